@@ -1,0 +1,65 @@
+"""A whole-body controller that shares a robot's spare freedom among many side goals."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from wbc.errors import WbcError
+
+if TYPE_CHECKING:
+    from wbc.command import Command
+    from wbc.controller import Controller
+    from wbc.robot.robot import Robot
+    from wbc.robot.state import State
+    from wbc.scheduling import create_scheduler
+    from wbc.solvers import create_solver, resolve
+    from wbc.tasks.markers import Marker
+    from wbc.tasks.registry import create_task, register
+    from wbc.tasks.rows import Row, Rows
+    from wbc.tasks.task import Task
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `wbc --help` does not wait for Pinocchio and Numba.
+_HOMES = {
+    "Command": "wbc.command",
+    "Controller": "wbc.controller",
+    "Marker": "wbc.tasks.markers",
+    "Robot": "wbc.robot.robot",
+    "Row": "wbc.tasks.rows",
+    "Rows": "wbc.tasks.rows",
+    "State": "wbc.robot.state",
+    "Task": "wbc.tasks.task",
+    "create_scheduler": "wbc.scheduling",
+    "create_solver": "wbc.solvers",
+    "create_task": "wbc.tasks.registry",
+    "register": "wbc.tasks.registry",
+    "resolve": "wbc.solvers",
+}
+
+__all__ = [
+    "Command",
+    "Controller",
+    "Marker",
+    "Robot",
+    "Row",
+    "Rows",
+    "State",
+    "Task",
+    "WbcError",
+    "create_scheduler",
+    "create_solver",
+    "create_task",
+    "register",
+    "resolve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'wbc' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(_HOMES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

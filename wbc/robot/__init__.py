@@ -1,0 +1,1 @@
+"""Robot models, and the kinematic state of one tick."""

@@ -1,0 +1,57 @@
+"""What a task declares about its rows, and the buffers that it fills on each tick."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from wbc.arrays import Matrix, Vector
+
+Kind = Literal["goal", "margin", "guard", "rate", "push"]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One row of a task. `kind` says what its `value` means:
+
+    - "goal": an error, driven to zero.
+    - "margin": must stay at or above zero, and is pushed up to the task's `activation`.
+    - "guard": a margin that is only protected, and never competes for a slot.
+    - "rate": the wanted `jacobian @ v` itself. Zero means "stand still".
+    - "push": as "rate", but zero means "I need nothing".
+
+    A constant `jacobian` (length nv) given here need not be written on each tick. `unit` is the
+    unit of `value`, for plots.
+    """
+
+    name: str = ""
+    kind: Kind = "goal"
+    unit: str = ""
+    jacobian: Any = None
+
+
+class Rows:
+    """A task's buffers, related by `d(value)/dt = jacobian @ v + drift`.
+
+    `value` and `drift` have one entry per row, and `jacobian` is rows x nv. `drift` is how fast
+    the world alone changes the value, per second: a moving target or obstacle. They start at zero
+    and keep their contents between ticks. Assigning to one copies into it.
+    """
+
+    __slots__ = ("drift", "jacobian", "value")
+    jacobian: Matrix
+    value: Vector
+    drift: Vector
+
+    def __init__(self, jacobian: Matrix, value: Vector, drift: Vector) -> None:
+        object.__setattr__(self, "jacobian", jacobian)
+        object.__setattr__(self, "value", value)
+        object.__setattr__(self, "drift", drift)
+
+    def __setattr__(self, name: str, values: Any) -> None:
+        buffer = getattr(self, name)
+        shape = np.shape(values)
+        # Broadcasting would hide a wrong shape, so only a single row may drop its first axis.
+        if shape != buffer.shape and (1, *shape) != buffer.shape:
+            raise ValueError(f"rows.{name} must have shape {buffer.shape}, not {shape}")
+        buffer[...] = values

@@ -1,0 +1,162 @@
+"""The task contract."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    dataclass_transform,
+    get_origin,
+    get_type_hints,
+)
+from weakref import WeakSet
+
+from pydantic import (
+    NonNegativeFloat,
+    PositiveFloat,
+    PydanticUserError,
+    TypeAdapter,
+    ValidationError,
+    create_model,
+)
+
+from wbc.errors import WbcError
+from wbc.parameters import Parameters, explain, plain, validate
+from wbc.tasks.markers import Marker
+from wbc.tasks.rows import Kind, Row, Rows
+
+if TYPE_CHECKING:
+    from wbc.robot.state import State
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class Task:
+    """Base of every task. Annotated class attributes are its parameters.
+
+    A subclass writes `update`, and `setup` too unless it has exactly one row. Every task has
+    these parameters; those marked * take one number, or a list with one per row:
+
+    - name: shown in commands and reports. Default: the plugin's name.
+    - gain*: 1/s at which an error decays. Default: 10 as primary, 2 as subtask.
+    - max_speed*: cap on that feedback, in the row's unit per second. Default: 1.5 as primary
+      (on the whole task), 0.5 as subtask (on each row).
+    - status_slope*, status_range*: k (s per unit) and d (units per second) of the status.
+    - activation*: the margin, in the row's unit, below which a margin row asks for more.
+    - guard: whether `qp` protects the task's margins; "above_primary" ranks them first.
+    - guard_rate*: k, in 1/s, of the barrier `dh/dt >= -k h`.
+    - enabled: a disabled task is not evaluated, and gives up its slots.
+    """
+
+    name: str | None = None
+    gain: NonNegativeFloat | list[NonNegativeFloat] | None = None
+    max_speed: PositiveFloat | list[PositiveFloat] | None = None
+    status_slope: PositiveFloat | list[PositiveFloat] = 100.0
+    status_range: NonNegativeFloat | list[NonNegativeFloat] = 0.05
+    activation: PositiveFloat | list[PositiveFloat] = 0.2
+    guard: bool | Literal["above_primary"] = True
+    guard_rate: PositiveFloat | list[PositiveFloat] = 5.0
+    enabled: bool = True
+
+    kind: ClassVar[Kind] = "goal"
+    """The kind of the single row that the default `setup` declares."""
+    live: ClassVar[tuple[str, ...]] = ()
+    """Parameters that `update` reads afresh. Setting any other one runs `setup` again."""
+    example: ClassVar[dict[str, Any]] = {}
+    """Parameters with which `wbc check` tries the task on the bundled mobile-ur16e."""
+    _plugin_name: ClassVar[str] = ""
+
+    def __init__(self, /, **parameters: Any) -> None:
+        checked = validate(parameter_model(type(self)), parameters, plugin_name(type(self)))
+        for field, value in checked:
+            object.__setattr__(self, field, value)
+
+    def setup(self, state: "State") -> Sequence[Row]:
+        """Look up names in `state.robot` and declare the rows. `state` has no pose yet.
+
+        Runs before the first tick, and again after a parameter or the set of obstacles changes.
+        """
+        return [Row(kind=self.kind)]
+
+    def update(self, state: "State", rows: Rows) -> None:
+        """Write this tick's `rows.value` and `rows.jacobian`, and `rows.drift` if there is any."""
+        raise NotImplementedError(f"{type(self).__name__} must define update(state, rows)")
+
+    def reset(self) -> None:
+        """Forget whatever earlier ticks left behind, such as a pose being held."""
+
+    def markers(self, state: "State", rows: Rows) -> Iterable[Marker]:
+        """What to draw for the latest tick. Called only when a frame is drawn or recorded."""
+        return ()
+
+    def __setattr__(self, field: str, value: Any) -> None:
+        check = _field_checks(type(self)).get(field)
+        if check is None:
+            object.__setattr__(self, field, value)
+            return
+        try:
+            value = check(value)
+        except ValidationError:
+            try:
+                value = check(plain(value))
+            except ValidationError as error:
+                raise explain(error, self.name or plugin_name(type(self)), (field,)) from None
+        object.__setattr__(self, field, value)
+        if field not in self.live:
+            for table in tables_of(self):
+                table.stale = True
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_wbc_tables"}
+
+    def __repr__(self) -> str:
+        fields = parameter_model(type(self)).model_fields
+        given = (
+            f"{name}={getattr(self, name)!r}"
+            for name, field in fields.items()
+            if repr(getattr(self, name)) != repr(field.default)
+        )
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+def plugin_name(task_class: type[Task]) -> str:
+    """The name that a class was registered under, or else its own."""
+    return vars(task_class).get("_plugin_name") or task_class.__name__
+
+
+def tables_of(task: Task) -> WeakSet[Any]:
+    """The row tables that hold `task`, and so must hear when its parameters change."""
+    if not hasattr(task, "_wbc_tables"):
+        object.__setattr__(task, "_wbc_tables", WeakSet())
+    return task._wbc_tables  # type: ignore[attr-defined]
+
+
+@cache
+def parameter_model(task_class: type[Task]) -> type[Parameters]:
+    """The pydantic model of a task's parameters: its own first, then those of every task."""
+    try:
+        hints = get_type_hints(task_class, include_extras=True)
+        fields: dict[str, Any] = {
+            name: (hints[name], getattr(task_class, name, ...))
+            for name in sorted(hints, key=lambda name: name in Task.__annotations__)
+            if not name.startswith("_") and get_origin(hints[name]) is not ClassVar
+        }
+        return create_model(task_class.__name__, __base__=Parameters, **fields)
+    except (NameError, PydanticUserError) as error:
+        raise WbcError(f"{task_class.__name__}: a parameter's type is unusable: {error}") from None
+
+
+@cache
+def _field_checks(task_class: type[Task]) -> dict[str, Callable[[Any], Any]]:
+    config = Parameters.model_config | {"defer_build": False}
+    checks: dict[str, Callable[[Any], Any]] = {}
+    for name, field in parameter_model(task_class).model_fields.items():
+        hint: Any = Annotated[field.annotation, *field.metadata, None]
+        try:
+            adapter = TypeAdapter(hint, config=config)  # type: ignore[arg-type]
+        except PydanticUserError:  # The type is a model, with a config of its own.
+            adapter = TypeAdapter(hint)
+        checks[name] = adapter.validator.validate_python
+    return checks
