@@ -1,0 +1,1 @@
+"""Obstacles, distances between bodies, and the judge of contact."""

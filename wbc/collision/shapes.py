@@ -1,0 +1,135 @@
+"""Shapes as users describe them, and the convex coal shapes that they become."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeAlias
+
+import coal
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from wbc.arrays import Matrix, as_array
+from wbc.errors import WbcError, look_up
+from wbc.parameters import Parameters, validate
+
+_FLAT_MESH_THICKNESS = 1e-5
+
+
+class Sphere(Parameters):
+    """A ball. Metres."""
+
+    type: Literal["sphere"] = "sphere"
+    radius: PositiveFloat
+
+    def geometry(self) -> Any:
+        return coal.Sphere(self.radius)
+
+
+class Capsule(Parameters):
+    """Centred on its z axis. `length` is between the centres of its round ends. Metres."""
+
+    type: Literal["capsule"] = "capsule"
+    radius: PositiveFloat
+    length: NonNegativeFloat
+
+    def geometry(self) -> Any:
+        return coal.Capsule(self.radius, self.length)
+
+
+class Cylinder(Parameters):
+    """Centred on its z axis. Metres."""
+
+    type: Literal["cylinder"] = "cylinder"
+    radius: PositiveFloat
+    length: PositiveFloat
+
+    def geometry(self) -> Any:
+        return coal.Cylinder(self.radius, self.length)
+
+
+class Box(Parameters):
+    """Centred, with full side lengths `size` along x, y and z. Metres."""
+
+    type: Literal["box"] = "box"
+    size: tuple[PositiveFloat, PositiveFloat, PositiveFloat]
+
+    def geometry(self) -> Any:
+        return coal.Box(*self.size)
+
+
+class Mesh(Parameters):
+    """The convex hull of a mesh file, whose coordinates times `scale` are metres."""
+
+    type: Literal["mesh"] = "mesh"
+    file: str
+    scale: PositiveFloat | tuple[PositiveFloat, PositiveFloat, PositiveFloat] = 1.0
+
+    def geometry(self) -> Any:
+        if not Path(self.file).is_file():
+            raise WbcError(f"The mesh file {self.file!r} does not exist. Check its path.")
+        try:
+            mesh = coal.MeshLoader().load(self.file, np.ones(3) * self.scale)
+        except (ValueError, RuntimeError) as error:
+            raise WbcError(
+                f"The mesh file {self.file!r} cannot be read. Use an STL, OBJ or DAE file."
+            ) from error
+        return convex(mesh)
+
+
+Shape: TypeAlias = Annotated[Sphere | Capsule | Cylinder | Box | Mesh, Field(discriminator="type")]
+
+_SHAPES: dict[str, Any] = {
+    "sphere": Sphere,
+    "capsule": Capsule,
+    "cylinder": Cylinder,
+    "box": Box,
+    "mesh": Mesh,
+}
+_PRIMITIVES = (coal.Sphere, coal.Capsule, coal.Cylinder, coal.Box, coal.Cone, coal.Ellipsoid)
+
+
+def to_geometry(shape: Any, owner: str) -> Any:
+    """The convex coal shape for a `Shape`, its mapping or a coal shape. `owner` is for errors."""
+    if isinstance(shape, Mapping):
+        kind = look_up(shape.get("type"), _SHAPES, "shape type")
+        shape = validate(_SHAPES[kind], {**shape, "type": kind}, owner)
+    try:
+        return convex(shape.geometry() if isinstance(shape, tuple(_SHAPES.values())) else shape)
+    except WbcError as error:
+        raise WbcError(f"{owner}: {error}") from None
+
+
+def convex(geometry: Any) -> Any:
+    """`geometry` itself, or its hull if it is a mesh: coal sees no inside and no depth in one."""
+    if isinstance(geometry, coal.BVHModelBase):
+        return hull(geometry.vertices() if geometry.num_vertices else np.zeros((0, 3)))
+    if not isinstance(geometry, (*_PRIMITIVES, coal.ConvexBase)):
+        raise WbcError(
+            f"A {type(geometry).__name__} is not a bounded shape. Use a sphere, capsule, cylinder, "
+            'box or mesh, such as {"type": "sphere", "radius": 0.1}.'
+        )
+    sizes = [getattr(geometry, size, 0.0) for size in ("radius", "halfLength", "halfSide", "radii")]
+    if not all(np.isfinite(size).all() and np.min(size) >= 0.0 for size in sizes):
+        raise WbcError(f"A {type(geometry).__name__}'s sizes must be finite and not negative.")
+    return geometry
+
+
+def hull(vertices: Matrix) -> Any:
+    """The convex hull of points (k x 3), as a coal shape with outward triangles."""
+    from scipy.spatial import ConvexHull, QhullError  # Slow to import, and only meshes need it.
+
+    points = as_array(np.reshape(vertices, (-1, 3)), (None, 3), "The mesh")
+    if not len(points):
+        raise WbcError("The mesh has no vertices. Export it again.")
+    try:
+        found = ConvexHull(points)
+    except QhullError:  # A sheet has no volume, so give it a little.
+        steps = _FLAT_MESH_THICKNESS * np.vstack([np.eye(3), -np.eye(3)])
+        found = ConvexHull((points[:, None] + steps).reshape(-1, 3))
+    first, second, third = found.points[found.simplices].transpose(1, 0, 2)
+    inward = (np.cross(second - first, third - first) * found.equations[:, :3]).sum(axis=1) < 0
+    faces = np.where(inward[:, None], found.simplices[:, ::-1], found.simplices)
+    corners, triangles = coal.StdVec_Vec3s(), coal.StdVec_Triangle()
+    corners.extend(found.points[found.vertices])
+    triangles.extend(coal.Triangle(*face) for face in found.vertices.searchsorted(faces).tolist())
+    return coal.Convex(corners, triangles)
