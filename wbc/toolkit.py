@@ -3,5 +3,6 @@
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.errors import look_up
 from wbc.kernel import kernel
+from wbc.tasks.paths import Path
 
-__all__ = ["IndexMatrix", "Indices", "Matrix", "Vector", "kernel", "look_up"]
+__all__ = ["IndexMatrix", "Indices", "Matrix", "Path", "Vector", "kernel", "look_up"]
