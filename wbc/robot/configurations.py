@@ -1,0 +1,157 @@
+"""Between joint names and Pinocchio's configuration vector."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pinocchio as pin
+
+from wbc.arrays import Vector, as_array
+from wbc.errors import WbcError, look_up
+from wbc.parameters import plain
+from wbc.robot.description import Mimic
+from wbc.robot.dofs import Dofs
+
+if TYPE_CHECKING:
+    from wbc.robot.robot import Robot
+
+_MIMIC_TOLERANCE = 1e-3
+_UNIT_TOLERANCE = 1e-2
+
+
+def resting_positions(dofs: Dofs) -> Vector:
+    """Zero where that is allowed, and otherwise a tenth of the range inside the nearer limit."""
+    span = dofs.upper - dofs.lower
+    inset = np.where(np.isfinite(span), 0.1 * span, 0.1)
+    return np.select([dofs.lower > 0, dofs.upper < 0], [dofs.lower + inset, dofs.upper - inset])
+
+
+def build(robot: "Robot", dofs: Dofs, positions: Mapping[str, Any], measured: bool) -> Vector:
+    """See `Robot.configuration`."""
+    given: dict[int, float] = {}
+    base = None
+    for name, value in positions.items():
+        if dofs.base and str(name).lower() == "base" and name not in robot.dof_names:
+            base = as_array(plain(value), (None,), "The base's position")
+        elif not (measured and name in robot.locked):
+            dof = robot.dof(name)
+            if dofs.q_index[dof] < 0:
+                raise WbcError(f"{name!r} has no position of its own. Place a base with 'base'.")
+            if dof in given:
+                raise WbcError(f"Joint {dofs.names[dof]!r} is given twice. Keep one.")
+            given[dof] = _number(value, name)
+    if base is not None and dofs.q_index[0] >= 0:  # The base is three ordinary joints.
+        if given.keys() & set(dofs.base):
+            raise WbcError("The base is given twice: as 'base' and by its joints. Keep one.")
+        given |= enumerate(_on_floor(base))
+        base = None
+    if measured:
+        _check_complete(dofs, given, base)
+    values = resting_positions(dofs)
+    for dof, value in given.items():
+        if dofs.leader[dof] not in given and dofs.ratio[dof]:
+            values[dofs.leader[dof]] = (value - dofs.offset[dof]) / dofs.ratio[dof]
+        values[dof] = value
+    values = dofs.ratio * values[dofs.leader] + dofs.offset
+    for dof, value in given.items():
+        gap = value - values[dof]
+        if measured:
+            values[dof] = value
+        elif abs(math.remainder(gap, math.tau) if dofs.continuous[dof] else gap) > _MIMIC_TOLERANCE:
+            raise WbcError(
+                f"Joint {dofs.names[dof]!r} mimics {dofs.names[dofs.leader[dof]]!r}, which puts it "
+                f"at {values[dof]:g}, not {value:g}. Give only the leader."
+            )
+    q = pin.neutral(robot.model)
+    bounded, turning = (dofs.q_index >= 0) & ~dofs.continuous, dofs.continuous
+    q[dofs.q_index[bounded]] = values[bounded]
+    q[dofs.q_index[turning]] = np.cos(values[turning])
+    q[dofs.q_index[turning] + 1] = np.sin(values[turning])
+    if base is not None and robot.base == "floating":
+        q[:7] = _in_space(base)
+    elif base is not None:
+        x, y, yaw = _on_floor(base)
+        q[:4] = x, y, math.cos(yaw), math.sin(yaw)
+    return q
+
+
+def integrate(robot: "Robot", q: Any, v: Any, dt: float) -> Vector:
+    """See `Robot.integrate`. Arrays that are already right skip the slower checks."""
+    try:
+        if q.shape == (robot.nq,) and v.shape == (robot.nv,) and q.dtype == v.dtype == float:
+            moved = pin.integrate(robot.model, q.copy(), v * float(dt))
+            if math.isfinite(moved.dot(moved)):
+                return moved
+    except (AttributeError, TypeError, ValueError):
+        pass
+    step = as_array(v, (robot.nv,), "v") * as_array(dt, (), "dt")
+    return pin.integrate(robot.model, as_array(q, (robot.nq,), "q"), step)
+
+
+def locked_positions(model: Any, locked: Any, mimics: Mapping[str, Mimic]) -> dict[str, float]:
+    """{joint: position} for the joints to freeze. Followers freeze with their leaders."""
+    if locked is None:
+        return {}
+    if not isinstance(locked, Iterable):
+        raise WbcError(f"locked must be a list of joints or {{joint: position}}, not {locked!r}.")
+    dofs = Dofs(model)
+    resting = resting_positions(dofs)
+    joints = [model.names[joint] for joint in range(1, model.njoints) if model.nvs[joint] == 1]
+    positions = {}
+    for key in [locked] if isinstance(locked, str) else locked:
+        name = look_up(key, joints, "joint to lock")
+        dof = dofs.names.index(name)
+        value = locked[key] if isinstance(locked, Mapping) else None
+        positions[name] = float(resting[dof]) if value is None else _number(value, name)
+        lower, upper = dofs.lower[dof], dofs.upper[dof]
+        if lower < upper and not lower - 1e-6 <= positions[name] <= upper + 1e-6:
+            raise WbcError(
+                f"Joint {name!r} cannot be locked at {positions[name]:g}: "
+                f"its range is {lower:g} to {upper:g}."
+            )
+    for name, (leader, ratio, offset) in mimics.items():
+        if leader in positions:
+            positions[name] = ratio * positions[leader] + offset
+        elif name in positions:
+            raise WbcError(f"Joint {name!r} mimics {leader!r}. Lock that one, and both stop.")
+    return positions
+
+
+def _number(value: Any, joint: str) -> float:
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    return float(as_array(plain(value), (), f"The position of {joint!r}"))
+
+
+def _check_complete(dofs: Dofs, given: Mapping[int, float], base: Vector | None) -> None:
+    missing = [
+        name
+        for dof, name in enumerate(dofs.names)
+        if dof not in given and dofs.q_index[dof] >= 0 and dofs.leader[dof] == dof
+    ]
+    if base is None and dofs.base and dofs.q_index[0] < 0:
+        missing.insert(0, "base")
+    if missing:
+        raise WbcError(f"The measured state lacks {', '.join(missing)}. Give or lock each one.")
+
+
+def _on_floor(base: Vector) -> list[float]:
+    if base.size != 3:
+        raise WbcError(f"'base' takes [x, y, yaw], not {base.size} numbers.")
+    return base.tolist()
+
+
+def _in_space(base: Vector) -> Vector:
+    if base.size not in (3, 6, 7):
+        raise WbcError(
+            "'base' takes [x, y, z], then nothing, roll, pitch, yaw or a quaternion x, y, z, w; "
+            f"not {base.size} numbers."
+        )
+    if base.size == 7:
+        norm = np.linalg.norm(base[3:])
+        if abs(norm - 1.0) > _UNIT_TOLERANCE:
+            raise WbcError(f"The base's quaternion must have norm 1, not {norm:.4g}.")
+        return np.concatenate([base[:3], base[3:] / norm])
+    angles = base[3:] if base.size == 6 else np.zeros(3)
+    return np.concatenate([base[:3], pin.Quaternion(pin.rpy.rpyToMatrix(angles)).coeffs()])

@@ -1,0 +1,189 @@
+"""One entry per velocity DOF: its name, its limits and the DOF that it follows."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from wbc.errors import WbcError, look_up
+from wbc.parameters import Parameters, validate
+from wbc.robot.description import Mimic
+from wbc.robot.surgery import own_base
+
+DEFAULT_BASE_SPEED = (1.0, 1.0)
+ASSUMED_SPEED = {"m": 0.25, "rad": 1.0}
+EVERY_JOINT = "*"
+
+_NO_LIMIT = 1e15
+_AXES = {
+    "JointModelFreeFlyer": ("x", "y", "z", "roll", "pitch", "yaw"),
+    "JointModelPlanar": ("x", "y", "yaw"),
+    "JointModelSpherical": ("roll", "pitch", "yaw"),
+    "JointModelTranslation": ("x", "y", "z"),
+}
+
+
+class Limits(Parameters):
+    """Overrides for one joint, in rad or m, per second and per second squared."""
+
+    lower: float | None = None
+    upper: float | None = None
+    speed: PositiveFloat | None = None
+    acceleration: PositiveFloat | None = None
+
+
+class Dofs:
+    """The arrays that `Robot` publishes. `guesses` lists the limits that had to be assumed."""
+
+    def __init__(self, model: Any) -> None:
+        nv = model.nv
+        self.names: list[str] = []
+        self.units: list[str] = []
+        self.q_index = np.full(nv, -1, dtype=np.int64)
+        self.continuous = np.zeros(nv, dtype=bool)
+        self.lower, self.upper = np.full(nv, -np.inf), np.full(nv, np.inf)
+        self.speed = np.array(model.velocityLimit, dtype=np.float64).reshape(nv)
+        self.acceleration = np.full(nv, np.inf)
+        self.leader = np.arange(nv, dtype=np.int64)
+        self.ratio, self.offset = np.ones(nv), np.zeros(nv)
+        self.guesses: list[str] = []
+        for joint in range(1, model.njoints):
+            self._add(model, joint)
+        for name, count in Counter(self.names).items():
+            if count > 1:
+                raise WbcError(f"{count} joints or base axes are named {name!r}. Rename one.")
+        self.lower[self.lower < -_NO_LIMIT] = -np.inf
+        self.upper[self.upper > _NO_LIMIT] = np.inf
+        self.speed[~((self.speed > 0) & (self.speed < _NO_LIMIT))] = np.inf
+        self.base = [] if own_base(model) == "fixed" else list(range(model.nvs[1]))
+        if self.names[:3] == ["base_x", "base_y", "base_yaw"]:
+            self.base = [0, 1, 2]
+
+    def _add(self, model: Any, joint: int) -> None:
+        name, kind = model.names[joint], model.joints[joint].shortname()
+        first, start, count = model.idx_vs[joint], model.idx_qs[joint], model.nvs[joint]
+        if count == 1:
+            self.names.append(name)
+            self.units.append("m" if kind.startswith("JointModelP") else "rad")
+        else:
+            prefix = "base" if joint == 1 and own_base(model) != "fixed" else name
+            axes = _AXES.get(kind, [str(axis) for axis in range(count)])
+            self.names += [f"{prefix}_{axis}" for axis in axes]
+            self.units += ["m" if axis in ("x", "y", "z") else "rad" for axis in axes]
+        if count == model.nqs[joint]:
+            dofs, coordinates = slice(first, first + count), slice(start, start + count)
+            self.q_index[dofs] = range(start, start + count)
+            self.lower[dofs] = model.lowerPositionLimit[coordinates]
+            self.upper[dofs] = model.upperPositionLimit[coordinates]
+        elif count == 1:
+            self.q_index[first], self.continuous[first] = start, True
+
+    def set_base_speed(self, speeds: tuple[float, float] | None) -> None:
+        """Each axis of the base gets the linear or the angular speed."""
+        if speeds is not None and not self.base:
+            raise WbcError("base_speed needs a mobile base. Set base, or leave base_speed out.")
+        for dof in self.base:
+            if speeds is not None or math.isinf(self.speed[dof]):
+                self.speed[dof] = (speeds or DEFAULT_BASE_SPEED)[self.units[dof] == "rad"]
+
+    def override(self, limits: Mapping[str, Any]) -> None:
+        """Apply {joint: {lower, upper, speed, acceleration}}. The key "*" goes first."""
+        for key in sorted(limits, key=lambda key: key != EVERY_JOINT):
+            values = limits[key]
+            if not isinstance(values, Mapping):
+                raise WbcError(f"limits of {key!r} must be a mapping such as {{'speed': 1.0}}.")
+            given = validate(Limits, values, f"limits of {key!r}").model_dump(exclude_none=True)
+            if key == EVERY_JOINT:
+                dofs = [dof for dof in range(len(self.names)) if dof not in self.base]
+            else:
+                dofs = [self.names.index(look_up(key, self.names, "joint"))]
+            for dof in dofs:
+                if given.keys() & {"lower", "upper"} and (
+                    self.continuous[dof] or self.q_index[dof] < 0
+                ):
+                    raise WbcError(
+                        f"{self.names[dof]!r} has no ends, so it takes no lower or upper limit. "
+                        "Make it a revolute or prismatic joint in the robot's file."
+                    )
+                for field, value in given.items():
+                    getattr(self, field)[dof] = value
+
+    def check_ranges(self) -> None:
+        """Refuse a range that holds no position."""
+        for name, lower, upper in zip(self.names, self.lower, self.upper, strict=True):
+            if not lower <= upper or lower == np.inf or upper == -np.inf:
+                raise WbcError(
+                    f"Joint {name!r} has lower limit {lower:g} and upper limit {upper:g}, so no "
+                    "position is allowed. Correct them, or override them with `limits`."
+                )
+
+    def couple(self, mimics: Mapping[str, Mimic]) -> None:
+        """Tie followers to their final leaders, and give the leaders their limits too."""
+        for name, (leader_name, ratio, offset) in mimics.items():
+            dof, leader = self.names.index(name), self.names.index(leader_name)
+            self.leader[dof], self.ratio[dof], self.offset[dof] = leader, ratio, offset
+            if ratio == 0:
+                continue
+            for rates in (self.speed, self.acceleration):
+                rates[leader] = min(rates[leader], rates[dof] / abs(ratio))
+            if self.continuous[leader]:
+                if np.isfinite([self.lower[dof], self.upper[dof]]).any() or ratio % 1:
+                    self.guesses.append(
+                        f"{name!r} follows the continuous joint {leader_name!r}, so its range is "
+                        "not kept and its position is taken from the leader's current turn."
+                    )
+                self.lower[dof], self.upper[dof] = -np.inf, np.inf
+                continue
+            ends = sorted(((self.lower[dof] - offset) / ratio, (self.upper[dof] - offset) / ratio))
+            lower, upper = max(self.lower[leader], ends[0]), min(self.upper[leader], ends[1])
+            if lower < upper or (lower == upper and self.lower[leader] == self.upper[leader]):
+                self.lower[leader], self.upper[leader] = lower, upper
+            else:
+                self.guesses.append(
+                    f"The range of {name!r} would leave its leader {leader_name!r} no room to "
+                    "move, so it is ignored."
+                )
+                self.lower[dof], self.upper[dof] = -np.inf, np.inf
+
+    def fill_gaps(self) -> None:
+        """Give every DOF a finite speed, and say which joints have no range or no room."""
+        free = self.leader == np.arange(len(self.names))
+        unknown = free & np.isinf(self.speed)
+        self.speed[unknown] = np.array([ASSUMED_SPEED[unit] for unit in self.units])[unknown]
+        for dof in np.flatnonzero(np.isinf(self.speed)):
+            self.speed[dof] = self.speed[self.leader[dof]] * (abs(self.ratio[dof]) or 1.0)
+        endless = np.isinf(self.lower) & np.isinf(self.upper) & (self.q_index >= 0)
+        assumed = f"{ASSUMED_SPEED['rad']:g} rad/s or {ASSUMED_SPEED['m']:g} m/s"
+        for chosen, text in (
+            (unknown, f"No speed limit, so {assumed} is assumed"),
+            (free & endless & ~self.continuous, "No position limits, so none are kept"),
+            (free & (self.lower == self.upper), "Lower limit equals upper, so it cannot move"),
+        ):
+            names = [self.names[dof] for dof in np.flatnonzero(chosen)]
+            if names:
+                more = f" and {len(names) - 8} more" if len(names) > 8 else ""
+                self.guesses.append(f"{text}: {', '.join(names[:8])}{more}.")
+
+
+def final_leaders(mimics: Mapping[str, Mimic], joints: list[str]) -> dict[str, Mimic]:
+    """Follow chains of mimic joints to their ends. `joints` are the joints that can lead."""
+    resolved = {}
+    for name, mimic in mimics.items():
+        seen = {name}
+        while mimic.leader in mimics:
+            if mimic.leader in seen:
+                raise WbcError(f"Joint {name!r} mimics itself in a loop. Remove one <mimic>.")
+            seen.add(mimic.leader)
+            above = mimics[mimic.leader]
+            offset = mimic.ratio * above.offset + mimic.offset
+            mimic = Mimic(above.leader, mimic.ratio * above.ratio, offset)
+        if mimic.leader not in joints:
+            raise WbcError(
+                f"Joint {name!r} mimics {mimic.leader!r}, which is not a moving joint of this "
+                "robot. Correct or remove its <mimic>."
+            )
+        resolved[name] = mimic
+    return resolved

@@ -1,0 +1,172 @@
+"""Find a robot's files, and read XML however it was saved."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterable, Sequence
+from importlib import metadata
+from pathlib import Path
+from urllib.parse import unquote
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+import wbc_models
+from wbc.errors import UnknownNameError, WbcError, look_up
+
+MOST_BYTES = 16 * 2**20
+MOST_ELEMENTS = 200_000
+MOST_NESTING = 200
+
+_BUNDLED = Path(wbc_models.__file__).parent / "robots"
+_PACKAGE = "package://"
+_DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]+)""")
+
+
+def bundled_robots() -> list[str]:
+    """The names of the robots that ship with wbc."""
+    return sorted(path.stem for path in _BUNDLED.glob("*.urdf"))
+
+
+def as_path(value: object, what: str) -> Path:
+    """An absolute path, so that a later change of working directory does no harm."""
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise WbcError(f"{what} must be a path, not {value!r:.80}.")
+    return Path(os.path.abspath(os.path.expanduser(value)))
+
+
+def find_file(source: object, package_dirs: Sequence[Path], what: str) -> Path:
+    """The file that a path, a `file://` or a `package://` address names."""
+    path = as_path(source, what)
+    found = resolve(str(source), Path.cwd(), package_dirs) if "://" in str(source) else path
+    if found is not None and os.path.isfile(found):
+        return found
+    if str(source).startswith(_PACKAGE + "example-robot-data/") and not _installed_shares():
+        raise WbcError(f"{source} needs the example robots: pip install 'wbc[robots]'.")
+    if str(source).startswith(_PACKAGE):
+        raise WbcError(f"Cannot find {source}. Add its package's folder to package_dirs.")
+    problem = "is not a regular file" if os.path.exists(path) else "does not exist"
+    raise WbcError(f"{what} {str(path)[:300]!r} {problem}.")
+
+
+def find_robot(source: object, package_dirs: Sequence[Path]) -> Path:
+    """As `find_file`, and also the name of a bundled robot."""
+    if isinstance(source, str) and re.fullmatch(r"[\w-]*", source):
+        try:
+            return _BUNDLED / f"{look_up(source, bundled_robots(), 'robot')}.urdf"
+        except UnknownNameError as error:
+            if not os.path.isfile(source):
+                raise UnknownNameError(f"{error} Or give the path of a file.", source) from None
+    return find_file(source, package_dirs, "The robot file")
+
+
+def resolve(address: str, folder: Path, package_dirs: Sequence[Path]) -> Path | None:
+    """The existing file that `address` means when it is written in a file in `folder`."""
+    address = address.strip().replace("\\", "/")
+    candidates: Iterable[Path]
+    if address.startswith((_PACKAGE, "model://")):
+        package, _, rest = address.partition("://")[2].partition("/")
+        candidates = (root / rest for root in package_folders(package, folder, package_dirs))
+    else:
+        plain = re.sub(r"^file://(localhost(?=/))?", "", address)
+        spellings = (plain, unquote(plain))
+        candidates = (root / name for root in (folder, *package_dirs) for name in spellings)
+    return next((path for path in candidates if os.path.isfile(path)), None)
+
+
+def package_folders(package: str, folder: Path, package_dirs: Sequence[Path]) -> Iterable[Path]:
+    """Where a ROS package may be, most explicit first."""
+    for root in (*package_dirs, folder, *folder.parents):
+        yield root / package
+        if root.name == package or _package_name(root) == package:
+            yield root
+    for variable, below in (("ROS_PACKAGE_PATH", ""), ("AMENT_PREFIX_PATH", "share")):
+        for entry in filter(None, os.environ.get(variable, "").split(os.pathsep)):
+            yield Path(entry, below, package)
+    for share in _installed_shares():
+        yield share / package
+
+
+def read_xml(path: Path) -> Element:
+    """Parse a file in any common encoding, within the size limits."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise WbcError(f"Cannot read the file: {error.strerror}.") from None
+    if len(raw) > MOST_BYTES:
+        raise WbcError(f"The file is larger than the limit of {MOST_BYTES // 2**20} MB.")
+    return parse_xml(_decode(raw))
+
+
+def parse_xml(text: str) -> Element:
+    """Parse without namespaces, since robot files often use prefixes that they never declare."""
+    builder, parser = TreeBuilder(), expat.ParserCreate()
+    depth = count = 0
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal depth, count
+        depth, count = depth + 1, count + 1
+        if depth > MOST_NESTING or count > MOST_ELEMENTS:
+            raise WbcError(f"Over the limit of {MOST_ELEMENTS} elements, {MOST_NESTING} deep.")
+        builder.start(tag, attributes)
+
+    def end(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        builder.end(tag)
+
+    def refuse_entity(name: str, *_: object) -> None:
+        raise WbcError(f"XML entities are not supported. Write out the value of {name!r}.")
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse_entity
+    # Other URDF readers accept a declaration after a comment, and "--" inside a comment.
+    text = _without_comments(_DECLARATION.sub("", text.strip("\ufeff\x1a\0"), count=1))
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise WbcError(f"Not well-formed XML: {error}.") from None
+    return builder.close()
+
+
+def _without_comments(text: str) -> str:
+    """Drop comments but keep their line breaks, so that errors name the right line."""
+    return re.sub(r"<!--.*?(?:-->|\Z)", lambda match: "\n" * match[0].count("\n"), text, flags=re.S)
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return raw.decode("utf-32", "replace")
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", "replace")
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
+    # Editors re-save a file without touching its declaration, so valid UTF-8 outranks it.
+    raw = raw.removeprefix(codecs.BOM_UTF8)
+    declared = _DECLARED_ENCODING.match(raw)
+    for encoding in ("utf-8", declared[1].decode() if declared else "utf-8", "cp1252"):
+        try:
+            text = raw.decode(encoding)
+        except (UnicodeError, LookupError):
+            continue
+        if "<" in text:
+            return text
+    return raw.decode("latin-1")
+
+
+def _package_name(folder: Path) -> str | None:
+    """A checkout's folder is often named differently from the package in it."""
+    manifest = folder / "package.xml"
+    try:
+        return read_xml(manifest).findtext("name", "").strip() if os.path.isfile(manifest) else None
+    except WbcError:
+        return None
+
+
+def _installed_shares() -> list[Path]:
+    try:
+        distribution = metadata.distribution("example-robot-data")
+    except metadata.PackageNotFoundError:
+        return []
+    return [Path(str(distribution.locate_file("cmeel.prefix/share")))]
