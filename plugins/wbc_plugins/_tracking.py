@@ -1,0 +1,215 @@
+"""What the tasks that follow a target or a path have in common."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numba.extending import register_jitable
+
+from wbc import Marker, Row, Rows, State, Task, WbcError
+from wbc.toolkit import Matrix, Vector, kernel
+from wbc_plugins._axes import axis_mask, axis_rows
+from wbc_plugins._chain import IDENTITY, SIGNS, locate, pack_chain, placement, to_world, twist
+from wbc_plugins._vectors import (
+    Triple,
+    compose,
+    log_derivative,
+    rotate,
+    rotation_vector,
+    store,
+    subtract,
+    transpose,
+    triple,
+    unrotate,
+)
+
+# A goal is a placement (12 numbers), then its linear and its angular velocity.
+ORIGIN, LINEAR, ANGULAR = 9, 12, 15
+# What a flattened target holds, by its size.
+_NOTHING, _POSITION, _ROTATION, _TRANSFORM = 0, 3, 9, 16
+_NO_TARGET = np.zeros(0)
+
+
+def empty_goal() -> Vector:
+    return np.concatenate([IDENTITY, np.zeros(6)])
+
+
+class Tracker(Task):
+    """Keeps `_goal` up to date. Whatever the target leaves out is held where it was found."""
+
+    live = ("target", "target_velocity")
+
+    if TYPE_CHECKING:  # Each subclass declares the ones that are its parameters.
+        target: Any
+        target_velocity: Any
+        path: Any
+        relative: Any
+        relative_to: Any
+        axes: Any
+    else:
+        path, relative, relative_to = None, False, None
+
+    _subject: Any = None
+    _given: int | None = None
+    _start: Any = None
+    _moving: bool = False
+    _angular_only: bool = False
+
+    def reset(self) -> None:
+        self._given = self._start = None
+
+    def markers(self, state: State, rows: Rows) -> Iterator[Marker]:
+        if self._given is None or self._angular_only:
+            return
+        yield Marker("target", to_world(state, self.relative_to, self._goal[ORIGIN:LINEAR]))
+        if self.path is not None:
+            outline = np.array(self.path.outline()) + (self._start if self.relative else 0.0)
+            yield Marker("path", to_world(state, self.relative_to, outline), "line")
+
+    def _measure(self, state: State, pose: Vector) -> None:
+        """Write the present pose of what is tracked, laid out as a row of `State.placements`."""
+        raise NotImplementedError
+
+    def _prepare(self, *subject: Any) -> None:
+        """Call from `setup`. What is held survives it, unless `subject` has changed."""
+        if self.relative and self.path is None:
+            raise WbcError("relative shifts a path, but there is none. Add path or drop relative.")
+        self._refuse_path_and_target()
+        subject = (*subject, self.path is None)
+        if subject != self._subject:
+            self._subject, self._goal = subject, empty_goal()
+            self.reset()
+
+    def _aim(self, state: State) -> Vector:
+        """Prepare `_goal` for this tick, and return the flat target for `apply_target`."""
+        target = _NO_TARGET if self.target is None else self.target.ravel()
+        if target.size != self._given:
+            self._hold(state, target.size)
+        if self.path is not None:
+            self._follow_path(state.time)
+        elif self.target_velocity is not None or self._moving:
+            self._feed_forward(self.target_velocity)
+        return target
+
+    def _hold(self, state: State, given: int) -> None:
+        """Hold the parts that no target sets any longer, or that none has ever set."""
+        pose = np.array(IDENTITY)
+        self._measure(state, pose)
+        if self._given in (None, _ROTATION, _TRANSFORM):
+            self._goal[:ORIGIN] = pose[:ORIGIN]
+        if self._given in (None, _POSITION, _TRANSFORM):
+            self._goal[ORIGIN:LINEAR] = pose[ORIGIN:]
+        if self._start is None:
+            self._start = pose[ORIGIN:].tolist()
+        self._given = given
+
+    def _follow_path(self, time: float) -> None:
+        self._refuse_path_and_target()
+        (x, y, z), velocity = self.path.at(time)
+        dx, dy, dz = self._start if self.relative else (0.0, 0.0, 0.0)
+        self._goal[ORIGIN:ANGULAR] = (x + dx, y + dy, z + dz, *velocity)
+
+    def _feed_forward(self, velocity: Vector | None) -> None:
+        if self._moving != (velocity is not None):
+            self._moving = velocity is not None
+        start = ANGULAR if self._angular_only else LINEAR
+        _set_velocity(_NO_TARGET if velocity is None else velocity, start, self._goal)
+
+    def _refuse_path_and_target(self) -> None:
+        has_position = self.target is not None and self.target.size != _ROTATION
+        if self.path is not None and (has_position or self.target_velocity is not None):
+            raise WbcError(
+                "path already sets the position and its velocity. "
+                "Drop path, or drop target_velocity and the position in target."
+            )
+
+
+class FrameTracker(Tracker):
+    """The rows of frame_pose, of which frame_position and frame_orientation take three."""
+
+    frame: str
+
+    def setup(self, state: State) -> list[Row]:
+        self._chain = pack_chain(state.robot, self.frame, self.relative_to)
+        self._mask = axis_mask(self.axes)
+        self._prepare(self.frame, self.relative_to)
+        return axis_rows(self.axes)
+
+    def update(self, state: State, rows: Rows) -> None:
+        _track_frame(
+            state.placements,
+            state.motions,
+            self._chain,
+            self._mask,
+            self._aim(state),
+            self._goal,
+            rows.value,
+            rows.jacobian,
+            rows.drift,
+        )
+
+    def _measure(self, state: State, pose: Vector) -> None:
+        _measure_frame(state.placements, self._chain, pose)
+
+
+@register_jitable
+def apply_target(target: Vector, goal: Vector) -> None:
+    """Overwrite the parts of `goal` that a flat position, rotation or transform gives."""
+    if target.size == _POSITION:
+        store(goal, ORIGIN, triple(target, 0))
+    elif target.size != _NOTHING:
+        width = 3 if target.size == _ROTATION else 4
+        for column in range(width):
+            entries = target[column], target[width + column], target[2 * width + column]
+            store(goal, 3 * column, entries)
+
+
+@register_jitable
+def store_masked(out: Vector, mask: int, linear: Triple, angular: Triple) -> None:
+    """Write those of six coordinates that `mask` selects."""
+    row = 0
+    for axis, number in enumerate(linear + angular):
+        if mask >> axis & 1:
+            out[row] = number
+            row += 1
+
+
+@kernel
+def _set_velocity(velocity: Vector, start: int, goal: Vector) -> None:
+    for i in range(LINEAR, goal.size):
+        goal[i] = velocity[i - start] if 0 <= i - start < velocity.size else 0.0
+
+
+@kernel
+def _measure_frame(placements: Matrix, chain: Vector, pose: Vector) -> None:
+    rotation, position, _ = locate(placements, chain)
+    for column in range(3):
+        store(pose, 3 * column, rotation[column])
+    store(pose, ORIGIN, position)
+
+
+@kernel
+def _track_frame(
+    placements: Matrix,
+    motions: Matrix,
+    chain: Vector,
+    mask: int,
+    target: Vector,
+    goal: Vector,
+    value: Vector,
+    jacobian: Matrix,
+    drift: Vector,
+) -> None:
+    apply_target(target, goal)
+    goal_rotation, goal_position = placement(goal, 0)
+    rotation, position, view = locate(placements, chain)
+    turn = rotation_vector(compose(rotation, transpose(goal_rotation)))
+    derivative = log_derivative(turn)
+    store_masked(value, mask, subtract(position, goal_position), turn)
+    # The goal spins the error from the other side, which transposes the derivative.
+    store_masked(drift, mask, triple(goal, LINEAR), unrotate(derivative, triple(goal, ANGULAR)))
+    for row in range(drift.size):
+        drift[row] = 0.0 - drift[row]
+    for dof in range(motions.shape[0]):
+        linear, angular = twist(motions, dof, chain[SIGNS + dof], view)
+        store_masked(jacobian[:, dof], mask, linear, rotate(derivative, angular))

@@ -1,0 +1,57 @@
+"""Keep one axis of a frame along a direction."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wbc import Marker, Row, Rows, State, Task
+from wbc_plugins._chain import pack_chain, to_world
+from wbc_plugins._pointing import ROWS, point_axis, sight_axes
+from wbc_plugins._targets import Direction
+from wbc_plugins._tracking import empty_goal
+
+
+class AxisAlignment(Task):
+    """Keep one axis of a frame along a direction, such as a cup upright. It may spin about it.
+
+        value = angle * (cos b, sin b)        rad
+
+    `angle` lies between the axis and the target, and b is the target's bearing about the axis.
+    A frame that is exactly upside down picks one way round.
+
+    - frame: the frame that turns.
+    - axis: in `frame`: x, y, z, -x, -y, -z or three numbers.
+    - target: the direction, written likewise, in `relative_to`. Default: up.
+    - relative_to: the reference frame, which may move too. Default: the world.
+    """
+
+    frame: str
+    axis: Direction = (0.0, 0.0, 1.0)
+    target: Direction = (0.0, 0.0, 1.0)
+    relative_to: str | None = None
+
+    live = ("target",)
+    example = {"frame": "tool0", "axis": "z", "target": [0.0, 0.6, 0.8]}
+
+    def setup(self, state: State) -> tuple[Row, ...]:
+        self._chain = pack_chain(state.robot, self.frame, self.relative_to)
+        self._sight, self._goal = sight_axes(self.axis), empty_goal()
+        return ROWS
+
+    def update(self, state: State, rows: Rows) -> None:
+        point_axis(
+            state.placements,
+            state.motions,
+            self._chain,
+            self._sight,
+            False,
+            np.array(self.target),
+            self._goal,
+            rows.value,
+            rows.jacobian,
+            rows.drift,
+        )
+
+    def markers(self, state: State, rows: Rows) -> Iterator[Marker]:
+        ray = to_world(state, self.relative_to, [(0.0, 0.0, 0.0), self.target])
+        yield Marker("direction", state.position(self.frame) + 0.2 * (ray - ray[0]), "line")

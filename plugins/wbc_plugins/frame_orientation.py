@@ -1,0 +1,27 @@
+"""Turn a frame to an orientation."""
+
+from wbc_plugins._axes import RotationAxes
+from wbc_plugins._targets import Orientation, Velocity
+from wbc_plugins._tracking import FrameTracker
+
+
+class FrameOrientation(FrameTracker):
+    """Turn a frame to an orientation, the short way round.
+
+        value = log(R R_target')        rad, in the axes of `relative_to`
+
+    - frame: the frame that turns.
+    - target: a rotation (3 x 3), a transform, or a mapping with rpy or quaternion (x, y, z, w).
+      Default: hold the first orientation seen.
+    - target_velocity: feed-forward, in rad/s, for a target that you turn.
+    - axes: the rows to keep. [rx, ry] leaves the frame free to turn about the reference's z.
+    - relative_to: the reference frame, which may move too. Default: the world.
+    """
+
+    target: Orientation = None
+    target_velocity: Velocity = None
+    axes: RotationAxes = ("rx", "ry", "rz")
+    relative_to: str | None = None
+
+    example = {"frame": "tool0", "target": {"rpy": [0.0, 1.2, 0.3]}}
+    _angular_only = True

@@ -1,0 +1,30 @@
+"""Bring a frame's origin to a point."""
+
+from wbc.toolkit import Path
+from wbc_plugins._axes import PositionAxes
+from wbc_plugins._targets import Position, Velocity
+from wbc_plugins._tracking import FrameTracker
+
+
+class FramePosition(FrameTracker):
+    """Bring a frame's origin to a point, or along a path.
+
+        value = p - p_target        m, in the axes of `relative_to`
+
+    - frame: the frame that moves.
+    - target: the point, or a pin.SE3 whose origin it is. Default: hold the first position seen.
+    - target_velocity: feed-forward, in m/s, for a target that you move.
+    - path: moves the target with time, in place of the two above.
+    - relative: the path's points are offsets from the first position seen.
+    - axes: the rows to keep. The others are left free.
+    - relative_to: the reference frame, which may move too. Default: the world.
+    """
+
+    target: Position = None
+    target_velocity: Velocity = None
+    path: Path | None = None
+    relative: bool = False
+    axes: PositionAxes = ("x", "y", "z")
+    relative_to: str | None = None
+
+    example = {"frame": "tool0", "target": [0.6, 0.2, 0.9]}

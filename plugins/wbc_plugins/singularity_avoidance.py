@@ -1,0 +1,71 @@
+"""Push single joints away from a singularity."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from wbc import Row, Rows, State, Task, WbcError
+from wbc.toolkit import Indices, Vector, kernel, look_up
+from wbc_plugins._axes import PoseAxes
+from wbc_plugins._dexterity import Dexterity
+from wbc_plugins._joints import JointNames, find_joints
+
+
+class SingularityAvoidance(Task):
+    """Push each listed joint up the slope of a frame's manipulability, one row per joint.
+
+        value = clip(gain * d ln(w)/dq, +-max_speed)        rad/s, with w = sqrt(det(J J'))
+
+    The logarithm makes the push independent of the robot's size, and strong only near a
+    singularity. Exactly on one, both ways out are equal and the push is zero.
+
+    - frame: the frame whose Jacobian J is.
+    - joints: the joints to push. Default: all that move the frame.
+    - axes: the rows of J. Default: position. List all six for the pose.
+    - relative_to: J counts only the joints between this frame and `frame`. Default: the world.
+      A planar or floating base never counts.
+    - gain: rad^2/s.
+    """
+
+    frame: str
+    joints: JointNames | None = None
+    axes: PoseAxes = ("x", "y", "z")
+    relative_to: str | None = None
+    gain: NonNegativeFloat | list[NonNegativeFloat] = 0.5
+    max_speed: PositiveFloat | list[PositiveFloat] = 0.5
+
+    example = {
+        "frame": "tool0",
+        "joints": ["shoulder_lift_joint", "elbow_joint", "wrist_1_joint"],
+        "relative_to": "base_link",
+    }
+
+    def setup(self, state: State) -> list[Row]:
+        self._dexterity = Dexterity(state, self.frame, self.relative_to, self.axes)
+        movers = self._dexterity.joints
+        names = [
+            look_up(name, movers, f"joint of {self.frame!r}") for name in self.joints or movers
+        ]
+        joints = find_joints(state, names)
+        self._dofs = np.array([joint.dof for joint in joints], dtype=np.int64)
+        self._gradient = np.zeros(state.robot.nv)
+        self._gains = _per_joint("gain", self.gain, len(joints))
+        self._caps = _per_joint("max_speed", self.max_speed, len(joints))
+        return [joint.row("push", per_second=True) for joint in joints]
+
+    def update(self, state: State, rows: Rows) -> None:
+        self._dexterity.measure(state, self._gradient)
+        _push(self._gradient, self._dofs, self._gains, self._caps, rows.value)
+
+
+def _per_joint(parameter: str, values: Any, count: int) -> Vector:
+    if np.shape(values) not in ((), (count,)):
+        raise WbcError(f"{parameter} needs one number, or {count}: one for each joint.")
+    return np.full(count, values, dtype=np.float64)
+
+
+@kernel
+def _push(gradient: Vector, dofs: Indices, gains: Vector, caps: Vector, value: Vector) -> None:
+    for row in range(dofs.size):
+        value[row] = min(max(gains[row] * gradient[dofs[row]], -caps[row]), caps[row])
