@@ -10,6 +10,9 @@ from wbc.arrays import Matrix, Vector, as_array
 from wbc.collision.shapes import to_geometry
 from wbc.errors import WbcError, look_up
 
+SELF = "self"
+"""The name of the robot's distance from itself, listed beside those from obstacles."""
+
 _LARGEST = 1e12
 _ROTATION_TOLERANCE = 1e-4
 _AT_REST = (0.0, 0.0, 0.0)
@@ -55,6 +58,8 @@ class Obstacles:
             raise WbcError(f"An obstacle's name must be text that is not empty, not {name!r}.")
         if name in self._index:
             raise WbcError(f"There already is an obstacle {name!r}. Move it, or use another name.")
+        if name == SELF:
+            raise WbcError(f"{SELF!r} stands for the robot itself. Give the obstacle another name.")
         geometry = to_geometry(shape, f"Obstacle {name!r}")
         axes = _axes(np.eye(3) if rotation is None else rotation, name)
         pose = [*axes, *_triple(position, "position", name)]

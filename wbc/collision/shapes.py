@@ -11,6 +11,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from wbc.arrays import Matrix, as_array
 from wbc.errors import WbcError, look_up
 from wbc.parameters import Parameters, validate
+from wbc.robot.native import call_parser
 
 _FLAT_MESH_THICKNESS = 1e-5
 
@@ -68,8 +69,8 @@ class Mesh(Parameters):
         if not Path(self.file).is_file():
             raise WbcError(f"The mesh file {self.file!r} does not exist. Check its path.")
         try:
-            mesh = coal.MeshLoader().load(self.file, np.ones(3) * self.scale)
-        except (ValueError, RuntimeError) as error:
+            mesh = call_parser(coal.MeshLoader().load, self.file, np.ones(3) * self.scale)
+        except WbcError as error:
             raise WbcError(
                 f"The mesh file {self.file!r} cannot be read. Use an STL, OBJ or DAE file."
             ) from error

@@ -1,0 +1,147 @@
+"""A robot's collision shapes, made convex, and coal queries between pairs of them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from weakref import WeakKeyDictionary
+
+import coal
+import numpy as np
+import pinocchio as pin
+
+from wbc.arrays import Matrix
+from wbc.collision.capsules import Bound, enclose
+from wbc.collision.obstacles import Obstacles
+from wbc.collision.shapes import convex
+from wbc.errors import WbcError, look_up
+from wbc.robot.state import _placements_view
+
+if TYPE_CHECKING:
+    from wbc.robot.robot import Robot
+
+Shapes: TypeAlias = Literal["hull", "capsule"]
+
+_bodies_of: WeakKeyDictionary[Any, list["Body"]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """One convex shape at `placement` in the frame of `joint`, or else obstacle number `row`."""
+
+    name: str
+    geometry: Any
+    link: str = ""
+    joint: int = 0
+    placement: Any = field(default_factory=pin.SE3.Identity)
+    row: int = -1
+
+    @cached_property
+    def bound(self) -> Bound:
+        return enclose(self.geometry)
+
+    @cached_property
+    def capsule(self) -> "Body":
+        """The body's enclosing capsule, as a body."""
+        if isinstance(self.geometry, coal.Sphere | coal.Capsule):
+            return self
+        start, end, radius = self.bound
+        length = float(np.linalg.norm(end - start))
+        up = np.array([0.0, 0.0, 1.0])
+        turn = pin.Quaternion.FromTwoVectors(up, end - start if length > 1e-9 else up)
+        placement = self.placement * pin.SE3(turn.matrix(), (start + end) / 2)
+        return Body(self.name, coal.Capsule(radius, length), self.link, self.joint, placement)
+
+
+Pair: TypeAlias = tuple[Body, Body]
+
+
+def robot_bodies(robot: "Robot") -> list[Body]:
+    """Every collision shape, named "link", or "link[0]", "link[1]"... if its link has several."""
+    if robot not in _bodies_of:
+        shapes = list(robot.collision_model().geometryObjects)
+        links = [_link_of(shape, robot.model) for shape in shapes]
+        counts, bodies = Counter(links), []
+        for index, (shape, link) in enumerate(zip(shapes, links, strict=True)):
+            name = link if counts[link] == 1 else f"{link}[{links[:index].count(link)}]"
+            try:
+                geometry = convex(shape.geometry)
+            except WbcError as error:
+                raise WbcError(f"A collision shape of link {link!r}: {error}") from None
+            bodies.append(Body(name, geometry, link, shape.parentJoint, shape.placement.copy()))
+        _bodies_of[robot] = bodies
+    return _bodies_of[robot]
+
+
+def link_names(robot: "Robot", links: Sequence[str] | None) -> set[str]:
+    """`links` as the robot spells them, or all that have a collision shape."""
+    valid = [body.link for body in robot_bodies(robot)]
+    if not valid:
+        raise WbcError(
+            f"Robot {robot.name!r} has no collision shapes. Add <collision> elements to its links."
+        )
+    if links is None:
+        return set(valid)
+    return {look_up(link, valid, "link with a collision shape") for link in links}
+
+
+def obstacle_bodies(obstacles: Obstacles, names: Sequence[str] | None = None) -> list[Body]:
+    """The obstacles, or those of `names` that exist now."""
+    return [
+        Body(obstacle.name, obstacle.geometry, row=row)
+        for row, obstacle in enumerate(obstacles)
+        if names is None or obstacle.name in names
+    ]
+
+
+def moving_bodies(robot: "Robot", shapes: Shapes, links: Sequence[str] | None = None) -> list[Body]:
+    """The bodies of `links`, or else all that are not fixed to the world."""
+    chosen, fitted = link_names(robot, links), wants_capsules(shapes)
+    bodies = [
+        body.capsule if fitted else body
+        for body in robot_bodies(robot)
+        if body.link in chosen and (body.joint or links is not None)
+    ]
+    if not bodies:
+        raise WbcError(
+            f"No moving link of robot {robot.name!r} is checked for collision. "
+            "Add <collision> elements to its links, or name some in `links`."
+        )
+    return bodies
+
+
+def wants_capsules(shapes: Shapes) -> bool:
+    return look_up(shapes, get_args(Shapes), "choice of shapes") == "capsule"
+
+
+class CoalScene:
+    """Pairs of bodies, held by Pinocchio so that one query costs one call.
+
+    Row `i` of `poses` places `bodies[i]` (laid out as `State.placements`), and row `k` of `pairs`
+    holds two indices into `bodies`. `query(k)` returns coal's result for that pair.
+    """
+
+    def __init__(self, pairs: Sequence[Pair]) -> None:
+        self.bodies = list(dict.fromkeys(body for pair in pairs for body in pair))
+        index = {body: number for number, body in enumerate(self.bodies)}
+        self.pairs = np.array([(index[a], index[b]) for a, b in pairs], np.int64).reshape(-1, 2)
+        self.model = pin.GeometryModel()
+        for number, body in enumerate(self.bodies):
+            self.model.addGeometryObject(
+                pin.GeometryObject(str(number), body.joint, body.placement, body.geometry)
+            )
+        for first, second in self.pairs.tolist():
+            self.model.collisionPairs.append(pin.CollisionPair(first, second))
+        self.data = self.model.createData()
+        self.poses: Matrix = np.zeros((0, 12))
+        if self.bodies:
+            self.poses = _placements_view(SimpleNamespace(oMi=self.data.oMg))
+        self.query = partial(pin.computeDistance, self.model, self.data)
+
+
+def _link_of(shape: Any, model: Any) -> str:
+    if shape.parentFrame < model.nframes:
+        return str(model.frames[shape.parentFrame].name)
+    return str(shape.name)

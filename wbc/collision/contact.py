@@ -1,0 +1,184 @@
+"""The judge of contact. Its distances come from coal alone, never from the tasks' kernels."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pinocchio as pin
+
+from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array
+from wbc.collision.bodies import CoalScene, Shapes, moving_bodies, obstacle_bodies
+from wbc.collision.obstacles import SELF, Obstacles
+from wbc.collision.pairs import self_pairs
+from wbc.kernel import kernel
+
+if TYPE_CHECKING:
+    from wbc.robot.robot import Robot
+
+
+class ContactJudge:
+    """The smallest signed distance, in metres, from the robot to each obstacle and to itself.
+
+    `names` lists the obstacles, then "self", which is infinite if no two links can meet. Links
+    that are fixed to the world are not held against obstacles. Most pairs are skipped on most
+    calls, because they have not moved enough since their last query to have become the closest.
+    """
+
+    def __init__(
+        self,
+        robot: "Robot",
+        obstacles: Obstacles | None = None,
+        self_collision: bool = True,
+        shapes: Shapes = "hull",
+    ) -> None:
+        self._robot, self._shapes = robot, shapes
+        self._model, self._data = robot.model, robot.model.createData()
+        self._obstacles = Obstacles() if obstacles is None else obstacles
+        self._with_self = bool(self_collision)
+        self._own_pairs = self_pairs(robot, shapes) if self_collision else []
+        self._build()
+
+    @property
+    def names(self) -> list[str]:
+        return self._obstacles.names + [SELF] * self._with_self
+
+    def distances(self, q: Any) -> Vector:
+        """One distance for each of `names` at configuration `q`. Negative is a depth."""
+        if self._revision != self._obstacles.revision:
+            self._build()
+        scene, known, queue = self._scene, self._known, self._queue
+        try:
+            usable = _is_finite(q, self._model.nq)
+        except TypeError:  # Not contiguous float64.
+            usable = False
+        if not usable:
+            q = as_array(q, (self._model.nq,), "q")
+        pin.updateGeometryPlacements(self._model, self._data, scene.model, scene.data, q)
+        _track(self._obstacles.poses, self._rows, scene.poses, self._tracks)
+        query = scene.query
+        for k in self._closest.tolist():
+            known[k, 0] = query(k).min_distance
+        smallest, count = self._unmeasured.copy(), len(self._closest)
+        queue[:count] = self._closest
+        while count := _rivals(
+            scene.pairs, self._starts, scene.poses, self._tracks, known, self._closest, smallest,
+            queue, count,
+        ):  # fmt: skip
+            for k in queue[:count].tolist():
+                known[k, 0] = query(k).min_distance
+        return smallest
+
+    def closest(self, index: int) -> tuple[str, str]:
+        """The two bodies that gave entry `index` of the latest `distances`."""
+        first, second = self._pairs[self._closest[index]]
+        return first.name, second.name
+
+    def _build(self) -> None:
+        groups = [
+            [(body, obstacle) for body in moving_bodies(self._robot, self._shapes)]
+            for obstacle in obstacle_bodies(self._obstacles)
+        ] + [self._own_pairs] * bool(self._own_pairs)
+        self._pairs = [pair for group in groups for pair in group]
+        self._scene = scene = CoalScene(self._pairs)
+        self._starts = np.cumsum([0, *map(len, groups)], dtype=np.int64)
+        self._closest = self._starts[:-1].copy()
+        self._unmeasured = np.full(len(self.names), math.inf)
+        self._queue = np.zeros(len(self._pairs), np.int64)
+        self._rows = np.array([body.row for body in scene.bodies], np.int64)
+        self._known = np.zeros((len(self._pairs), _KNOWN))
+        self._known[:, 0] = -math.inf
+        self._tracks = np.zeros((len(scene.bodies), _TRACK))
+        for track, body in zip(self._tracks, scene.bodies, strict=True):
+            body.geometry.computeLocalAABB()
+            track[_CENTER : _CENTER + 3] = body.geometry.aabb_center
+            track[_RADIUS] = body.geometry.aabb_radius
+        self._revision = self._obstacles.revision
+
+
+# A body's track: its last pose, its bounding sphere, and the farthest that any point has travelled.
+_CENTER, _RADIUS, _TRAVEL, _TRACK = 12, 15, 16, 17
+# What is known of a pair: its last distance, then the summed travel and relative pose at that time.
+_THEN, _RELATIVE, _KNOWN = 1, 2, 14
+
+
+@kernel
+def _is_finite(q: Vector, size: int) -> bool:
+    return q.size == size and math.isfinite(q.sum())
+
+
+@kernel
+def _shift(before: Vector, after: Vector, track: Vector) -> float:
+    """The most that a point of a body moves between two poses."""
+    turn = slide = 0.0
+    for i in range(3):
+        step = after[9 + i] - before[9 + i]
+        for axis in range(3):
+            change = after[3 * axis + i] - before[3 * axis + i]
+            turn += change**2
+            step += change * track[_CENTER + axis]
+        slide += step**2
+    # Two rotations differ in one plane only, so half the Frobenius norm's square is the gain.
+    return math.sqrt(slide) + math.sqrt(0.5 * turn) * track[_RADIUS]
+
+
+@kernel
+def _track(obstacles: Matrix, rows: Indices, poses: Matrix, tracks: Matrix) -> None:
+    for body in range(rows.size):
+        if rows[body] >= 0:
+            for i in range(12):
+                poses[body, i] = obstacles[rows[body], i]
+        tracks[body, _TRAVEL] += _shift(tracks[body], poses[body], tracks[body])
+        for i in range(12):
+            tracks[body, i] = poses[body, i]
+
+
+@kernel
+def _relate(poses: Matrix, base: int, body: int, relative: Vector) -> None:
+    """The pose of `body` in the frame of `base`."""
+    for column in range(4):
+        for axis in range(3):
+            total = 0.0
+            for i in range(3):
+                origin = poses[base, 9 + i] if column == 3 else 0.0
+                total += poses[base, 3 * axis + i] * (poses[body, 3 * column + i] - origin)
+            relative[3 * column + axis] = total
+
+
+@kernel
+def _rivals(
+    pairs: IndexMatrix,
+    starts: Indices,
+    poses: Matrix,
+    tracks: Matrix,
+    known: Matrix,
+    closest: Indices,
+    smallest: Vector,
+    queue: Indices,
+    count: int,
+) -> int:
+    """Take in the `count` queued pairs just measured. Queue those that could still be closer."""
+    for k in queue[:count]:
+        a, b = pairs[k, 0], pairs[k, 1]
+        known[k, _THEN] = tracks[a, _TRAVEL] + tracks[b, _TRAVEL]
+        _relate(poses, b, a, known[k, _RELATIVE:])
+        group = np.searchsorted(starts, k, side="right") - 1
+        if known[k, 0] < known[closest[group], 0]:
+            closest[group] = k
+    count, relative = 0, np.empty(12)
+    for group in range(closest.size):
+        smallest[group] = known[closest[group], 0]
+        to_beat = smallest[group] - 1e-9
+        for k in range(starts[group], starts[group + 1]):
+            a, b = pairs[k, 0], pairs[k, 1]
+            travel = tracks[a, _TRAVEL] + tracks[b, _TRAVEL]
+            if known[k, 0] - (travel - known[k, _THEN]) >= to_beat:
+                continue
+            # Bodies that travel together have come less close than their travel suggests.
+            _relate(poses, b, a, relative)
+            shift = _shift(known[k, _RELATIVE:], relative, tracks[a])
+            if known[k, 0] - shift >= to_beat:
+                known[k, _THEN] = travel - shift
+            else:
+                queue[count] = k
+                count += 1
+    return count

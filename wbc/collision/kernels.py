@@ -1,0 +1,192 @@
+"""Distances of many pairs in one call, and the rows that follow from them.
+
+`bodies` has one row per body, with the columns below. `found` has one row per pair: the signed
+distance, the point on the first body, the unit normal from it towards the second, and
+whether the kernel's distance is exact.
+"""
+
+from typing import Any
+
+from numba.extending import register_jitable
+
+from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
+from wbc.collision.closest import (
+    TOUCHING,
+    Point,
+    along,
+    between_segments,
+    cross,
+    dot,
+    minus,
+    nearest_to_box,
+    norm,
+    outside_box,
+    scaled,
+    steady_on_box,
+    steady_on_segment,
+    way_out,
+)
+from wbc.kernel import kernel
+
+# Fixed: the placement in the joint's frame, the enclosing capsule and a box's half sides.
+OFFSET, START, END, RADIUS, HALF, KIND, JOINT, ROW = 0, 12, 15, 18, 19, 22, 23, 24
+# Of this tick, in the world frame: the capsule's axis and an obstacle's velocity.
+AXIS_START, AXIS, VELOCITY, COLUMNS = 25, 28, 31, 34
+ROUND, CYLINDER, BOX, OTHER = 0, 1, 2, 3
+
+
+@register_jitable(inline="always")
+def _get(table: Matrix, row: int, column: int) -> Point:
+    return table[row, column], table[row, column + 1], table[row, column + 2]
+
+
+@register_jitable(inline="always")
+def _put(table: Matrix, row: int, column: int, point: Point) -> None:
+    table[row, column], table[row, column + 1], table[row, column + 2] = point
+
+
+@register_jitable(inline="always")
+def _axes(poses: Matrix, row: int) -> Any:
+    return _get(poses, row, 0), _get(poses, row, 3), _get(poses, row, 6)
+
+
+@register_jitable
+def _turned(axes: Any, local: Point) -> Point:
+    return along(along(scaled(axes[0], local[0]), axes[1], local[1]), axes[2], local[2])
+
+
+@register_jitable
+def _turned_back(axes: Any, world: Point) -> Point:
+    return dot(axes[0], world), dot(axes[1], world), dot(axes[2], world)
+
+
+@kernel
+def _place(
+    placements: Matrix, obstacles: Matrix, velocities: Matrix, bodies: Matrix, poses: Matrix
+) -> None:
+    for body in range(bodies.shape[0]):
+        joint, row = int(bodies[body, JOINT]), int(bodies[body, ROW])
+        if row >= 0:
+            for i in range(12):
+                poses[body, i] = obstacles[row, i]
+            _put(bodies, body, VELOCITY, _get(velocities, row, 0))
+        else:
+            axes = _axes(placements, joint)
+            for column in range(0, 12, 3):
+                _put(poses, body, column, _turned(axes, _get(bodies, body, OFFSET + column)))
+            _put(poses, body, 9, along(_get(poses, body, 9), _get(placements, joint, 9), 1.0))
+        axes, start = _axes(poses, body), _get(bodies, body, START)
+        _put(bodies, body, AXIS_START, along(_get(poses, body, 9), _turned(axes, start), 1.0))
+        _put(bodies, body, AXIS, _turned(axes, minus(_get(bodies, body, END), start)))
+
+
+@register_jitable
+def _capsule_to_box(
+    start: Point, axis: Point, axes: Any, center: Point, half: Point
+) -> tuple[Point, Point]:
+    """As `between_segments`, for a capsule's axis and a placed box."""
+    a, u = _turned_back(axes, minus(start, center)), _turned_back(axes, axis)
+    s = nearest_to_box(a, u, half)
+    gap = outside_box(along(a, u, s), half)
+    return along(start, axis, steady_on_box(s, a, u, half, gap)), _turned(axes, gap)
+
+
+@kernel
+def write_rows(
+    chosen: Indices,
+    pairs: IndexMatrix,
+    bodies: Matrix,
+    supports: Matrix,
+    found: Matrix,
+    twists: Matrix,
+    clearance: float,
+    value: Vector,
+    jacobian: Matrix,
+    drift: Vector,
+) -> None:
+    """Turn `found` into rows, for the `chosen` pairs. `twists` is `State.motions`, transposed."""
+    for k in chosen:
+        a, b = pairs[k, 0], pairs[k, 1]
+        point, normal = _get(found, k, 1), _get(found, k, 4)
+        u, v = _get(bodies, a, AXIS), _get(bodies, b, AXIS)
+        if not norm(normal) > 0.5:  # Coal gives none where axes cross.
+            normal = way_out(u, v)
+            _put(found, k, 4, normal)
+        if bodies[a, KIND] <= CYLINDER and bodies[b, KIND] <= CYLINDER:
+            starts = _get(bodies, a, AXIS_START), _get(bodies, b, AXIS_START)
+            point = steady_on_segment(point, starts[0], u, starts[1], v)
+        x, y, z = normal
+        roll, pitch, yaw = cross(point, normal)
+        for i in range(twists.shape[1]):
+            jacobian[k, i] = (supports[b, i] - supports[a, i]) * (
+                x * twists[0, i] + y * twists[1, i] + z * twists[2, i]
+                + roll * twists[3, i] + pitch * twists[4, i] + yaw * twists[5, i]
+            )  # fmt: skip
+        value[k] = found[k, 0] - clearance
+        drift[k] = dot(normal, _get(bodies, b, VELOCITY))
+
+
+@kernel
+def measure_bounds(
+    placements: Matrix,
+    motions: Matrix,
+    velocity: Vector,
+    obstacles: Matrix,
+    velocities: Matrix,
+    poses: Matrix,
+    queue: Indices,
+    pairs: IndexMatrix,
+    bodies: Matrix,
+    supports: Matrix,
+    found: Matrix,
+    twists: Matrix,
+    clearance: float,
+    value: Vector,
+    jacobian: Matrix,
+    drift: Vector,
+    near: float,
+    horizon: float,
+) -> int:
+    """Write every row from a lower bound on its distance, which is exact for simple shapes.
+
+    Returns how many pairs coal must refine, and lists them in `queue`: the inexact ones whose
+    value is under `near`, or would reach zero within `horizon` seconds at the joint `velocity`.
+    """
+    _place(placements, obstacles, velocities, bodies, poses)
+    for i in range(motions.shape[0]):
+        for axis in range(6):
+            twists[axis, i] = motions[i, axis]
+    for k in range(pairs.shape[0]):
+        queue[k] = k
+        # A box stands for itself, and any other body is seen as its enclosing capsule.
+        a, b, sign = pairs[k, 0], pairs[k, 1], 1.0
+        if bodies[a, KIND] == BOX and (
+            bodies[b, KIND] != BOX or bodies[a, RADIUS] > bodies[b, RADIUS]
+        ):
+            a, b, sign = b, a, -1.0
+        start, u, v = _get(bodies, a, AXIS_START), _get(bodies, a, AXIS), _get(bodies, b, AXIS)
+        if bodies[b, KIND] == BOX:
+            box = _axes(poses, b), _get(poses, b, 9), _get(bodies, b, HALF)
+            point, gap = _capsule_to_box(start, u, box[0], box[1], box[2])
+            distance = norm(gap) - bodies[a, RADIUS]
+            exact = bodies[a, KIND] == ROUND and norm(gap) > TOUCHING
+        else:
+            point, gap = between_segments(start, u, _get(bodies, b, AXIS_START), v)
+            distance = norm(gap) - bodies[a, RADIUS] - bodies[b, RADIUS]
+            exact = bodies[a, KIND] == ROUND and bodies[b, KIND] == ROUND
+        normal = scaled(gap, 1.0 / norm(gap)) if norm(gap) > TOUCHING else way_out(u, v)
+        depth = bodies[a, RADIUS] + (distance if sign < 0.0 else 0.0)
+        found[k, 0], found[k, 7] = distance, exact
+        _put(found, k, 1, along(point, normal, -depth))
+        _put(found, k, 4, scaled(normal, -sign))
+    write_rows(queue, pairs, bodies, supports, found, twists, clearance, value, jacobian, drift)
+    count = 0
+    for k in range(pairs.shape[0]):
+        if not found[k, 7]:
+            rate = drift[k]
+            for i in range(velocity.size):
+                rate += jacobian[k, i] * velocity[i]
+            if value[k] < max(near, -horizon * rate):
+                queue[count] = k
+                count += 1
+    return count
