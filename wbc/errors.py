@@ -9,6 +9,9 @@ _MOST_NAMES_LISTED = 24
 class WbcError(Exception):
     """Bad input. The message names the cause and the fix."""
 
+    task = ""
+    """The name of the task at fault, if one is."""
+
 
 class UnknownNameError(WbcError):
     """A frame, joint, plugin or key that does not exist. `name` is what was asked for."""

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from wbc.errors import ParameterError, UnknownNameError, look_up
+from wbc.errors import ParameterError, UnknownNameError, WbcError, look_up
 
 _ANGLE = re.compile(
     r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(deg(?:rees?)?|°|rad)(?:/s(?:\^?2)?)?\s*",
@@ -82,4 +82,16 @@ def explain(error: ValidationError, owner: str, prefix: tuple[str, ...] = ()) ->
 def _is_union_label(part: str | int) -> bool:
     return isinstance(part, str) and (
         "[" in part or part in ("float", "constrained-float", "int", "str", "bool")
+    )
+
+
+def choose(choice: Any, kind: str, method: str) -> tuple[str, dict[str, Any]]:
+    """Split a name, or a mapping with `type` and options, into the name and the options."""
+    if isinstance(choice, str):
+        return choice, {}
+    if isinstance(choice, Mapping) and "type" in choice:
+        return choice["type"], {str(key): choice[key] for key in choice if key != "type"}
+    raise WbcError(
+        f"A {kind} is a name, a mapping with 'type', or an object with {method}; "
+        f"got {repr(choice)[:80]}."
     )

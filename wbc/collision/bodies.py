@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 from weakref import WeakKeyDictionary
 
@@ -17,7 +16,7 @@ from wbc.collision.capsules import Bound, enclose
 from wbc.collision.obstacles import Obstacles
 from wbc.collision.shapes import convex
 from wbc.errors import WbcError, look_up
-from wbc.robot.state import _placements_view
+from wbc.robot.state import packed_view
 
 if TYPE_CHECKING:
     from wbc.robot.robot import Robot
@@ -137,7 +136,7 @@ class CoalScene:
         self.data = self.model.createData()
         self.poses: Matrix = np.zeros((0, 12))
         if self.bodies:
-            self.poses = _placements_view(SimpleNamespace(oMi=self.data.oMg))
+            self.poses = packed_view(self.data.oMg)
         self.query = partial(pin.computeDistance, self.model, self.data)
 
 

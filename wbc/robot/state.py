@@ -46,7 +46,7 @@ class State:
         self.q: Vector = pin.neutral(model)
         self.velocity: Vector = np.zeros(model.nv)
         self.joints: Vector = np.zeros(model.nv)
-        self.placements: Matrix = _placements_view(self.data)
+        self.placements: Matrix = packed_view(self.data.oMi)
         self.motions: Matrix = self.data.J.reshape(6, -1).T
         self._unit_blocks = _unit_blocks(model)
         self._q_index = np.array(robot.q_index, dtype=np.int64)
@@ -95,17 +95,17 @@ class State:
         )
 
 
-def _placements_view(data: Any) -> Matrix:
-    """All of `data.oMi` as one array. Reading them one by one costs more than a whole tick."""
-    first = data.oMi[0].rotation
+def packed_view(placements: Any) -> Matrix:
+    """A vector of `pin.SE3` as one array. Reading them one by one costs more than a tick."""
+    first = placements[0].rotation
     origin = first.ctypes.data
-    for index, placement in enumerate(data.oMi):
+    for index, placement in enumerate(placements):
         if (
             placement.rotation.ctypes.data != origin + 96 * index
             or placement.translation.ctypes.data != origin + 96 * index + 72
         ):
             raise WbcError(f"Pinocchio {pin.__version__} is not supported. Install pin 3.8 or 4.x.")
-    return as_strided(first, shape=(len(data.oMi), 12), strides=(96, 8))
+    return as_strided(first, shape=(len(placements), 12), strides=(96, 8))
 
 
 def _unit_blocks(model: Any) -> IndexMatrix:

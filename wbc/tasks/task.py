@@ -105,7 +105,7 @@ class Task:
                 raise explain(error, self.name or plugin_name(type(self)), (field,)) from None
         object.__setattr__(self, field, value)
         if field not in self.live:
-            for table in tables_of(self):
+            for table in getattr(self, "_wbc_tables", ()):
                 table.stale = True
 
     def __getstate__(self) -> dict[str, Any]:
@@ -126,11 +126,15 @@ def plugin_name(task_class: type[Task]) -> str:
     return vars(task_class).get("_plugin_name") or task_class.__name__
 
 
-def tables_of(task: Task) -> WeakSet[Any]:
-    """The row tables that hold `task`, and so must hear when its parameters change."""
-    if not hasattr(task, "_wbc_tables"):
-        object.__setattr__(task, "_wbc_tables", WeakSet())
-    return task._wbc_tables  # type: ignore[attr-defined]
+def watch(task: Task, table: Any) -> None:
+    """Have `table.stale` set when one of the task's parameters changes."""
+    _field_checks(type(task))  # Built now, so that the first change does not stall a control loop.
+    vars(task).setdefault("_wbc_tables", WeakSet()).add(table)
+
+
+def robots_using(task: Task) -> list[Any]:
+    """The robots of the live controllers that hold `task`."""
+    return [table.state.robot for table in getattr(task, "_wbc_tables", ())]
 
 
 @cache

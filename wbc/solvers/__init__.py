@@ -1,0 +1,117 @@
+"""Turn a primary task, subtasks and a merging matrix into a velocity. Arrays only."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from wbc.arrays import Vector, as_array
+from wbc.errors import WbcError, look_up
+from wbc.parameters import choose
+from wbc.solvers.analytic import AnalyticSolver
+from wbc.solvers.hierarchy import HierarchicalSolver
+from wbc.solvers.problem import Blend, Problem
+
+SOLVERS: dict[str, Any] = {"qp": HierarchicalSolver, "analytic": AnalyticSolver}
+
+
+class Solver(Protocol):
+    """What a controller needs of a solver."""
+
+    def solve(self, problem: Problem) -> Any:
+        """Return a velocity over the problem's DOFs."""
+
+
+def create_solver(name: str, /, **options: Any) -> Solver:
+    """Build the solver "qp" (damping, qp_solver) or "analytic" (damping)."""
+    return SOLVERS[look_up(name, SOLVERS, "solver")](**options)
+
+
+def as_solver(choice: Any) -> Solver:
+    """A solver from its name, a mapping with `type` and options, or an object of one's own."""
+    if hasattr(choice, "solve") and not isinstance(choice, type):
+        return choice
+    name, options = choose(choice, "solver", "solve(problem)")
+    return create_solver(name, **options)
+
+
+def resolve(
+    J1: Any,
+    x1: Any,
+    J_sub: Any,
+    x_sub: Any,
+    A: Any,
+    solver: Any = "qp",
+    *,
+    qp_solver: str = "daqp",
+    damping: float = 0.0,
+    lower: Any = None,
+    upper: Any = None,
+    gamma: float | None = None,
+    blend: Blend | None = None,
+) -> Vector:
+    """The velocity (n) that serves `J1 v = x1` first, and then `A J_sub v = A x_sub`.
+
+    `J1` is m x n, `J_sub` is l x n and `A` is slots x l, in any consistent units. `lower` and
+    `upper` bound the velocity under "qp"; "analytic" enforces no bounds. `gamma` matters only
+    with damping: by default it is the sum that A's rows share, or else 0.8. Pass
+    `blend=scheduler.blend` to get the adaptive scheduler's smooth hand-overs; without it, the rows
+    are merged as in the paper. A failed solve raises `WbcError`.
+    """
+    primary = as_array(J1, (None, None), "J1")
+    count, dofs = primary.shape
+    subtasks = as_array(_or_empty(J_sub, (0, dofs)), (None, dofs), "J_sub")
+    problem = Problem(dofs, count, len(subtasks))
+    problem.primary_jacobian, problem.subtask_jacobian = primary, subtasks
+    problem.primary_demand = as_array(x1, (count,), "x1")
+    problem.subtask_demand = as_array(_or_empty(x_sub, (0,)), (len(subtasks),), "x_sub")
+    problem.merging = as_array(_or_empty(A, (0, len(subtasks))), (None, len(subtasks)), "A")
+    problem.gamma = _gamma(problem.merging, gamma)
+    problem.lower = _bound(lower, -np.inf, dofs, "lower")
+    problem.upper = _bound(upper, np.inf, dofs, "upper")
+    crossed = (
+        (problem.lower > problem.upper) | (problem.lower == np.inf) | (problem.upper == -np.inf)
+    )
+    if crossed.any():
+        raise WbcError(f"No velocity lies between lower and upper at index {crossed.argmax()}.")
+    if blend is not None:
+        if not isinstance(blend, Blend) or blend.assignments.max(initial=-1) >= len(subtasks):
+            raise WbcError("blend must be the `blend` of the adaptive scheduler that returned A.")
+        problem.blend = blend
+
+    if isinstance(solver, str):
+        name = look_up(solver, SOLVERS, "solver")
+        solver = {"type": name, "damping": damping} | (
+            {"qp_solver": qp_solver} if name == "qp" else {}
+        )
+    chosen = as_solver(solver)
+    try:
+        problem.factor()
+        velocity = chosen.solve(problem)
+    except np.linalg.LinAlgError:
+        raise WbcError("The arrays overflow. Scale the rows to sensible units.") from None
+    if problem.failure:
+        raise WbcError(problem.failure)
+    return as_array(velocity, (dofs,), "The solved velocity")
+
+
+def _or_empty(values: Any, shape: tuple[int, ...]) -> Any:
+    return (
+        np.zeros(shape) if values is None or (isinstance(values, list) and not values) else values
+    )
+
+
+def _gamma(merging: Any, given: float | None) -> float:
+    if given is not None:
+        if not 0.0 < as_array(given, (), "gamma") <= 1.0:
+            raise WbcError(f"gamma must lie in (0, 1], not {given!r}.")
+        return float(given)
+    sums = merging.sum(axis=1)
+    sums = sums[sums != 0.0]
+    shared = sums.size > 0 and np.ptp(sums) < 1e-9 and 0.5 - 1e-9 <= sums[0] <= 1.0 + 1e-9
+    return float(sums[0]) if shared else 0.8
+
+
+def _bound(values: Any, default: float, dofs: int, what: str) -> Vector:
+    if values is None or isinstance(values, int | float):
+        values = [default if values is None else values] * dofs
+    return as_array(values, (dofs,), what, infinite=True)

@@ -1,0 +1,202 @@
+"""Turn the rows that tasks wrote into demands and guards, and measure how a velocity meets them."""
+
+import math
+
+from wbc.arrays import Indices, Matrix, Vector
+from wbc.kernel import kernel
+from wbc.scheduling.status import margin_urgency, status_of
+from wbc.tasks.table import (
+    ACTIVATION,
+    GAIN,
+    GUARD_RATE,
+    KIND,
+    KINDS,
+    MAX_SPEED,
+    OWNER,
+    RANGE,
+    SLOPE,
+)
+
+_GOAL, _MARGIN, _GUARD, _RATE, _PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
+_LARGEST = 1e15
+# A primary margin takes up a DOF only below this share of its activation distance.
+_PRIMARY_MARGIN_ENDS = 0.95
+# Seconds for a margin's urgency to fall by 1. Serving a margin removes the very threat that won it
+# the slot, so without this it would lose the slot at once.
+_RELEASE_TIME = 1.0
+
+
+@kernel
+def first_unusable(jacobian: Matrix, value: Vector, drift: Vector) -> int:
+    """The first row that holds NaN or a number too large to square, or -1."""
+    for row in range(value.size):
+        size = abs(value[row]) + abs(drift[row])
+        for dof in range(jacobian.shape[1]):
+            size += abs(jacobian[row, dof])
+        if not size < _LARGEST:
+            return row
+    return -1
+
+
+@kernel
+def fold(jacobian: Matrix, column: Indices, ratio: Vector, folded: Matrix) -> None:
+    """Express a Jacobian over the free DOFs alone."""
+    folded[:] = 0.0
+    for row in range(jacobian.shape[0]):
+        for dof in range(jacobian.shape[1]):
+            if ratio[dof] != 0.0:
+                folded[row, column[dof]] += ratio[dof] * jacobian[row, dof]
+
+
+@kernel
+def _feedback(tuning: Matrix, row: int, value: float, dt: float) -> float:
+    gain = min(tuning[row, GAIN], 1.0 / dt)
+    if tuning[row, KIND] == _GOAL:
+        return -gain * value
+    return min(gain * (tuning[row, ACTIVATION] - value), tuning[row, MAX_SPEED])
+
+
+@kernel
+def gather_primary(
+    jacobian: Matrix,
+    value: Vector,
+    drift: Vector,
+    tuning: Matrix,
+    chosen: Indices,
+    dt: float,
+    rows: Matrix,
+    demand: Vector,
+) -> float:
+    """Write J1 and x1, and return the norm of the error. A task is slowed as a whole."""
+    error, start = 0.0, 0
+    while start < chosen.size:
+        end, square = start, 0.0
+        while end < chosen.size and tuning[chosen[end], OWNER] == tuning[chosen[start], OWNER]:
+            row = chosen[end]
+            if tuning[row, KIND] == _GOAL:
+                square += (_feedback(tuning, row, value[row], dt) / tuning[row, MAX_SPEED]) ** 2
+            end += 1
+        slowing = 1.0 / max(math.sqrt(square), 1.0)
+        for k in range(start, end):
+            row, active = chosen[k], 1.0
+            if tuning[row, KIND] == _GOAL:
+                demand[k] = slowing * _feedback(tuning, row, value[row], dt) - drift[row]
+                error += value[row] ** 2
+            elif tuning[row, KIND] == _MARGIN:
+                wanted = _feedback(tuning, row, value[row], dt) - drift[row]
+                if wanted <= 0.0 or value[row] >= _PRIMARY_MARGIN_ENDS * tuning[row, ACTIVATION]:
+                    active = 0.0
+                demand[k] = active * wanted
+                error += min(value[row], 0.0) ** 2
+            else:
+                demand[k] = value[row]
+            for dof in range(rows.shape[1]):
+                rows[k, dof] = active * jacobian[row, dof]
+        start = end
+    return math.sqrt(error)
+
+
+@kernel
+def gather_subtasks(
+    jacobian: Matrix,
+    value: Vector,
+    drift: Vector,
+    tuning: Matrix,
+    chosen: Indices,
+    dt: float,
+    rows: Matrix,
+    demand: Vector,
+    side: Indices,
+    status: Vector,
+    engagement: Vector,
+    presence: Vector,
+) -> None:
+    """Write J_sub, x_sub and the statuses. A margin demands a least rate, which may be negative."""
+    for k in range(chosen.size):
+        row = chosen[k]
+        kind = tuning[row, KIND]
+        if kind == _GOAL:
+            limit = tuning[row, MAX_SPEED]
+            asked = min(max(_feedback(tuning, row, value[row], dt), -limit), limit) - drift[row]
+            demand[k] = asked
+        elif kind == _MARGIN:
+            demand[k] = _feedback(tuning, row, value[row], dt) - drift[row]
+            asked, side[k] = max(demand[k], 0.0), 1
+        else:
+            asked = demand[k] = value[row]
+        slope, width = tuning[row, SLOPE], tuning[row, RANGE]
+        status[k] = status_of(asked, slope, width)
+        if kind in (_MARGIN, _PUSH):
+            engagement[k] = 0.0
+            if asked != 0.0:
+                idle = status_of(0.0, slope, width)
+                engagement[k] = max(status[k] - idle, 0.0) / (1.0 - idle) if idle < 1.0 else 1.0
+            if kind == _PUSH:
+                presence[k], side[k] = engagement[k], 1 if asked >= 0.0 else -1
+        for dof in range(rows.shape[1]):
+            rows[k, dof] = jacobian[row, dof]
+
+
+@kernel
+def update_urgency(
+    value: Vector,
+    drift: Vector,
+    tuning: Matrix,
+    chosen: Indices,
+    rows: Matrix,
+    previous: Vector,
+    given: Vector,
+    engagement: Vector,
+    horizon: float,
+    dt: float,
+    urgency: Vector,
+) -> None:
+    """Write each subtask's urgency. A goal's is 1, reached or not, so that it keeps its slot.
+
+    A margin is taken to close at the worse of two rates: that under the `previous` command, and
+    the one `given` by the primary task alone.
+    """
+    for k in range(chosen.size):
+        row = chosen[k]
+        if tuning[row, KIND] != _MARGIN:
+            urgency[k] = engagement[k]
+            continue
+        rate = 0.0
+        for dof in range(previous.size):
+            rate += rows[k, dof] * previous[dof]
+        closing = -drift[row] - min(rate, given[k])
+        need = margin_urgency(value[row], tuning[row, ACTIVATION], closing, horizon)
+        urgency[k] = max(need, urgency[k] - dt / _RELEASE_TIME)
+
+
+@kernel
+def gather_guards(
+    jacobian: Matrix,
+    value: Vector,
+    drift: Vector,
+    tuning: Matrix,
+    chosen: Indices,
+    primary_end: int,
+    dt: float,
+    rows: Matrix,
+    bound: Vector,
+) -> None:
+    """Write the barriers `dh/dt >= -k h`. A primary margin is held to its whole demand."""
+    for k in range(chosen.size):
+        row = chosen[k]
+        least = min(-min(tuning[row, GUARD_RATE], 0.5 / dt) * value[row], tuning[row, MAX_SPEED])
+        if row < primary_end and tuning[row, KIND] != _GUARD:
+            least = max(least, _feedback(tuning, row, value[row], dt))
+        bound[k] = least - drift[row]
+        for dof in range(rows.shape[1]):
+            rows[k, dof] = jacobian[row, dof]
+
+
+@kernel
+def shortfall(rows: Matrix, demand: Vector, velocity: Vector, missing: Vector) -> None:
+    """Write `demand - rows velocity`."""
+    for k in range(demand.size):
+        entry = demand[k]
+        for dof in range(velocity.size):
+            entry -= rows[k, dof] * velocity[dof]
+        missing[k] = entry

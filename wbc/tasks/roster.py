@@ -1,0 +1,93 @@
+"""A controller's tasks by name and rank."""
+
+from collections.abc import Iterable
+from copy import copy
+from numbers import Integral
+from typing import Any
+
+from wbc.errors import WbcError, look_up
+from wbc.robot.robot import Robot
+from wbc.tasks.task import Task, plugin_name, robots_using
+
+
+class Roster:
+    """Gives each task a unique name. A change returns a new roster, so it can be undone."""
+
+    def __init__(
+        self, robot: Robot, primary: Task | Iterable[Task], subtasks: Task | Iterable[Task]
+    ) -> None:
+        self._robot = robot
+        self.primary: dict[str, Task] = {}
+        self.subtasks: dict[str, Task] = {}
+        groups = [(self.primary, _listed(primary)), (self.subtasks, _listed(subtasks))]
+        reserved = {task.name for _, tasks in groups for task in tasks}
+        taken: dict[str, Task] = {}
+        for named, tasks in groups:
+            for task in tasks:
+                name = self._name_for(task, taken, reserved)
+                named[name] = taken[name] = task
+
+    def named(self, name: str) -> Task:
+        tasks = self.primary | self.subtasks
+        return tasks[look_up(name, tasks, "task")]
+
+    def adding(self, task: Task, rank: int | None) -> "Roster":
+        (task,) = _listed([task])
+        name = self._name_for(task, self.primary | self.subtasks, set())
+        return self._inserting(name, task, len(self.subtasks) if rank is None else rank)
+
+    def removing(self, task: Task | str) -> "Roster":
+        changed, leaving = copy(self), self._name_of(task)
+        changed.subtasks = {name: kept for name, kept in self.subtasks.items() if name != leaving}
+        return changed
+
+    def ranking(self, task: Task | str, rank: int) -> "Roster":
+        name = self._name_of(task)
+        return self.removing(name)._inserting(name, self.subtasks[name], rank)
+
+    def _inserting(self, name: str, task: Task, rank: int) -> "Roster":
+        if not isinstance(rank, Integral) or not 0 <= rank <= len(self.subtasks):
+            raise WbcError(
+                f"rank must be a whole number from 0 to {len(self.subtasks)}, not {rank!r}."
+            )
+        ranked = list(self.subtasks.items())
+        ranked.insert(rank, (name, task))
+        changed = copy(self)
+        changed.subtasks = dict(ranked)
+        return changed
+
+    def _name_of(self, task: Task | str) -> str:
+        if isinstance(task, str):
+            return look_up(task, self.subtasks, "subtask")
+        for name, candidate in self.subtasks.items():
+            if candidate is task:
+                return name
+        raise WbcError(f"{task!r} is not a subtask of this controller.")
+
+    def _name_for(self, task: Task, taken: dict[str, Task], reserved: set[str | None]) -> str:
+        if any(other is task for other in taken.values()):
+            raise WbcError(f"{task!r} is listed twice. List each task once.")
+        # A task caches indices into its robot, and kernels do not check them.
+        for other in robots_using(task):
+            if other is not self._robot and other.model != self._robot.model:
+                raise WbcError(f"{task!r} already serves another robot. Create a task for each.")
+        if task.name in taken:
+            raise WbcError(f"Two tasks are named {task.name!r}. Rename one.")
+        if task.name:
+            return task.name
+        name = stem = plugin_name(type(task))
+        number = 1
+        while name in taken or name in reserved:
+            number += 1
+            name = f"{stem}_{number}"
+        return name
+
+
+def _listed(tasks: Any) -> list[Task]:
+    listed = list(tasks) if isinstance(tasks, Iterable) and not isinstance(tasks, str) else [tasks]
+    if tasks is None:
+        return []
+    for task in listed:
+        if not isinstance(task, Task):
+            raise WbcError(f"{repr(task)[:80]} is not a task. Build one with wbc.create_task(...).")
+    return listed

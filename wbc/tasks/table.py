@@ -1,0 +1,175 @@
+"""Lay out the rows of a controller's tasks in one table, and have the tasks fill it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+
+from wbc.arrays import Indices, Matrix, Vector, as_array
+from wbc.errors import ParameterError, TaskError, WbcError
+from wbc.robot.state import State
+from wbc.tasks.rows import Kind, Row, Rows
+from wbc.tasks.task import Task, plugin_name, watch
+
+KINDS: tuple[str, ...] = get_args(Kind)
+# The columns of `RowTable.tuning`.
+KIND, OWNER, GAIN, MAX_SPEED, SLOPE, RANGE, ACTIVATION, GUARD_RATE = range(8)
+_PRIMARY_DEFAULTS = {"gain": 10.0, "max_speed": 1.5}
+_SUBTASK_DEFAULTS = {"gain": 2.0, "max_speed": 0.5}
+_TUNED = ("gain", "max_speed", "status_slope", "status_range", "activation", "guard_rate")
+
+
+class Entry(NamedTuple):
+    """One row of the table. `owner` and `key` identify it while other rows come and go."""
+
+    name: str
+    owner: str
+    key: str | int
+    task: Task
+    row: Row
+    is_primary: bool
+
+
+class RowTable:
+    """Every row of every enabled task, primary first, then by priority."""
+
+    def __init__(self, state: State, primary: dict[str, Task], subtasks: dict[str, Task]) -> None:
+        self.stale = False
+        self.revision = state.obstacles.revision
+        self.state = state
+        self.entries: list[Entry] = []
+        spans: dict[str, tuple[Task, slice]] = {}
+        tuning: list[Matrix] = [np.zeros((0, 8))]
+        for owner, task in (primary | subtasks).items():
+            rows = _declared_rows(owner, task, state) if task.enabled else []
+            start = len(self.entries)
+            for index, name in enumerate(_row_names(owner, task, rows)):
+                row = rows[index]
+                self.entries.append(
+                    Entry(name, owner, row.name or index, task, row, owner in primary)
+                )
+            if rows:
+                spans[owner] = (task, slice(start, len(self.entries)))
+                tuning.append(_tuning(owner, task, rows, len(spans), owner in primary))
+        self.tuning: Matrix = np.vstack(tuning)
+        self.jacobian: Matrix = np.zeros((len(self.entries), state.robot.nv))
+        self.value: Vector = np.zeros(len(self.entries))
+        self.drift: Vector = np.zeros(len(self.entries))
+        self.clear()
+        self.tasks = {
+            owner: (task, Rows(self.jacobian[span], self.value[span], self.drift[span]))
+            for owner, (task, span) in spans.items()
+        }
+        self._updates = [(task.update, rows) for task, rows in self.tasks.values()]
+        for task in (primary | subtasks).values():
+            watch(task, self)
+
+    def select(self, kinds: Sequence[str], primary: bool | None = None) -> Indices:
+        """The rows of these kinds: the primary ones, the others, or all."""
+        chosen = [
+            index
+            for index, entry in enumerate(self.entries)
+            if entry.row.kind in kinds and primary in (None, entry.is_primary)
+        ]
+        return np.array(chosen, dtype=np.int64)
+
+    def clear(self) -> None:
+        """Put every buffer back as `setup` declared it."""
+        self.jacobian[:] = self.value[:] = self.drift[:] = 0.0
+        for index, entry in enumerate(self.entries):
+            if entry.row.jacobian is not None:
+                what = f"The constant Jacobian of {entry.name!r}"
+                self.jacobian[index] = as_array(entry.row.jacobian, self.jacobian.shape[1:], what)
+
+    def update(self) -> None:
+        """Have every task write its rows for the current state."""
+        state = self.state
+        try:
+            for update, rows in self._updates:
+                update(state, rows)
+        except Exception as error:
+            owner = next(name for name, (_, own) in self.tasks.items() if own is rows)
+            self.clear()
+            raise TaskError(
+                f"Task {owner!r} failed in update: {type(error).__name__}: {error}", owner
+            ) from error
+
+    def refuse(self, index: int) -> TaskError:
+        """The error for a row that holds an unusable number."""
+        entry = self.entries[index]
+        buffers = {"value": self.value, "drift": self.drift, "jacobian": self.jacobian}
+        part = max(
+            buffers, key=lambda name: np.abs(np.nan_to_num(buffers[name][index], nan=np.inf)).max()
+        )
+        found = np.ravel(buffers[part][index])
+        worst = found[np.argmax(np.abs(found))]
+        self.clear()
+        return TaskError(
+            f"Task {entry.owner!r} wrote {worst:g} to rows.{part} of {entry.name!r}. "
+            "Write finite numbers of ordinary size.",
+            entry.owner,
+        )
+
+
+def evaluate(task: Task, state: State) -> tuple[list[Row], Rows]:
+    """Set a task up and update it once, outside any controller."""
+    name = task.name or plugin_name(type(task))
+    table = RowTable(state, {}, {name: task})
+    table.update()
+    return [entry.row for entry in table.entries], Rows(table.jacobian, table.value, table.drift)
+
+
+def _declared_rows(owner: str, task: Task, state: State) -> list[Row]:
+    try:
+        rows: Any = task.setup(state)
+        # A setup that only looks up names, and returns nothing, means the default single row.
+        rows = list(Task.setup(task, state) if rows is None else rows)
+    except WbcError as error:
+        error.task = owner
+        raise
+    except Exception as error:
+        raise TaskError(
+            f"Task {owner!r} failed in setup: {type(error).__name__}: {error}", owner
+        ) from error
+    for row in rows:
+        if not isinstance(row, Row):
+            raise TaskError(f"Task {owner!r}: setup must return a list of wbc.Row.", owner)
+        if row.kind not in KINDS:
+            raise TaskError(
+                f"Task {owner!r}: a row's kind is one of {KINDS}, not {row.kind!r}.", owner
+            )
+    return rows
+
+
+def _row_names(owner: str, task: Task, rows: list[Row]) -> list[str]:
+    if len(rows) == 1 and (task.name or not rows[0].name):
+        return [owner]
+    names = [f"{owner}.{row.name or index}" for index, row in enumerate(rows)]
+    if len(set(names)) < len(names):
+        raise TaskError(f"Task {owner!r} gives two rows one name. Rename one.", owner)
+    return names
+
+
+def _tuning(owner: str, task: Task, rows: list[Row], number: int, is_primary: bool) -> Matrix:
+    tuning = np.zeros((len(rows), 8))
+    tuning[:, KIND] = [KINDS.index(row.kind) for row in rows]
+    tuning[:, OWNER] = number
+    scheduled = [index for index, row in enumerate(rows) if row.kind != "guard"]
+    for column, field in enumerate(_TUNED, GAIN):
+        value = getattr(task, field)
+        if value is None:
+            value = (_PRIMARY_DEFAULTS if is_primary else _SUBTASK_DEFAULTS)[field]
+        if not isinstance(value, list) or len(value) == len(rows):
+            tuning[:, column] = value
+        elif value and len(value) == len(scheduled):
+            tuning[:, column] = value[-1]
+            tuning[scheduled, column] = value
+        else:
+            error = ParameterError(
+                f"{owner}: {field} has {len(value)} entries for {len(scheduled) or len(rows)} "
+                "rows. Give one number, or one for each row.",
+                (field,),
+            )
+            error.task = owner
+            raise error
+    return tuning
