@@ -10,12 +10,15 @@ if TYPE_CHECKING:
     from wbc.controller import Controller
     from wbc.robot.robot import Robot
     from wbc.robot.state import State
+    from wbc.scenario.loading import load_scenario
+    from wbc.scenario.recorder import Recorder
     from wbc.scheduling import create_scheduler
     from wbc.solvers import create_solver, resolve
     from wbc.tasks.markers import Marker
     from wbc.tasks.registry import create_task, register
     from wbc.tasks.rows import Row, Rows
     from wbc.tasks.task import Task
+    from wbc.viz.viewer import Viewer
 
 __version__ = "0.1.0"
 
@@ -24,14 +27,17 @@ _HOMES = {
     "Command": "wbc.command",
     "Controller": "wbc.controller",
     "Marker": "wbc.tasks.markers",
+    "Recorder": "wbc.scenario.recorder",
     "Robot": "wbc.robot.robot",
     "Row": "wbc.tasks.rows",
     "Rows": "wbc.tasks.rows",
     "State": "wbc.robot.state",
     "Task": "wbc.tasks.task",
+    "Viewer": "wbc.viz.viewer",
     "create_scheduler": "wbc.scheduling",
     "create_solver": "wbc.solvers",
     "create_task": "wbc.tasks.registry",
+    "load_scenario": "wbc.scenario.loading",
     "register": "wbc.tasks.registry",
     "resolve": "wbc.solvers",
 }
@@ -40,15 +46,18 @@ __all__ = [
     "Command",
     "Controller",
     "Marker",
+    "Recorder",
     "Robot",
     "Row",
     "Rows",
     "State",
     "Task",
+    "Viewer",
     "WbcError",
     "create_scheduler",
     "create_solver",
     "create_task",
+    "load_scenario",
     "register",
     "resolve",
 ]

@@ -1,0 +1,84 @@
+"""Who held each slot, who waited for one, and which subtasks mattered."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from wbc.viz.verdict import Verdict
+
+if TYPE_CHECKING:
+    from wbc.scenario.run import Run
+
+MOST_SERIES = 12
+ACTIVE = 0.5
+_MOST_SAMPLES = 2000
+
+
+class Span(NamedTuple):
+    """From `start` to `end`, in seconds, `subtask` was in a lane. An `idle` one needed nothing."""
+
+    start: float
+    end: float
+    subtask: str
+    idle: bool
+
+
+class Lane(NamedTuple):
+    """One line of the timeline."""
+
+    label: str
+    spans: list[Span]
+
+
+def is_weighted(run: "Run", verdict: Verdict) -> bool:
+    """Whether A has a row for each subtask, not for each slot."""
+    return verdict.scheduler == "weighted" and bool(run.merging.size)
+
+
+def weights(run: "Run") -> Any:
+    """Each subtask's total entry in A (ticks x subtasks)."""
+    return run.merging.sum(axis=1)
+
+
+def that_mattered(run: "Run", verdict: Verdict) -> list[int]:
+    """The subtasks worth a line: those in a violation, then the most active and most served."""
+    blamed = {name for fault in verdict.violations for name in (fault.subject, *fault.waiting)}
+    score = np.nan_to_num(run.status).mean(axis=0) + 0.1 * weights(run).mean(axis=0)
+    score += [10 * (name in blamed) for name in run.subtask_names]
+    return best(score)
+
+
+def best(score: Any, count: int = MOST_SERIES) -> list[int]:
+    """The indices of the `count` highest scores, in their own order."""
+    return sorted(np.argsort(-np.nan_to_num(score, nan=-np.inf), kind="stable")[:count].tolist())
+
+
+def lanes(run: "Run", verdict: Verdict) -> tuple[list[Lane], list[Lane]]:
+    """A lane for each slot, and one for each subtask that mattered and had to wait."""
+    if not run.subtask_names:
+        return [], []
+    ticks = slice(None, None, 1 + len(run.time) // _MOST_SAMPLES)
+    edges = [*run.time[ticks].tolist(), float(run.time[-1])]
+    merging, active = run.merging[ticks], run.status[ticks] > ACTIVE
+    shown = that_mattered(run, verdict)
+
+    def lane(label: str, subtask: Any) -> Lane:
+        idle = ~active[np.arange(len(subtask)), subtask] & (subtask >= 0)
+        starts = [0, *(np.flatnonzero(np.diff(2 * subtask + idle)) + 1).tolist()]
+        spans = [
+            Span(edges[start], edges[end], run.subtask_names[subtask[start]], bool(idle[start]))
+            for start, end in zip(starts, [*starts[1:], len(subtask)], strict=True)
+            if subtask[start] >= 0
+        ]
+        return Lane(label, spans)
+
+    if is_weighted(run, verdict):
+        return [lane(f"row {j + 1}", np.where(active[:, j], j, -1)) for j in shown], []
+    full = merging.sum(axis=2).max(initial=0.0)
+    leading = merging.max(axis=2)
+    holders = np.where(leading > full - merging.sum(axis=2) + 1e-9, merging.argmax(axis=2), -1)
+    slots = [lane(f"slot {slot + 1}", column) for slot, column in enumerate(holders.T)]
+    waiting = [
+        lane("waiting", np.where(active[:, j] & ~(holders == j).any(axis=1), j, -1)) for j in shown
+    ]
+    return slots, [line for line in waiting if line.spans]

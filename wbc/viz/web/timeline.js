@@ -1,0 +1,94 @@
+// Who held each slot and who waited: over the whole run, and at the cursor.
+"use strict";
+
+const LETTER_WIDTH = 6.4;
+
+function colorOf(run, name) {
+  run.colorMap ??= new Map(run.colors);
+  return run.colorMap.get(name) ?? "#8a94a3";
+}
+
+function chip(run, name) {
+  if (name === null) return html("span.chip.empty", {}, "empty");
+  return html("span.chip", { title: name }, swatch(colorOf(run, name)), html("span.name", {}, name));
+}
+
+function isDark(color) {
+  const [red, green, blue] = [1, 3, 5].map((at) => parseInt(color.slice(at, at + 2), 16));
+  return 0.3 * red + 0.59 * green + 0.11 * blue < 135;
+}
+
+function bar(run, [start, end, name, idle], waits, x, y, height) {
+  const color = colorOf(run, name);
+  const width = Math.max(x(end) - x(start), 1);
+  const letters = Math.floor((width - 10) / LETTER_WIDTH);
+  const label = name.length <= letters ? name : letters > 5 && `…${name.slice(1 - letters)}`;
+  const kind = waits ? "waits" : idle ? "idle" : "holds";
+  const ink = kind === "holds" && isDark(color) ? "#fff" : "#111827";
+  return svg(
+    "g",
+    { class: `span ${kind}` },
+    svg("title", {}, `${name}: ${kind}, ${start.toFixed(2)} to ${end.toFixed(2)} s`),
+    svg("rect", { x: x(start), y, width, height, rx: 2, fill: color, stroke: color }),
+    svg("text", { x: x(start) + 5, y: y + height / 2 + 4, fill: ink }, label),
+  );
+}
+
+function timeline(clock, run) {
+  const lanes = [...run.slots, ...run.waiting];
+  const pitch = lanes.length > 12 ? 17 : 25;
+  const gap = run.waiting.length ? 8 : 0;
+  const draw = (x) =>
+    lanes.map(([label, spans], index) => {
+      const waits = index >= run.slots.length;
+      const y = 2 + index * pitch + (waits ? gap : 0);
+      const repeated = index > run.slots.length;
+      return [
+        svg("text", { class: "level", x: PAD.left - 6, y: y + pitch / 2 + 2 }, !repeated && label),
+        spans.map((span) => bar(run, span, waits, x, y, pitch - 4)),
+      ];
+    });
+  const note = "Solid: at work. Pale: holds a slot and needs nothing. Outlined: waits for one.";
+  const nothing = run.colors.length ? "The primary task leaves no slots." : "There are no subtasks.";
+  return html(
+    "section.chart.timeline",
+    {},
+    html(
+      "header",
+      {},
+      html("h3", {}, "Who holds the slots"),
+      html("span.note", {}, run.slots.length ? note : nothing),
+    ),
+    html("div"),
+    lanes.length > 0 && timeFrame(clock, run, lanes.length * pitch + gap + PAD.bottom + 2, draw),
+  );
+}
+
+// The legend in the scene.
+function holdersNow(clock, run) {
+  const legend = html("div.legend");
+  const spanAt = (spans, time) => spans.findLast(([start, end]) => start <= time && time <= end);
+  let shown;
+  clock.watch((time) => {
+    time = Math.min(time, run.time.at(-1) - 1e-4);
+    const at = ([, spans]) => spanAt(spans, Math.max(time, spans[0]?.[0] === run.time[0] ? run.time[0] : time));
+    const held = run.slots.map((lane) => [lane[0], at(lane)]);
+    const waiting = run.waiting.map(at).filter(Boolean);
+    const state = JSON.stringify([held, waiting]);
+    if (state === shown) return;
+    shown = state;
+    const listed = held.length > 6 ? held.filter(([, span]) => span) : held;
+    const lines = [
+      ...listed.map(([label, span]) => [label, span?.[2] ?? null, span?.[3]]),
+      ...waiting.map((span, index) => [index ? "" : "waiting", span[2], false]),
+    ];
+    legend.hidden = !lines.length;
+    legend.replaceChildren(
+      ...lines.flatMap(([label, name, idle]) => [
+        html("span.slot", {}, label),
+        html(idle ? "span.resting" : "span", {}, chip(run, name)),
+      ]),
+    );
+  });
+  return legend;
+}

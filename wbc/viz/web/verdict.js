@@ -1,0 +1,82 @@
+// What happened, in words: the verdict, the headline figures and the events.
+"use strict";
+
+const MOST_FAULTS_ON_TOP = 3;
+const MOST_CHIPS = 8;
+
+function headline(run) {
+  const count = run.counts.violations;
+  const text = run.clean ? "Clean" : count ? plural(count, "violation") : "Not clean";
+  return html(run.clean ? "span.badge.good" : "span.badge.bad", {}, text, run.interrupted && ", interrupted");
+}
+
+function chips(run, names) {
+  const more = names.length - MOST_CHIPS;
+  return [names.slice(0, MOST_CHIPS).map((name) => chip(run, name)), more > 0 && ` and ${more} more`];
+}
+
+function jumpTo(clock, time, selector, ...children) {
+  const stamp = html("time", {}, `${time.toFixed(2)} s`);
+  const onclick = () => clock.pauseAt(time);
+  return html(`button.${selector}`, { onclick }, stamp, html("span", {}, children));
+}
+
+function explanation(clock, run, fault) {
+  const holders = fault.holders.filter((name) => name !== null);
+  const waiting = fault.waiting.length
+    ? ["Waiting for a slot: ", chips(run, fault.waiting)]
+    : "No subtask was waiting.";
+  const held = holders.length ? ["Holding the slots: ", chips(run, holders)] : "No slot was held.";
+  const why = html("span.why", {}, html("span", {}, waiting), html("span", {}, held));
+  return jumpTo(clock, fault.time, "violation", html("strong", {}, fault.text), run.colors.length > 0 && why);
+}
+
+function story(clock, run) {
+  const duration = formatNumber(run.time.at(-1) - run.time[0]);
+  const changes = run.colors.length ? ` The slots changed hands ${plural(run.counts.handovers, "time")}.` : "";
+  const more = run.counts.violations - MOST_FAULTS_ON_TOP;
+  return html(
+    "div.story",
+    {},
+    run.clean && html("p", {}, `Nothing was violated in ${duration} s.${changes}`),
+    run.interrupted && html("p", {}, "The run was stopped before its end."),
+    run.violations.slice(0, MOST_FAULTS_ON_TOP).map((fault) => explanation(clock, run, fault)),
+    more > 0 && html("p.note", {}, `And ${more} more, listed under Events.`),
+  );
+}
+
+function figures(run) {
+  return html(
+    "dl.figures",
+    {},
+    run.figures.map(([what, value, unit]) =>
+      html("div", {}, html("dt", {}, what), html("dd", {}, formatNumber(value), html("small", {}, ` ${unit}`))),
+    ),
+  );
+}
+
+function events(clock, run) {
+  const entries = [
+    ...run.violations.map((fault) => [fault.time, "event.bad", fault.text]),
+    ...run.handovers.map(({ start, slot, giver, taker }) => [
+      start,
+      "event",
+      [html("span.slot", {}, `slot ${slot + 1}`), chip(run, giver), html("span.arrow", {}, "→"), chip(run, taker)],
+    ]),
+  ].sort((a, b) => a[0] - b[0]);
+  const buttons = entries.map((entry) => jumpTo(clock, ...entry));
+  const times = entries.map(([time]) => time);
+  clock.watch((time) => {
+    const latest = times[indexAt(times, time)];
+    buttons.forEach((button, i) => button.classList.toggle("current", times[i] === latest && latest <= time));
+  });
+  const total = run.counts.violations + run.counts.handovers;
+  const cut = total > entries.length && ` ${entries.length} of ${total} are listed.`;
+  const note = entries.length ? ["Click one to go there.", cut] : "No hand-over and no violation.";
+  return html(
+    "section.events",
+    {},
+    html("header", {}, html("h3", {}, "Events"), html("span.note", {}, note)),
+    html("div.list", {}, buttons),
+  );
+}
