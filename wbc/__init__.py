@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from wbc.scenario.recorder import Recorder
     from wbc.scheduling import create_scheduler
     from wbc.solvers import create_solver, resolve
+    from wbc.tasks.check import check_task
     from wbc.tasks.markers import Marker
     from wbc.tasks.registry import create_task, register
     from wbc.tasks.rows import Row, Rows
@@ -34,6 +35,7 @@ _HOMES = {
     "State": "wbc.robot.state",
     "Task": "wbc.tasks.task",
     "Viewer": "wbc.viz.viewer",
+    "check_task": "wbc.tasks.check",
     "create_scheduler": "wbc.scheduling",
     "create_solver": "wbc.solvers",
     "create_task": "wbc.tasks.registry",
@@ -54,6 +56,7 @@ __all__ = [
     "Task",
     "Viewer",
     "WbcError",
+    "check_task",
     "create_scheduler",
     "create_solver",
     "create_task",

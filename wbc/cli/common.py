@@ -19,6 +19,13 @@ PluginOption = Annotated[
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A YAML file, or the name of a bundled scenario.")
 ]
+MethodsOption = Annotated[
+    list[str] | None, typer.Option(metavar="NAMES", help="One or more, with commas between.")
+]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where results go. Default: a new folder under runs/."),
+]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 SeedOption = Annotated[int, typer.Option(min=0, help="Picks the scenario's random values.")]
@@ -27,6 +34,7 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change one value of the file. Repeatable."),
 ]
 
+RUNS = Path("runs")
 VIOLATED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 # Control codes other than newline, marks that reorder text, and bytes that were not text.

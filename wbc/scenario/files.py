@@ -24,7 +24,7 @@ def replacing(path: Path, overwrite: bool = True) -> Iterator[Path]:
             _claim(draft, path)
         os.replace(draft, path)
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
     finally:
         if os.path.lexists(draft):
             draft.unlink()
@@ -45,7 +45,7 @@ def writable_folder(folder: Path) -> Path:
         if not os.access(folder, os.W_OK | os.X_OK):
             raise PermissionError("Permission denied")
     except OSError as error:
-        raise _unwritable(folder, error) from None
+        raise unwritable(folder, error) from None
     return folder
 
 
@@ -60,7 +60,7 @@ def fresh_folder(parent: Path, name: str) -> Path:
         except FileExistsError:
             continue
         except OSError as error:
-            raise _unwritable(folder, error) from None
+            raise unwritable(folder, error) from None
     return folder
 
 
@@ -77,5 +77,5 @@ def _claim(draft: Path, path: Path) -> None:
         refuse_to_replace(path)
 
 
-def _unwritable(path: Path, error: OSError) -> WbcError:
+def unwritable(path: Path, error: OSError) -> WbcError:
     return WbcError(f"Cannot write {path}: {error.strerror or error}. Choose another place.")

@@ -18,6 +18,7 @@ FORMAT_VERSION = 1
 ARRAYS_FILE = "run.npz"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
+_FILES = (ARRAYS_FILE, SUMMARY_FILE, REPORT_FILE)
 
 # The axes of each array. A name stands for a length that must be the same everywhere.
 AXES: dict[str, tuple[str | int, ...]] = {
@@ -122,9 +123,7 @@ class Run:
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Run":
         """Read a run from its folder. It needs no robot file, mesh or plugin."""
-        folder = Path(folder)
-        if folder.name in (ARRAYS_FILE, SUMMARY_FILE, REPORT_FILE) and folder.is_file():
-            folder = folder.parent
+        folder = run_folder(Path(folder))
         try:
             with (folder / ARRAYS_FILE).open("rb") as file:
                 if not zipfile.is_zipfile(file):
@@ -151,8 +150,13 @@ class Run:
         return f"<Run {self.summary.get('name')!r}, {len(self.time)} ticks>"
 
 
+def run_folder(path: Path) -> Path:
+    """The folder of a run, given that folder or one of the run's files."""
+    return path.parent if path.name in _FILES and path.is_file() else path
+
+
 def refuse_other_run(folder: Path) -> None:
-    for name in (ARRAYS_FILE, SUMMARY_FILE, REPORT_FILE):
+    for name in _FILES:
         refuse_to_replace(folder / name)
 
 

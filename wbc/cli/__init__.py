@@ -1,0 +1,60 @@
+"""The `wbc` command. Commands import what is heavy only when they run, so that help is quick."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from wbc import __version__
+from wbc.cli import compare, results, run, sweep
+from wbc.cli.common import BAD_INPUT, say
+from wbc.errors import WbcError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"wbc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate, compare and explain whole-body controllers. Try: wbc run drink-serving"""
+
+
+app.command("run")(run.run_scenario)
+app.command("compare")(compare.compare_methods)
+app.command("sweep")(sweep.sweep_scenarios)
+app.command("report")(results.report_run)
+app.command("replay")(results.replay_run)
+app.command("export")(results.export_run)
+app.command("figures")(compare.paper_figures)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"Warning: {message}", color="yellow", err=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits 0 if clean, 1 if a run broke a requirement, 2 on bad input and 130 on Ctrl-C."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(args=arguments, prog_name="wbc")
+        except WbcError as error:
+            say(f"Error: {error}", color="red", err=True)
+            sys.exit(BAD_INPUT)

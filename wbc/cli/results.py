@@ -1,0 +1,52 @@
+"""`wbc report`, `wbc replay` and `wbc export`: what can be done with a saved run alone."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wbc.cli import common
+from wbc.cli.common import say
+from wbc.scenario.files import refuse_to_replace
+
+RunArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a saved run.")]
+
+
+def report_run(
+    folder: RunArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: report.html in DIR.")
+    ] = None,
+    overwrite: common.OverwriteOption = False,
+) -> None:
+    """Write a saved run's report again."""
+    from wbc.scenario.run import REPORT_FILE, Run, run_folder
+    from wbc.viz.report import write_report
+
+    run, own = Run.load(folder), run_folder(folder) / REPORT_FILE
+    if out is not None and not overwrite:
+        refuse_to_replace(out)
+    write_report(run, out or own)
+    say(f"Open {out or own} to watch the run.")
+
+
+def replay_run(folder: RunArgument) -> None:
+    """Play a saved run in Meshcat."""
+
+
+def export_run(
+    folder: RunArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: run.csv in DIR.")
+    ] = None,
+    overwrite: common.OverwriteOption = False,
+) -> None:
+    """Write a saved run as CSV, one row for each tick."""
+    from wbc.scenario.run import Run, run_folder
+    from wbc.scenario.tables import run_table, write_csv
+
+    run, out = Run.load(folder), out or run_folder(folder) / "run.csv"
+    if not overwrite:
+        refuse_to_replace(out)
+    write_csv(out, run_table(run), overwrite)
+    say(f"Wrote {len(run.time)} rows to {out}.")

@@ -1,0 +1,104 @@
+"""`wbc run`: simulate one scenario."""
+
+import json
+import sys
+import time
+from contextlib import ExitStack, redirect_stdout
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wbc.cli import common
+from wbc.cli.common import say
+from wbc.cli.verdict import say_verdict
+from wbc.errors import WbcError
+from wbc.scenario.files import fresh_folder, writable_folder
+
+if TYPE_CHECKING:
+    from wbc.scenario import Run, Scenario
+
+_TICKS_PER_PROGRESS_UPDATE = 100
+
+
+def run_scenario(
+    source: common.ScenarioArgument,
+    scheduler: Annotated[str | None, typer.Option(help="Use this one, not the file's.")] = None,
+    solver: Annotated[str | None, typer.Option(help="Use this one, not the file's.")] = None,
+    out: common.OutOption = None,
+    view: Annotated[bool, typer.Option("--view", help="Watch in Meshcat, in real time.")] = False,
+    as_json: common.JsonOption = False,
+    seed: common.SeedOption = 0,
+    assignments: common.SetOption = None,
+    plugin: common.PluginOption = None,
+    overwrite: common.OverwriteOption = False,
+) -> None:
+    """Simulate a scenario, judge it and write its report.
+
+    Exits 0 if the run is clean, 1 if it broke a limit or a requirement, and 2 on bad input.
+    """
+    from wbc.cli.assignments import read_overrides
+    from wbc.scenario import load_scenario
+    from wbc.scenario.interrupts import deferred_interrupt
+    from wbc.scenario.recorder import save_with_report
+    from wbc.scenario.run import REPORT_FILE, refuse_other_run
+
+    with redirect_stdout(sys.stderr):  # What a plugin prints must not spoil the JSON.
+        common.load_plugins(plugin)
+        overrides = read_overrides(assignments)
+        methods = {"scheduler": scheduler, "solver": solver}
+        overrides |= {role: name for role, name in methods.items() if name is not None}
+        scenario = load_scenario(source, seed=seed, overrides=overrides)
+        controller = scenario.controller()
+        writable_folder(out or common.RUNS)
+        if out is not None and not overwrite:
+            refuse_other_run(out)
+        run = watch(scenario, controller, scenario.name, view)
+        out = out or fresh_folder(common.RUNS, scenario.name)
+        with deferred_interrupt():
+            save_with_report(run, out, overwrite)
+    if as_json:
+        say(json.dumps(run.summary, indent=2))
+    else:
+        say_verdict(run.summary)
+        say(f"\nOpen {out / REPORT_FILE} to watch the run.")
+    stop_if_ended_early(run)
+    raise typer.Exit(0 if run.summary["clean"] else common.VIOLATED)
+
+
+def watch(scenario: "Scenario", controller: Any, label: str, view: bool = False) -> "Run":
+    """Simulate behind a progress bar, and with `view` in Meshcat at the pace of the clock."""
+    from wbc.scenario import simulate
+
+    ticks = scenario.settings.simulation.ticks
+    with ExitStack() as stack:
+        viewer = stack.enter_context(_open_viewer(controller)) if view else None
+        show_progress = stack.enter_context(common.progress_bar(label, ticks))
+        start = 0.0
+
+        def on_tick(tick: int, q: Any, command: Any) -> None:
+            nonlocal start
+            if tick % _TICKS_PER_PROGRESS_UPDATE == 0 or tick + 1 == ticks:
+                show_progress(tick + 1)
+            if viewer is not None:
+                start = start or time.monotonic()
+                viewer.draw(q, command)
+                time.sleep(max(0.0, start + command.time - time.monotonic()))
+
+        return simulate(scenario, controller, on_tick=on_tick)
+
+
+def stop_if_ended_early(run: "Run") -> None:
+    if run.summary["error"]:
+        raise WbcError(run.summary["error"])
+    if run.summary["interrupted"]:
+        raise typer.Exit(common.INTERRUPTED)
+
+
+def _open_viewer(controller: Any) -> Any:
+    import wbc
+
+    viewer = wbc.Viewer(controller)
+    if sys.stdin.isatty() and sys.stderr.isatty():
+        say(f"Open {viewer.url} and press Enter to start.", err=True)
+        sys.stdin.readline()
+    return viewer

@@ -1,0 +1,51 @@
+"""A run's summary in plain words."""
+
+from typing import Any
+
+from wbc.cli.common import say
+
+_MOST_VIOLATIONS_SHOWN = 10
+
+
+def say_verdict(summary: dict[str, Any]) -> None:
+    metrics, violations = summary["metrics"], summary["violations"]
+    method = f"scheduler {summary['scheduler']}, solver {summary['solver']}"
+    say(f"{summary['name']}: {summary['duration']:g} s simulated, with {method}")
+    if summary["interrupted"]:
+        say("Stopped early. What was recorded is kept, and judged below.", color="yellow")
+    if violations:
+        say(f"Not clean: {_counted(len(violations), 'violation')}.", color="red")
+    elif summary["clean"]:
+        say("Clean: no contact, no limit broken, every stated requirement met.", color="green")
+    for violation in violations[:_MOST_VIOLATIONS_SHOWN]:
+        say(f"  At {violation['time']:.2f} s: {violation['text']}")
+        holders = ", ".join(filter(None, violation["holders"])) or "nobody"
+        waiting = ", ".join(violation["waiting"]) or "nobody"
+        say(f"    Slots held by: {holders}. Waiting for one: {waiting}.")
+    if len(violations) > _MOST_VIOLATIONS_SHOWN:
+        say(f"  And {len(violations) - _MOST_VIOLATIONS_SHOWN} more, in the report.")
+    say()
+    handovers = str(metrics["handovers"])
+    if metrics["handovers"]:
+        handovers += f", the longest {metrics['longest_handover']:.2f} s"
+    self_judged = summary["requirements"]["self_collision"]
+    for label, text in {
+        "Largest primary error": figure(metrics["max_primary_error"], "(m and rad)"),
+        "Nearest obstacle": figure(metrics["min_clearance"], "m"),
+        "Nearest to itself": figure(metrics["min_self_clearance"], "m")
+        or ("" if self_judged else "not judged"),
+        "Smallest joint margin": figure(metrics["min_margin"], "(rad or m)"),
+        "Hand-overs": handovers,
+        "Median tick": figure(metrics["median_tick_time"], "us", 1e6),
+    }.items():
+        if text:
+            say(f"  {label:<23}{text}")
+
+
+def figure(value: float | None, unit: str = "", scale: float = 1.0) -> str:
+    """Three significant digits, or nothing for a figure that does not apply."""
+    return "" if value is None else f"{float(f'{value * scale:.3g}'):g} {unit}".rstrip()
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

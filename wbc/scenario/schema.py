@@ -1,0 +1,120 @@
+"""The keys of a scenario file. Tasks, schedulers and solvers bring their own parameters."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from wbc.collision.shapes import Shape
+from wbc.parameters import Parameters
+from wbc.tasks.paths import Path
+
+VERSION = 1
+MOST_TICKS = 2_000_000
+
+Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
+
+
+class JointLimits(Parameters):
+    """Replaces the robot file's limits: rad or m, per second, and per second squared."""
+
+    lower: float | None = None
+    upper: float | None = None
+    speed: PositiveFloat | None = None
+    acceleration: PositiveFloat | None = None
+
+
+class RobotEntry(Parameters):
+    """The robot and its starting pose. Paths are relative to the scenario file."""
+
+    model: str
+    base: Literal["fixed", "planar", "floating", "differential"] = "fixed"
+    package_dirs: list[str] = []
+    srdf: str | None = None
+    locked: list[str] | dict[str, float] = []
+    limits: dict[str, JointLimits] = {}
+    base_speed: tuple[PositiveFloat, PositiveFloat] | None = None
+    initial: dict[str, float | list[float]] = {}
+
+
+class ObstacleEntry(Parameters):
+    """A shape whose centre stands at `position` (m), or follows `path`, in the world frame."""
+
+    name: Annotated[str, Field(min_length=1)]
+    shape: Shape
+    position: Triple | None = None
+    path: Path | None = None
+    rpy: Triple = [0.0, 0.0, 0.0]
+
+    @model_validator(mode="after")
+    def _placed_once(self) -> Self:
+        if (self.position is None) == (self.path is None):
+            raise ValueError("Give an obstacle either a position or a path")
+        return self
+
+
+class Threshold(Parameters):
+    """A range, in rad or m, that a joint must stay in."""
+
+    joint: str
+    lower: float | None = None
+    upper: float | None = None
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if self.lower is None and self.upper is None:
+            raise ValueError("Give a threshold a lower or an upper bound")
+        if self.lower is not None and self.upper is not None and self.lower > self.upper:
+            raise ValueError("lower must not be above upper")
+        return self
+
+
+class Requirements(Parameters):
+    """What a clean run needs, besides the robot's limits.
+
+    `primary_error` applies from `settle` seconds on. `clearance` is the least distance to any
+    obstacle, in metres. Unless `self_collision` is stated, it is judged if the robot has shapes.
+    """
+
+    primary_error: PositiveFloat | None = None
+    settle: NonNegativeFloat = 0.0
+    clearance: NonNegativeFloat = 0.0
+    self_collision: bool | None = None
+    shapes: Literal["hull", "capsule"] = "hull"
+    thresholds: list[Threshold] = []
+
+
+class Simulation(Parameters):
+    """The length of the run and of one tick, in seconds."""
+
+    duration: PositiveFloat = 10.0
+    dt: Annotated[float, Field(ge=1e-6, le=10.0)] = 0.002
+
+    @property
+    def ticks(self) -> int:
+        return round(self.duration / self.dt)
+
+    @model_validator(mode="after")
+    def _has_a_sane_length(self) -> Self:
+        if self.duration < self.dt:
+            raise ValueError("duration must be at least dt")
+        if self.duration / self.dt > MOST_TICKS + 0.5:
+            raise ValueError(f"duration / dt is over the limit of {MOST_TICKS:,} ticks")
+        return self
+
+
+class ScenarioFile(Parameters):
+    """A robot, its tasks, its surroundings, and what a run must achieve."""
+
+    version: Literal[1] = 1
+    name: str | None = None
+    description: str = ""
+    robot: RobotEntry
+    primary: list[dict[str, Any]] = []
+    subtasks: list[dict[str, Any]] = []
+    scheduler: Any = "adaptive"
+    solver: Any = "qp"
+    guards: bool = True
+    acceleration_limit: PositiveFloat | dict[str, PositiveFloat] | None = None
+    obstacles: list[ObstacleEntry] = []
+    requirements: Requirements = Field(default_factory=Requirements)
+    simulation: Simulation = Field(default_factory=Simulation)
