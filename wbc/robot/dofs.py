@@ -167,6 +167,13 @@ class Dofs:
                 more = f" and {len(names) - 8} more" if len(names) > 8 else ""
                 self.guesses.append(f"{text}: {', '.join(names[:8])}{more}.")
 
+    def write_into(self, model: Any) -> None:
+        """Make `model` agree, for other libraries that take their limits from it."""
+        bounded = (self.q_index >= 0) & ~self.continuous
+        model.lowerPositionLimit[self.q_index[bounded]] = self.lower[bounded]
+        model.upperPositionLimit[self.q_index[bounded]] = self.upper[bounded]
+        model.velocityLimit[:] = self.speed
+
 
 def final_leaders(mimics: Mapping[str, Mimic], joints: list[str]) -> dict[str, Mimic]:
     """Follow chains of mimic joints to their ends. `joints` are the joints that can lead."""

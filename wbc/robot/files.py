@@ -1,11 +1,13 @@
 """Find a robot's files, and read XML however it was saved."""
 
 import codecs
+import math
 import os
 import re
 from collections.abc import Iterable, Sequence
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -128,6 +130,22 @@ def parse_xml(text: str) -> Element:
     except expat.ExpatError as error:
         raise WbcError(f"Not well-formed XML: {error}.") from None
     return builder.close()
+
+
+def numbers(element: Element | None, key: str, count: int, default: Any = None) -> Any:
+    """The `count` finite numbers in an attribute, or `default` if there is one and it is absent."""
+    text = None if element is None else element.get(key)
+    if text is None and default is not None:
+        return default
+    try:
+        values = tuple(float(word) for word in (text or "").replace("\u2212", "-").split())
+    except ValueError:
+        values = ()
+    if len(values) != count or not all(map(math.isfinite, values)):
+        tag = "" if element is None else element.tag
+        wanted = "a finite number" if count == 1 else f"{count} finite numbers"
+        raise WbcError(f"<{tag} {key}> must be {wanted}, not {text!r:.80}.")
+    return values
 
 
 def _without_comments(text: str) -> str:

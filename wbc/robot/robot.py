@@ -14,19 +14,20 @@ from wbc.arrays import Vector, as_array
 from wbc.errors import WbcError, look_up
 from wbc.parameters import plain
 from wbc.robot import configurations
-from wbc.robot.description import Description
+from wbc.robot.description import Description, check_size
 from wbc.robot.dofs import Dofs, final_leaders
 from wbc.robot.files import as_path, find_file, find_robot
 from wbc.robot.loading import find_srdf, read_description
+from wbc.robot.own_model import describe
 from wbc.robot.shapes import build_geometry
-from wbc.robot.surgery import BASES, own_base, with_base, with_locked, without_mimics
+from wbc.robot.surgery import BASES, own_base, with_base, with_locked
 
 Source = str | os.PathLike[str]
 Locked = Iterable[str] | Mapping[str, float] | None
 
 
 class RobotWarning(UserWarning):
-    """A limit is missing from a robot's description, and had to be assumed."""
+    """Something that decides how a robot moves is missing or unusable, and had to be assumed."""
 
 
 class Frame(NamedTuple):
@@ -73,7 +74,8 @@ class Robot:
         limits: Mapping[str, Mapping[str, Any]] | None = None,
         base_speed: tuple[float, float] | None = None,
     ) -> None:
-        description = model if isinstance(model, Description) else _describe(model)
+        from_file = isinstance(model, Description)
+        description = model if from_file else describe(model, collision_model, visual_model)
         model = description.model
         base = look_up(base, BASES, "base")
         limits = _mapping(limits, "limits")
@@ -81,7 +83,8 @@ class Robot:
         self.locked = configurations.locked_positions(model, locked, mimics)
         self.model = model = with_base(with_locked(model, self.locked), base)
         if model.nv == 0:
-            raise WbcError(f"Robot {model.name!r} has no joint that moves, and no mobile base.")
+            raise WbcError(f"Robot {model.name!r} has no joint that moves. Give it a mobile base.")
+        check_size(model)
         self.name: str = model.name
         self.nq: int = model.nq
         self.nv: int = model.nv
@@ -97,6 +100,8 @@ class Robot:
         dofs.fill_gaps()
         if base == "differential":
             dofs.ratio[1] = dofs.speed[1] = 0.0
+        if from_file:
+            dofs.write_into(model)
         self._dofs = dofs
         self.dof_names, self.dof_units = tuple(dofs.names), tuple(dofs.units)
         self.joint_names = tuple(n for n, i in zip(dofs.names, dofs.q_index, strict=True) if i >= 0)
@@ -104,7 +109,8 @@ class Robot:
         self.speed, self.acceleration = dofs.speed, dofs.acceleration
         self.q_index, self.continuous = dofs.q_index, dofs.continuous
         self.leader, self.ratio = dofs.leader, dofs.ratio
-        self.notes = (*dofs.guesses, *description.notes)
+        guesses = list(dict.fromkeys([*description.guesses, *dofs.guesses]))
+        self.notes = (*guesses, *description.notes)
 
         # Where a link and a joint share a name, the link is meant.
         self._frame_ids: dict[str, int] = {}
@@ -116,8 +122,8 @@ class Robot:
         self._dof_indices = {name: dof for dof, name in enumerate(dofs.names)}
         self._shapes = {"collision": description.collision, "visual": description.visual}
         self._geometry: dict[str, tuple[Any, list[str]]] = {}
-        if dofs.guesses:
-            message = f"{self.name}: {' '.join(dofs.guesses)} Set `limits` to change this."
+        if guesses:
+            message = f"{self.name}: {' '.join(guesses[:8])} See `limits` and `locked`."
             warnings.warn(message, RobotWarning, stacklevel=2)
 
     @classmethod
@@ -241,15 +247,6 @@ class Robot:
 
     def __repr__(self) -> str:
         return f"<Robot {self.name!r}: {self.nv} DOFs, {self.base} base>"
-
-
-def _describe(model: Any) -> Description:
-    if not isinstance(model, pin.Model):
-        raise WbcError(
-            f"Robot(...) takes a pinocchio.Model, not {type(model).__name__}. "
-            "Use Robot.load(...) for a file or a bundled name."
-        )
-    return Description(*without_mimics(model))
 
 
 def _mapping(value: Any, what: str) -> Mapping[str, Any]:

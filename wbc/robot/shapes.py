@@ -31,6 +31,7 @@ class LinkShape:
 
     `size` is a primitive's dimensions in metres, or a mesh's scale. `address` is a mesh as the
     robot file wrote it, and `file` is where it was found. `fault` says why a shape is unusable.
+    `name` and `solid` (a coal shape) are set for geometry that a user brought ready-made.
     """
 
     link: str
@@ -41,6 +42,8 @@ class LinkShape:
     address: str = ""
     file: Path | None = None
     fault: str = ""
+    name: str = ""
+    solid: Any = None
 
 
 def build_geometry(model: Any, shapes: Sequence[LinkShape]) -> tuple[Any, list[str]]:
@@ -60,7 +63,7 @@ def build_geometry(model: Any, shapes: Sequence[LinkShape]) -> tuple[Any, list[s
         frame = model.frames[frame_id]
         placement = frame.placement * pin.SE3(shape.placement)
         item = pin.GeometryObject(
-            f"{shape.link}_{index}", frame.parentJoint, frame_id, placement, solid
+            shape.name or f"{shape.link}_{index}", frame.parentJoint, frame_id, placement, solid
         )
         item.meshPath = str(shape.file or shape.kind.upper())
         item.meshScale = np.array(shape.size) if shape.file else np.ones(3)
@@ -70,9 +73,22 @@ def build_geometry(model: Any, shapes: Sequence[LinkShape]) -> tuple[Any, list[s
     return geometry, faults
 
 
+def unit_inertia(shape: LinkShape) -> Any:
+    """The `pinocchio.Inertia` of a shape of density 1, in its own frame."""
+    solid = _solid(shape, coal.MeshLoader())
+    volume = solid.computeVolume()
+    if not abs(volume) > 0:
+        raise WbcError("a shape has no volume")
+    # A mirrored mesh is inside out, which negates both.
+    moments = np.sign(volume) * solid.computeMomentofInertiaRelatedToCOM()
+    return pin.Inertia(abs(volume), solid.computeCOM(), (moments + moments.T) / 2)
+
+
 def _solid(shape: LinkShape, loader: Any) -> Any:
     if shape.fault:
         raise WbcError(shape.fault)
+    if shape.solid is not None:
+        return shape.solid
     if shape.file is None:
         return _PRIMITIVES[shape.kind](*shape.size)
     try:

@@ -1,4 +1,4 @@
-"""Derive a model with a mobile base, with locked joints, or with mimic joints set free."""
+"""Derive a model with a mobile base or with locked joints."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +7,6 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.errors import WbcError
-from wbc.robot.description import Mimic
 
 BASES = ("fixed", "planar", "floating", "differential")
 BASE_JOINT = "root_joint"
@@ -29,79 +28,71 @@ def with_base(model: Any, base: str) -> Any:
     if own != "fixed" or model.existJointName("base_x"):
         raise WbcError(f"The robot has a mobile base of its own. Leave out base={base!r}.")
     root = pin.JointModelFreeFlyer() if base == "floating" else pin.JointModelPlanar()
-    return _rebuilt(model, root, {})
-
-
-def without_mimics(model: Any) -> tuple[Any, dict[str, Mimic]]:
-    """A model built with `mimic=True` as one whose followers are ordinary joints."""
-    followers = list(getattr(model, "mimicking_joints", ()))
-    if not followers:
-        return model, {}
-    data = model.createData()
-    pin.computeJointJacobians(model, data, pin.neutral(model))
-    mimics, joints = {}, {}
-    for follower, leader in zip(followers, model.mimicked_joints, strict=True):
-        joint = model.joints[follower].extract()
-        mimics[model.names[follower]] = Mimic(model.names[leader], joint.scaling, joint.offset)
-        # The bindings hide the follower's own type, but its column of J gives its axis.
-        column = data.J.reshape(6, -1)[:, model.idx_vExtendeds[follower]]
-        twist = data.oMi[follower].actInv(pin.Motion(column.copy()))
-        if np.linalg.norm(twist.angular) < 1e-9:
-            joints[follower] = pin.JointModelPrismaticUnaligned(_unit(twist.linear))
-        elif np.linalg.norm(twist.linear) < 1e-9 and model.nqs[leader] == 1:
-            joints[follower] = pin.JointModelRevoluteUnaligned(_unit(twist.angular))
-        else:
-            raise WbcError(
-                f"Mimic joint {model.names[follower]!r} is neither revolute nor prismatic. "
-                "Use Robot.load on the robot's file, or build the model with mimic=False."
-            )
-    return _rebuilt(model, None, joints), mimics
+    return rebuilt(model, root)
 
 
 def with_locked(model: Any, positions: Mapping[str, float]) -> Any:
     """`model` with one-DOF joints frozen at `positions`. They and their links remain as frames."""
     if not positions:
         return model
-    steps = np.zeros(model.nv)
+    step = np.zeros(model.nv)
     locked = {model.getJointId(name): position for name, position in positions.items()}
     for joint, position in locked.items():
-        steps[model.idx_vs[joint]] = position
-    return pin.buildReducedModel(
-        model, sorted(locked), pin.integrate(model, pin.neutral(model), steps)
-    )
+        step[model.idx_vs[joint]] = position
+    q = pin.integrate(model, pin.neutral(model), step)
+    frozen = {}
+    for index in locked:
+        joint = model.joints[index]
+        moved = joint.createData()
+        joint.calc(moved, q)
+        frozen[index] = pin.SE3(moved.M)
+    # buildReducedModel fails on a link and a joint of one name, and on a joint with no frame.
+    return rebuilt(model, frozen=frozen)
 
 
-def _unit(axis: Any) -> Any:
-    return axis / np.linalg.norm(axis)
-
-
-def _rebuilt(model: Any, root: Any, replaced: Mapping[int, Any]) -> Any:
-    """Copy `model` joint by joint, below `root` if there is one."""
+def rebuilt(
+    model: Any,
+    root: Any = None,
+    replaced: Mapping[int, Any] | None = None,
+    frozen: Mapping[int, Any] | None = None,
+) -> Any:
+    """Copy `model` below a `root` joint, with joints `replaced` by others or `frozen` at poses."""
+    replaced, frozen = replaced or {}, frozen or {}
     new = pin.Model()
     new.name, new.gravity = model.name, model.gravity
-    shift = 0 if root is None else 1
     if root is not None:
         name = BASE_JOINT
         while model.existFrame(name) or model.existJointName(name):
             name += "_"
         new.addJointFrame(new.addJoint(0, root, pin.SE3.Identity(), name), 0)
+    shift = new.njoints - 1
     new.inertias[shift] = model.inertias[0]
+    homes = [(shift, pin.SE3.Identity())]  # For each old joint: its new joint, and its pose there.
     for old in range(1, model.njoints):
-        joint = replaced.get(old, model.joints[old])
-        added = new.addJoint(
-            model.parents[old] + shift, joint, model.jointPlacements[old], model.names[old]
-        )
-        new.inertias[added] = model.inertias[old]
-        if old in replaced:
-            continue
-        for fields, start, new_start, size in (
-            (_PER_POSITION, model.idx_qs[old], new.idx_qs[added], model.nqs[old]),
-            (_PER_VELOCITY, model.idx_vs[old], new.idx_vs[added], model.nvs[old]),
-        ):
-            for field in fields:
-                values = getattr(model, field)[start : start + size]
-                getattr(new, field)[new_start : new_start + size] = values
+        parent, pose = homes[model.parents[old]]
+        pose = pose * model.jointPlacements[old]
+        if old in frozen:
+            homes.append((parent, pose * frozen[old]))
+        else:
+            joint = replaced.get(old, model.joints[old])
+            homes.append((new.addJoint(parent, joint, pose, model.names[old]), pin.SE3.Identity()))
+            if old not in replaced:
+                _copy_limits(model, old, new)
+        new.appendBodyToJoint(homes[old][0], model.inertias[old], homes[old][1])
     for frame in list(model.frames)[1:]:
-        joint, parent = frame.parentJoint + shift, frame.parentFrame + shift
-        new.addFrame(pin.Frame(frame.name, joint, parent, frame.placement, frame.type), False)
+        joint, pose = homes[frame.parentJoint]
+        is_frozen = frame.type == pin.JOINT and frame.parentJoint in frozen
+        kind = pin.FIXED_JOINT if is_frozen else frame.type
+        parent = frame.parentFrame + shift
+        new.addFrame(pin.Frame(frame.name, joint, parent, pose * frame.placement, kind), False)
     return new
+
+
+def _copy_limits(model: Any, joint: int, new: Any) -> None:
+    """Give the last joint of `new` the limits of `joint`."""
+    for fields, start, size in (
+        (_PER_POSITION, model.idx_qs[joint], model.nqs[joint]),
+        (_PER_VELOCITY, model.idx_vs[joint], model.nvs[joint]),
+    ):
+        for field in fields:
+            getattr(new, field)[-size:] = getattr(model, field)[start : start + size]

@@ -4,9 +4,9 @@ Pinocchio's own reader drops a link's shapes silently when it does not know one 
 the first missing mesh, and accepts only some mimic joints.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -17,12 +17,25 @@ import pinocchio as pin
 from wbc.arrays import Matrix
 from wbc.errors import WbcError, look_up
 from wbc.robot.description import MOST_JOINTS, Description, Mimic
-from wbc.robot.files import resolve
+from wbc.robot.files import numbers, resolve
 from wbc.robot.native import call_parser
 from wbc.robot.shapes import LinkShape
 
 _JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
 _JOINT_PARTS = ("origin", "parent", "child", "axis", "limit", "mimic", "dynamics")
+_CHILDREN = {
+    "joint": _JOINT_PARTS,
+    "link": ("collision", "inertial"),
+    "collision": ("origin",),
+    "inertial": ("origin", "mass"),
+}
+_ATTRIBUTES = {
+    "origin": ("xyz", "rpy"),
+    "axis": ("xyz",),
+    "limit": ("lower", "upper", "velocity"),
+    "mimic": ("multiplier", "offset"),
+    "mass": ("value",),
+}
 _UNLIMITED = 1e300
 _DIMENSIONS = {
     "box": (("size", 3),),
@@ -45,6 +58,7 @@ def read_urdf(root: Element, folder: Path, package_dirs: Sequence[Path]) -> Desc
         if not name:
             raise WbcError(f"A <{element.tag}> has no name.")
         try:
+            _check_spelling(element)
             if element.tag == "joint":
                 tree.append(_joint(element, found))
                 continue
@@ -64,20 +78,24 @@ def read_urdf(root: Element, folder: Path, package_dirs: Sequence[Path]) -> Desc
     return found
 
 
-def numbers(element: Element | None, key: str, count: int, default: Any = None) -> Any:
-    """The `count` finite numbers in an attribute, or `default` if there is one and it is absent."""
-    text = None if element is None else element.get(key)
-    if text is None and default is not None:
-        return default
-    try:
-        values = tuple(float(word) for word in (text or "").replace("\u2212", "-").split())
-    except ValueError:
-        values = ()
-    if len(values) != count or not all(map(math.isfinite, values)):
-        tag = "" if element is None else element.tag
-        wanted = "a finite number" if count == 1 else f"{count} finite numbers"
-        raise WbcError(f"<{tag} {key}> must be {wanted}, not {text!r:.80}.")
-    return values
+def _check_spelling(element: Element) -> None:
+    """URDF ignores what it does not know, so a typing slip would silently become a default."""
+    for key in element.attrib:
+        if meant := _misspelt(key, _ATTRIBUTES.get(element.tag, ()), element.attrib):
+            raise WbcError(f"<{element.tag} {key}> must be written {meant!r}.")
+    known = _CHILDREN.get(element.tag, ())
+    for part in element:
+        if part.tag in known:
+            _check_spelling(part)
+        elif meant := _misspelt(part.tag, known, {other.tag for other in element}):
+            raise WbcError(f"<{part.tag}> must be written <{meant}>.")
+
+
+def _misspelt(word: str, known: Sequence[str], present: Container[str]) -> str | None:
+    absent = [name for name in known if name not in present]
+    alike = [name for name in absent if sorted(name) == sorted(word.lower())]
+    alike += get_close_matches(word.lower(), absent, cutoff=0.85)
+    return alike[0] if alike and word not in known else None
 
 
 def _text(values: Sequence[float]) -> str:
@@ -86,10 +104,6 @@ def _text(values: Sequence[float]) -> str:
 
 def _origin(parent: Element) -> dict[str, Any]:
     origin = parent.find("origin")
-    if origin is not None:
-        for key in origin.attrib.keys() - {"xyz", "rpy", "quat_xyzw"}:
-            if key.lower() in ("xyz", "rpy"):
-                raise WbcError(f"<origin {key}> must be written {key.lower()!r}.")
     found = {key: numbers(origin, key, 3, (0.0, 0.0, 0.0)) for key in ("xyz", "rpy")}
     if origin is not None and "quat_xyzw" in origin.attrib:
         quaternion = np.array(numbers(origin, "quat_xyzw", 4))
@@ -132,8 +146,6 @@ def _joint(joint: Element, found: Description) -> Element:
     name = joint.attrib["name"]
     kind = look_up(joint.get("type"), _JOINT_TYPES, "joint type")
     for part in joint:
-        if part.tag not in _JOINT_PARTS and part.tag.lower().removesuffix("s") in _JOINT_PARTS:
-            raise WbcError(f"<{part.tag}> must be written <{part.tag.lower().removesuffix('s')}>.")
         if part.tag in _JOINT_PARTS and part is not joint.find(part.tag):
             found.notes.append(f"Joint {name!r} has a second <{part.tag}>, which is ignored.")
     clean = Element("joint", name=name, type=kind)
@@ -167,8 +179,6 @@ def _limit(joint: Element, kind: str, notes: list[str]) -> dict[str, str]:
     element = joint.find("limit")
     given = Element("limit")
     for key, text in () if element is None else element.items():
-        if key != key.lower():
-            raise WbcError(f"<limit {key}> must be written {key.lower()!r}.")
         given.set(key, text.strip().lower().replace("infinity", "inf").replace("inf", "1e300"))
     limit = {
         key: numbers(given, key, 1, (0.0,)) for key in ("lower", "upper", "velocity", "effort")
