@@ -38,6 +38,7 @@ class Workspace:
         self._primary_end = sum(entry.is_primary for entry in entries)
         self.subtasks = [entries[row] for row in self._subtasks]
         self.margins = [entries[row] for row in self._margins]
+        self._goals_only = all(entry.row.kind in ("goal", "rate") for entry in self.subtasks)
         self.slots = max(dofs - table.select(("goal", "rate", "push"), primary=True).size, 0)
 
         count = self._subtasks.size
@@ -141,7 +142,7 @@ class Workspace:
 
     def predict(self, horizon: float, dt: float) -> Vector:
         """Each subtask's urgency. The problem must have been factored."""
-        if not self.margins:
+        if self._goals_only:
             return self.problem.engagement
         table, problem = self.table, self.problem
         demands.update_urgency(

@@ -13,8 +13,8 @@ _BAND = 0.13
 LOYALTY = 0.08
 _IDLE = 0.05
 # The share of its row that a subtask needs left to it: to win a slot, and to keep one, ...
-_USABLE_TO_WIN, _USABLE_TO_KEEP = 0.04, 0.02
-# ... and to bid its whole urgency.
+_USABLE_TO_WIN, _USABLE_TO_KEEP = 0.05, 0.02
+# ... and, if it holds none, to bid its whole urgency.
 _USABLE_TO_BID = 0.15
 
 
@@ -46,7 +46,7 @@ def auction(
                 left[j] = 0.0
                 continue
             bids[j] = urgency[j]
-            if left[j] < _USABLE_TO_BID**2:
+            if left[j] < _USABLE_TO_BID**2 and not held[j]:
                 bids[j] *= math.sqrt(left[j]) / _USABLE_TO_BID
             strongest = max(strongest, bids[j])
         if strongest < 0.0:

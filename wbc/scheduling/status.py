@@ -24,7 +24,8 @@ def margin_urgency(margin: float, activation: float, closing: float, horizon: fl
 
     `closing` is the speed at which the margin is being used up.
     """
-    need = 2.0 - margin / activation
+    depth = margin / activation
+    need = max(min(2.0 - depth, 1.0), 2.0 - 4.0 * depth)
     if closing * horizon > max(margin, 0.0):
         need = max(need, 2.0 * (1.0 - margin / (closing * horizon)))
     return min(max(need, 0.0), 2.0)

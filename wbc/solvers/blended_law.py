@@ -14,6 +14,9 @@ from wbc.solvers.dense import cholesky, substitute
 
 # A holder with less than this share of its row left to it by earlier holders is served in part.
 USABLE_IN_FULL = 0.2
+# Service fades out between these shares. A holder that chases an unreachable goal thus comes to
+# rest just short of its singularity, where it keeps its slot instead of losing and retaking it.
+_FADE_STARTS, _FADE_ENDS = 0.1, 0.03
 # How much plain distance counts, beside the holders' rows, when a limit forces a compromise.
 _PLAIN_WEIGHT = 0.1
 _MOST_PIVOTS = 200
@@ -61,6 +64,14 @@ def _solve_one_sided(
 
 
 @kernel
+def _give(left: float, square: float, presence: float, damping: float) -> float:
+    """How compliant a holder is: zero if it is present and has enough of its row `left`."""
+    give = max(USABLE_IN_FULL**2 - left, 0.0) + damping**2
+    fade = min(max((math.sqrt(left) - _FADE_ENDS) / (_FADE_STARTS - _FADE_ENDS), 0.0), 1.0)
+    return give + (square + give) * (1.0 / max(presence * fade, 1e-12) - 1.0)
+
+
+@kernel
 def solve_blended(
     assignments: IndexMatrix,
     weights: Vector,
@@ -86,14 +97,13 @@ def solve_blended(
     for plan in range(weights.size):
         if weights[plan] == 0.0:
             continue
-        size, one_sided = 0, False
+        size, plain = 0, True
         for slot in range(slots):
             row = assignments[plan, slot]
-            if row < 0 or presence[row] < 1e-9:
+            if row < 0:
                 continue
             holders[size], sides[size] = row, side[row]
             shortfall[size] = (demand[row] - given[row]) / length[row]
-            one_sided |= side[row] != 0
             left = 0.0
             for j in range(size + 1):
                 entry, other = 0.0, holders[j]
@@ -105,17 +115,18 @@ def solve_blended(
                 if j < size:
                     factor[size, j] = entry / factor[j, j]
                 else:
-                    left = entry
-            stiffness = (max(left, USABLE_IN_FULL**2) + damping**2) / presence[row]
-            gram[size, size] += stiffness - left
-            factor[size, size] = math.sqrt(stiffness)
+                    left = max(entry, 0.0)
+            factor[size, size] = max(math.sqrt(left), _FADE_ENDS)
+            give = _give(left, gram[size, size], presence[row], damping)
+            gram[size, size] += give
+            plain &= give == 0.0 and side[row] == 0
             size += 1
-        if one_sided:
-            _solve_one_sided(gram, shortfall, sides, size, force)
-        else:
+        if plain:
             for i in range(size):
                 force[i] = shortfall[i]
             substitute(factor, size, force)
+        else:
+            _solve_one_sided(gram, shortfall, sides, size, force)
         for i in range(size):
             amount, row = weights[plan] * force[i], holders[i]
             for k in range(freedom):

@@ -159,7 +159,7 @@ def update_urgency(
     for k in range(chosen.size):
         row = chosen[k]
         if tuning[row, KIND] != _MARGIN:
-            urgency[k] = engagement[k]
+            urgency[k] = max(engagement[k], urgency[k] - dt / _RELEASE_TIME)
             continue
         rate = 0.0
         for dof in range(previous.size):
