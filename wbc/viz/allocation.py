@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from wbc.scenario.handovers import holder_columns
 from wbc.viz.verdict import Verdict
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ def lanes(run: "Run", verdict: Verdict) -> tuple[list[Lane], list[Lane]]:
     if not run.subtask_names:
         return [], []
     ticks = slice(None, None, 1 + len(run.time) // _MOST_SAMPLES)
-    edges = [*run.time[ticks].tolist(), float(run.time[-1])]
+    edges = np.append(run.time[ticks], run.time[-1]).round(4).tolist()
     merging, active = run.merging[ticks], run.status[ticks] > ACTIVE
     shown = that_mattered(run, verdict)
 
@@ -74,9 +75,7 @@ def lanes(run: "Run", verdict: Verdict) -> tuple[list[Lane], list[Lane]]:
 
     if is_weighted(run, verdict):
         return [lane(f"row {j + 1}", np.where(active[:, j], j, -1)) for j in shown], []
-    full = merging.sum(axis=2).max(initial=0.0)
-    leading = merging.max(axis=2)
-    holders = np.where(leading > full - merging.sum(axis=2) + 1e-9, merging.argmax(axis=2), -1)
+    holders = holder_columns(merging, merging.sum(axis=2).max(initial=0.0))
     slots = [lane(f"slot {slot + 1}", column) for slot, column in enumerate(holders.T)]
     waiting = [
         lane("waiting", np.where(active[:, j] & ~(holders == j).any(axis=1), j, -1)) for j in shown

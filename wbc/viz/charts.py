@@ -35,7 +35,10 @@ class Limit(NamedTuple):
 
 @dataclass
 class Chart:
-    """A plot against time. `of` counts the lines there were, if only some are shown."""
+    """A plot against time. `of` counts the lines there were, if only some are shown.
+
+    Side by side, it lines up with the charts of its own title, or else with those titled `beside`.
+    """
 
     title: str
     unit: str
@@ -47,6 +50,7 @@ class Chart:
     ceiling: float | None = None
     logarithmic: bool = False
     short: bool = False
+    beside: str = ""
 
 
 class Charts:
@@ -78,7 +82,7 @@ class Charts:
         if is_weighted(run, self._verdict):
             lines = self._subtasks(weights(run), that_mattered(run, self._verdict))
             note = "A has one row for each subtask, and they all act at once."
-            yield Chart("Diagonal of A", "weight", lines, note=note, floor=0.0)
+            yield Chart("Diagonal of A", "weight", lines, note=note, floor=0.0, beside="Row 1 of A")
             return
         for slot, row in enumerate(run.merging.transpose(1, 0, 2)):
             served = row.sum(axis=0)
@@ -112,9 +116,7 @@ class Charts:
             limits = [Limit(0.0, "violated")]
             if len(set(activation[shown].tolist())) == 1:
                 limits.append(Limit(float(activation[shown[0]]), "activation", MUTED))
-            # A margin that is far away says little, and a culled one is huge.
-            ceiling = max(4 * np.fmax.reduce(activation), 2 * np.fmin.reduce(lowest))
-            cut = float(ceiling) if (values[:, shown] > ceiling).any() else None
+            cut = _ceiling(values[:, shown], 4 * np.fmax.reduce(activation))
             yield Chart(_titled("Margins", unit), unit, lines, limits, of=len(columns), ceiling=cut)
 
     def clearances(self) -> Chart:
@@ -124,7 +126,8 @@ class Charts:
         lines = _neutral([run.clearance_names[i] for i in shown], run.clearances[:, shown])
         note = "Measured on the geometry, apart from the controller."
         limits = [Limit(0.0, "contact")]
-        return Chart("Clearance", "m", lines, limits, note, of=len(run.clearance_names))
+        count, cut = len(run.clearance_names), _ceiling(run.clearances, 1.0)
+        return Chart("Clearance", "m", lines, limits, note, of=count, ceiling=cut)
 
     def thresholds(self) -> Chart:
         """Joint positions against their stated thresholds, each pair in one colour."""
@@ -157,7 +160,7 @@ class Charts:
         for unit, columns in _by_unit(run.subtask_units, goals):
             shown = best(np.fmax.reduce(abs(run.value[:, columns]), axis=0))
             lines = self._subtasks(run.value, [columns[i] for i in shown])
-            yield Chart(_titled("Subtask errors", unit), unit, lines, of=len(columns))
+            yield Chart(_titled("Subtask values", unit), unit, lines, of=len(columns))
 
     def task(self, name: str) -> Chart:
         """The values of one task's subtasks."""
@@ -210,6 +213,12 @@ def _neutral(names: list[str], values: Any) -> list[Series]:
         Series(name, column, _SHADES[i % 2], dashes[i // 2 % len(dashes)])
         for i, (name, column) in enumerate(zip(names, values.T, strict=True))
     ]
+
+
+def _ceiling(distances: Any, enough: float) -> float | None:
+    """Where to cut the axis: what is far away says little, and a culled margin is huge."""
+    ceiling = max(enough, 2 * np.fmin.reduce(distances, axis=None, initial=np.inf))
+    return float(ceiling) if (distances > ceiling).any() else None
 
 
 def _by_unit(units: list[str], columns: Sequence[int]) -> Iterator[tuple[str, list[int]]]:

@@ -3,10 +3,12 @@
 import json
 from typing import Any
 
+from wbc.viz.backdrop import backdrop_commands
+from wbc.viz.camera import Camera, rig
 from wbc.viz.palette import Palette
 from wbc.viz.props import Look, object_for, props_of
 from wbc.viz.scene_format import Frame, Scene
-from wbc.viz.stage import ROOT, robot_commands, setting_commands
+from wbc.viz.stage import ROOT, robot_commands
 from wbc.viz.three import Json
 
 
@@ -36,10 +38,12 @@ def film(scene: Scene, palette: Palette, library: Library, budget: int) -> Json 
     stride = 1 + len(frames) * _bytes_per_frame(scene, palette) // budget
     kept = [*frames[:-1:stride], frames[-1]]
     looks: dict[Look, int] = {}
+    camera = Camera(scene, kept)
     return {
         "root": ROOT,
         "robot": library.add(robot_commands(scene)),
-        "setting": setting_commands(scene, frames),
+        "setting": camera.commands() + backdrop_commands(camera),
+        "rigs": [rig(camera.focus(frame)) for frame in kept],
         "frames": [_shot(frame, scene, palette, library, looks) for frame in kept],
     }
 

@@ -1,7 +1,5 @@
 """The live view's legend: a picture fixed to the camera, so that any Meshcat page can show it."""
 
-import base64
-import io
 import math
 from functools import cache
 from importlib.util import find_spec
@@ -11,14 +9,15 @@ from typing import Any
 from PIL import Image, ImageDraw, ImageFont
 
 from wbc.viz import three
+from wbc.viz.camera import FIELD_OF_VIEW, LEGEND_DEPTH, LENS
 from wbc.viz.palette import INK, Palette
 from wbc.viz.scene_format import Frame
-from wbc.viz.stage import CAMERA, FIELD_OF_VIEW, LEGEND_DEPTH, set_object, set_transform
+from wbc.viz.three import set_object, set_transform
 
 Entry = tuple[str, str, str]
 """A label such as "slot 1", a subtask's name, and its colour."""
 
-PATH = f"{CAMERA}/legend"
+PATH = f"{LENS}/legend"
 
 # In pixels of the picture. The view is as high as _VIEW_HEIGHT of them.
 _VIEW_HEIGHT = 1200
@@ -48,13 +47,9 @@ def legend_commands(entries: list[Entry]) -> list[three.Json]:
     """Show `entries` at the top centre, the one place that no shape of window can cut off."""
     if not entries:
         return [{"type": "delete", "path": PATH}]
-    picture, file = _picture(entries), io.BytesIO()
-    picture.save(file, "PNG", compress_level=1)
-    material = {"type": "SpriteMaterial", "map": "texture", "depthTest": False}
-    sprite = three.model("Sprite", None, {**material, "transparent": True}, renderOrder=1)
-    url = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
-    sprite["images"] = [{"uuid": "picture", "url": url}]
-    sprite["textures"] = [{"uuid": "texture", "image": "picture"}]
+    picture = _picture(entries)
+    material = {"type": "SpriteMaterial", "depthTest": False}
+    sprite = three.textured(three.model("Sprite", None, material, renderOrder=1), picture)
     pixel = 2 * LEGEND_DEPTH * math.tan(math.radians(FIELD_OF_VIEW / 2)) / _VIEW_HEIGHT
     top = pixel * ((_VIEW_HEIGHT - picture.height) / 2 - 2 * _PADDING)
     # The size travels with the picture, which the browser decodes a moment later.

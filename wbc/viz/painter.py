@@ -10,26 +10,33 @@ import time
 from typing import Any
 
 from wbc.viz import legend, windows
+from wbc.viz.backdrop import backdrop_commands
+from wbc.viz.camera import Camera, rig
 from wbc.viz.link import Update
 from wbc.viz.palette import Palette
 from wbc.viz.props import props_of
 from wbc.viz.scene_format import Frame, Scene
-from wbc.viz.stage import Stage, robot_commands, setting_commands
-from wbc.viz.three import Json
+from wbc.viz.stage import Stage, robot_commands
+from wbc.viz.three import Json, set_transform
 
 _LAST_FRAME_WAIT = 1.5
 _PARENT_CHECK_INTERVAL = 0.2
 
 
 class Painter:
-    """Holds the newest frame, and brings each window to it as fast as that window can follow."""
+    """Holds the newest frame, and brings each window to it as fast as that window can follow.
 
-    def __init__(self, scene: Scene, root: str, restyle: bool) -> None:
+    Only on its `own_page` does it change the backdrop, or move the camera after the start.
+    """
+
+    def __init__(self, scene: Scene, root: str, own_page: bool) -> None:
         self._scene = scene
         self._root = root
-        self._restyle = restyle
+        self._own_page = own_page
         self._palette = Palette()
         self._setting: list[Json] = []
+        self._camera: Camera | None = None
+        self._focus: list[float] = []
         self._frame: Frame | None = None
         self._news = asyncio.Event()
         self._busy = 0
@@ -38,9 +45,13 @@ class Painter:
         """Take the next message from the control loop."""
         self._scene["shapes"] += update.shapes
         self._palette.extend(update.subtasks, update.owners)
-        if update.aim:
-            frames = self._scene["frames"] or [update.frame]
-            self._setting = setting_commands(self._scene, frames, self._restyle)
+        if update.aim or self._camera is None:
+            self._camera = Camera(self._scene, self._scene["frames"] or [update.frame])
+            self._setting = self._camera.commands()
+            if self._own_page:
+                self._setting += backdrop_commands(self._camera)
+        if self._own_page:
+            self._focus = self._camera.focus(update.frame)
         self._frame = update.frame
         self._news.set()
         self._news = asyncio.Event()
@@ -48,7 +59,7 @@ class Painter:
     async def paint(self, send: windows.Send) -> None:
         """Keep one window up to date. Frames that arrive while it is busy are skipped."""
         stage = Stage(self._root)
-        setting = entries = None
+        setting = focus = entries = None
         commands = [{"type": "delete", "path": self._root}]
         commands += robot_commands(self._scene, self._root)
         while True:
@@ -57,6 +68,9 @@ class Painter:
                 if setting is not self._setting:
                     setting = self._setting
                     commands += setting
+                if self._focus and focus != self._focus:
+                    focus = self._focus
+                    commands += [set_transform(*placed) for placed in rig(focus).items()]
                 props = props_of(frame, self._scene, self._palette)
                 commands += stage.changes(self._scene, frame, props)
                 if entries != (entries := legend.entries_of(frame, self._palette)):
@@ -79,7 +93,7 @@ class Painter:
 
 async def _run(options: dict[str, Any], scene: Scene) -> None:
     zmq_url = options["zmq_url"]
-    painter = Painter(scene, options["root"], restyle=zmq_url is None)
+    painter = Painter(scene, options["root"], own_page=zmq_url is None)
     answer = {}
     if zmq_url:
         feeding = asyncio.ensure_future(windows.feed(zmq_url, painter.paint))

@@ -1,7 +1,7 @@
 """What moves in a frame besides the robot: obstacles and markers, as placed objects."""
 
 import math
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 from wbc.viz import three
@@ -10,7 +10,8 @@ from wbc.viz.scene_format import Frame, Mark, Scene, points_of
 
 _OBSTACLE_COLOR = "#e3a27c"
 _OBSTACLE_OPACITY = 0.8
-_LINE_RADIUS = 0.006
+_LINE_RADIUS = 0.0035
+_MARGIN_RADIUS = 0.009
 _MOST_SPHERES = 16
 _UPRIGHT = [0.0, 0.0, 0.0, 1.0]
 _UNSCALED = [1.0, 1.0, 1.0]
@@ -73,10 +74,11 @@ def _pieces(mark: Mark, points: list[list[float]]) -> list[tuple[Look, list[floa
     distinct = tuple(point for point, _ in groupby(map(tuple, points)))
     if len(distinct) > _MOST_SPHERES:
         return [(("curve", distinct), _IN_PLACE)]
-    return [(("segment",), _between(*distinct[i : i + 2])) for i in range(len(distinct) - 1)]
+    radius = _MARGIN_RADIUS if "margin" in mark and len(points) == 2 else _LINE_RADIUS
+    return [(("segment",), _between(start, end, radius)) for start, end in pairwise(distinct)]
 
 
-def _between(start: tuple[float, ...], end: tuple[float, ...]) -> list[float]:
+def _between(start: tuple[float, ...], end: tuple[float, ...], radius: float) -> list[float]:
     """The placement that stretches a unit cylinder from `start` to `end`."""
     x, y, z = (b - a for a, b in zip(start, end, strict=True))
     if z < 0:  # The cylinder is symmetric, and this avoids the half turn.
@@ -85,4 +87,4 @@ def _between(start: tuple[float, ...], end: tuple[float, ...]) -> list[float]:
     norm = math.hypot(x, y, length + z)
     middle = [(a + b) / 2 for a, b in zip(start, end, strict=True)]
     turn = [-y / norm, x / norm, 0.0, (length + z) / norm]
-    return [round(n, 4) for n in (*middle, *turn, _LINE_RADIUS, _LINE_RADIUS, max(length, 1e-4))]
+    return [round(n, 4) for n in (*middle, *turn, radius, radius, max(length, 1e-4))]

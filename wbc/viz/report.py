@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wbc.errors import WbcError
-from wbc.viz.allocation import lanes
+from wbc.viz.allocation import is_weighted, lanes
 from wbc.viz.charts import Chart, Charts
 from wbc.viz.decimation import thin, thin_time
 from wbc.viz.film import Library, film
@@ -26,6 +26,13 @@ if TYPE_CHECKING:
 __all__ = ["write_comparison", "write_report", "write_sweep_report"]
 
 _SCRIPTS = ["clock.js", "plot.js", "timeline.js", "replay.js", "verdict.js", "report.js"]
+_FIGURES = {
+    "min_clearance": ("Closest obstacle", 1.0, "m"),
+    "min_margin": ("Smallest joint margin", 1.0, "rad"),
+    "max_primary_error": ("Primary error", 1e3, "mm"),
+    "peak_acceleration": ("Peak acceleration", 1.0, "rad/s²"),
+    "median_tick_time": ("Median tick", 1e6, "µs"),
+}
 _BUCKETS = 700
 _FEWEST_BUCKETS = 150
 _REPLAY_BYTES = 1_600_000
@@ -67,12 +74,13 @@ def _describe(run: "Run", palette: Palette, buckets: int) -> Json:
         raise WbcError("The run's times are not all numbers. Record it again.")
     slots, waiting = lanes(run, verdict)
     return {
-        **verdict.model_dump(include={"name", "scheduler", "solver", "clean", "interrupted"}),
+        **verdict.model_dump(exclude={"violations", "handovers", "thresholds", "metrics"}),
         "violations": [fault.model_dump() for fault in verdict.violations[:_MOST_EVENTS]],
         "handovers": [change.model_dump() for change in verdict.handovers[:_MOST_EVENTS]],
         "counts": {"violations": len(verdict.violations), "handovers": len(verdict.handovers)},
-        "figures": _figures(run, verdict.metrics),
+        "figures": _figures(verdict.metrics),
         "colors": [[name, palette.subtask(name)] for name in run.subtask_names],
+        "weighted": is_weighted(run, verdict),
         "slots": slots,
         "waiting": waiting,
         "time": thin_time(run.time, buckets),
@@ -87,18 +95,10 @@ def _thinned(chart: Chart, buckets: int) -> Json:
     return {**vars(replace(chart, ceiling=ceiling)), "series": series, "limits": limits}
 
 
-def _figures(run: "Run", metrics: dict[str, Any]) -> list[tuple[str, float, str]]:
-    """The headline numbers, as (what, value, unit)."""
-    timed = run.tick_time[run.tick_time > 0]
-    figures = [
-        ("Smallest clearance", np.fmin.reduce(run.clearances, axis=None, initial=np.inf), "m"),
-        ("Largest primary error", 1e3 * run.primary_error.max(), "mm"),
-        ("Unmet top demand", metrics.get("unmet_top"), ""),
-        ("Peak acceleration", metrics.get("peak_acceleration"), "rad/s²"),
-        ("Median tick", 1e6 * np.median(timed) if timed.size else None, "µs"),
-    ]
+def _figures(metrics: dict[str, Any]) -> list[tuple[str, float, str]]:
+    """The headline numbers that apply to the run, as (what, value, unit)."""
     return [
-        (what, float(value), unit)
-        for what, value, unit in figures
-        if isinstance(value, float) and math.isfinite(value)
+        (what, scale * metrics[key], unit)
+        for key, (what, scale, unit) in _FIGURES.items()
+        if isinstance(metrics.get(key), float) and math.isfinite(scale * metrics[key])
     ]

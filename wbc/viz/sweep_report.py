@@ -19,7 +19,7 @@ _Z_95 = 1.959964
 _MOST_UNMET = 12
 _METRICS = {
     "min_clearance": "Smallest clearance (m)",
-    "min_margin": "Smallest margin (m or rad)",
+    "min_margin": "Smallest joint margin (rad or m)",
     "max_primary_error": "Largest primary error (m, rad)",
     "unmet_top": "Unmet top-priority demand",
     "peak_acceleration": "Peak joint acceleration (rad/s²)",

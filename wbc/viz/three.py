@@ -1,7 +1,11 @@
-"""Shapes as the three.js objects that Meshcat's `set_object` takes."""
+"""Meshcat's commands, and shapes as the three.js objects that they take."""
 
+import base64
+import io
 import math
 from typing import Any
+
+import numpy as np
 
 from wbc.viz.scene_format import Shape
 
@@ -9,6 +13,38 @@ Json = dict[str, Any]
 
 _Y_TO_Z = [1, 0, 0, 0, 0, 0, 1, 0, 0, -1, 0, 0, 0, 0, 0, 1]
 _CAP_STEPS = 8
+
+
+def set_object(path: str, described: Json) -> Json:
+    """The command that puts a three.js object at `path`."""
+    return {"type": "set_object", "path": path, "object": described}
+
+
+def set_property(path: str, name: str, value: Any) -> Json:
+    """The command that sets one property of the object at `path`."""
+    return {"type": "set_property", "path": path, "property": name, "value": value}
+
+
+def set_transform(path: str, placement: list[float]) -> Json:
+    """The command that moves `path` to a pose (7 numbers), or a pose and a scale (10)."""
+    matrix = matrix_of(placement)
+    if len(placement) > 7:
+        matrix[:3, :3] *= placement[7:]
+    return {"type": "set_transform", "path": path, "matrix": matrix.T.ravel().tolist()}
+
+
+def matrix_of(pose: list[float]) -> Any:
+    """A stored pose as a 4 x 4 matrix."""
+    norm = math.hypot(*pose[3:7]) or 1.0
+    x, y, z, w = (number / norm for number in pose[3:7])
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w), pose[0]],
+            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w), pose[1]],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y), pose[2]],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )
 
 
 def model(kind: str, geometry: Json | None, material: Json, **more: Any) -> Json:
@@ -29,6 +65,19 @@ def painted(described: Json, color: str) -> Json:
     return {**described, "materials": [{**described["materials"][0], "color": int(color[1:], 16)}]}
 
 
+def textured(described: Json, picture: Any, **texture: Any) -> Json:
+    """A copy of an object, covered with a Pillow image."""
+    file = io.BytesIO()
+    picture.save(file, "PNG", compress_level=1)
+    url = "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
+    return {
+        **described,
+        "materials": [{**described["materials"][0], "map": "texture", "transparent": True}],
+        "images": [{"uuid": "picture", "url": url}],
+        "textures": [{"uuid": "texture", "image": "picture", **texture}],
+    }
+
+
 def solid(shape: Shape, opacity: float = 1.0) -> Json:
     """A stored shape, lit."""
     material = {
@@ -39,7 +88,7 @@ def solid(shape: Shape, opacity: float = 1.0) -> Json:
         "transparent": opacity < 1,
     }
     if shape["type"] == "mesh":
-        geometry = buffer(shape["vertices"])
+        geometry = _buffer(shape["vertices"])
         geometry["data"]["index"] = {"type": "Uint32Array", "array": shape["faces"]}
         return model("Mesh", geometry, {**material, "flatShading": True, "side": 2})
     x, y, z = shape["size"]
@@ -84,10 +133,10 @@ def tube(points: list[list[float]], radius: float) -> Json:
 def cloud(points: list[list[float]], radius: float) -> Json:
     """Many dots as one object."""
     flat = [number for point in points for number in point]
-    return model("Points", buffer(flat), {"type": "PointsMaterial", "size": 4 * radius})
+    return model("Points", _buffer(flat), {"type": "PointsMaterial", "size": 4 * radius})
 
 
-def buffer(vertices: list[float]) -> Json:
+def _buffer(vertices: list[float]) -> Json:
     """A geometry from three numbers per vertex."""
     position = {"itemSize": 3, "type": "Float32Array", "array": vertices}
     return {"type": "BufferGeometry", "data": {"attributes": {"position": position}}}

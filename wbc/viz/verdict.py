@@ -48,6 +48,7 @@ class Verdict(BaseModel):
     solver: str = ""
     clean: bool
     interrupted: bool = False
+    error: str | None = None
     violations: list[Violation] = []
     handovers: list[Handover] = []
     thresholds: list[Threshold] = []

@@ -111,7 +111,8 @@ function plot(clock, run, chart, [low, high]) {
     const value = html("b");
     clock.watch((time) => {
       const reading = line.values[indexAt(run.time, time)];
-      value.textContent = formatNumber(chart.ceiling === 1 && reading < 1e-3 ? reading && 0 : reading);
+      const negligible = reading && !chart.logarithmic && Math.abs(reading) < 1e-4 * (high - low);
+      value.textContent = formatNumber(negligible ? 0 : reading);
     });
     const sample = svg("line", { class: "sample", x1: 0, x2: 16, y1: 4, y2: 4, ...stroke(line) });
     return html(

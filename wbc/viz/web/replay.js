@@ -18,7 +18,8 @@ class Replay {
   }
 
   node(path) {
-    return this.viewer.scene_tree.find(`${this.film.root}/${path}`.split("/").slice(1)).object;
+    const whole = path.startsWith("/") ? path : `${this.film.root}/${path}`;
+    return this.viewer.scene_tree.find(whole.split("/").filter(Boolean)).object;
   }
 
   show(time) {
@@ -27,10 +28,16 @@ class Replay {
     const next = this.film.frames[index + 1] ?? frame;
     const gap = next.time - frame.time;
     const blend = gap > 0 ? Math.max((time - frame.time) / gap, 0) : 0;
+    const { rigs } = this.film;
+    for (const [path, pose] of Object.entries(rigs[index])) {
+      place(this.node(path), pose, rigs[index + 1]?.[path] ?? pose, blend);
+    }
     frame.joints.forEach((pose, joint) => {
       place(this.node(`robot/${joint}`), pose, next.joints[joint], blend);
     });
     for (const path of this.looks.keys()) this.node(path).visible = path in frame.props;
+    // When markers come or go, a path may stand for another one in the next frame.
+    const steady = Object.keys(frame.props).length === Object.keys(next.props).length;
     for (const [path, [look, color, placement]] of Object.entries(frame.props)) {
       if (this.looks.get(path) !== look) {
         const object = DATA.library[look];
@@ -38,8 +45,6 @@ class Replay {
         this.looks.set(path, look);
       }
       this.node(`${path}/<object>`).material.color.set(color);
-      // When markers come or go, a path may stand for another one in the next frame.
-      const steady = Object.keys(frame.props).length === Object.keys(next.props).length;
       const later = steady && next.props[path]?.[0] === look ? next.props[path][2] : placement;
       place(this.node(path), placement, later, blend);
     }
@@ -62,7 +67,7 @@ function scene(clock, run) {
   // Meshcat needs its element to be in the page.
   queueMicrotask(() => {
     if (!run.film) return explain("There is no replay of this run.");
-    if (!window.WebGLRenderingContext || !canUseWebGL()) return explain("The replay needs WebGL.");
+    if (!canUseWebGL()) return explain("The replay needs WebGL.");
     pane.replay = new Replay(holder, run.film);
     clock.watch((time) => pane.replay.show(time));
   });

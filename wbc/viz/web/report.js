@@ -18,12 +18,16 @@ function singleRun(clock, run) {
   ];
 }
 
+function rowOf(chart) {
+  return chart.beside || chart.title;
+}
+
 // Every run's chart titles, merged so that each run's own order is kept.
 function allTitles(runs) {
   const titles = [];
   for (const run of runs) {
     let place = -1;
-    for (const { title } of run.charts) {
+    for (const title of run.charts.map(rowOf)) {
       if (titles.includes(title)) place = titles.indexOf(title);
       else titles.splice(++place, 0, title);
     }
@@ -46,7 +50,7 @@ function summaryTable(runs) {
 function comparison(clock, runs) {
   const row = (cell) => runs.map((run) => html("div.cell", {}, cell(run)));
   const charts = allTitles(runs).map((title) => {
-    const find = (run) => run.charts.find((chart) => chart.title === title);
+    const find = (run) => run.charts.find((chart) => rowOf(chart) === title);
     const range = rangeOf(runs.map(find).filter(Boolean));
     return row((run) => find(run) && plot(clock, run, find(run), range));
   });

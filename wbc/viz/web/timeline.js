@@ -21,10 +21,9 @@ function isDark(color) {
 function bar(run, [start, end, name, idle], waits, x, y, height) {
   const color = colorOf(run, name);
   const width = Math.max(x(end) - x(start), 1);
-  const letters = Math.floor((width - 10) / LETTER_WIDTH);
-  const label = name.length <= letters ? name : letters > 5 && `…${name.slice(1 - letters)}`;
   const kind = waits ? "waits" : idle ? "idle" : "holds";
   const ink = kind === "holds" && isDark(color) ? "#fff" : "#111827";
+  const label = !waits && shortened(name, width - 10);
   return svg(
     "g",
     { class: `span ${kind}` },
@@ -34,11 +33,25 @@ function bar(run, [start, end, name, idle], waits, x, y, height) {
   );
 }
 
+// Rows of one task share the start of their names, so the end is what is kept.
+function shortened(name, width) {
+  const letters = Math.floor(width / LETTER_WIDTH);
+  return name.length <= letters ? name : letters > 7 && `…${name.slice(1 - letters)}`;
+}
+
+// A waiting lane has one subtask, named once: after its bars, or else over the first.
+function waiterName(spans, x, y, right) {
+  const [[start, , name], [, end]] = [spans[0], spans.at(-1)];
+  const left = 5 + x(x(end) + 5 + name.length * LETTER_WIDTH < right ? end : start);
+  const fitted = Math.max(Math.min(left, right - name.length * LETTER_WIDTH), PAD.left + 5);
+  return svg("text", { x: fitted, y }, shortened(name, right - fitted + 1));
+}
+
 function timeline(clock, run) {
   const lanes = [...run.slots, ...run.waiting];
-  const pitch = lanes.length > 12 ? 17 : 25;
+  const pitch = lanes.length > 12 ? 17 : 22;
   const gap = run.waiting.length ? 8 : 0;
-  const draw = (x) =>
+  const draw = (x, width) =>
     lanes.map(([label, spans], index) => {
       const waits = index >= run.slots.length;
       const y = 2 + index * pitch + (waits ? gap : 0);
@@ -46,9 +59,12 @@ function timeline(clock, run) {
       return [
         svg("text", { class: "level", x: PAD.left - 6, y: y + pitch / 2 + 2 }, !repeated && label),
         spans.map((span) => bar(run, span, waits, x, y, pitch - 4)),
+        waits && waiterName(spans, x, y + pitch / 2 + 2, width - PAD.right),
       ];
     });
-  const note = "Solid: at work. Pale: holds a slot and needs nothing. Outlined: waits for one.";
+  const note = run.weighted
+    ? "This scheduler has no slots: all active subtasks act at once."
+    : "Solid: at work. Pale: holds a slot and needs nothing. Outlined: waits for one.";
   const nothing = run.colors.length ? "The primary task leaves no slots." : "There are no subtasks.";
   return html(
     "section.chart.timeline",
@@ -56,10 +72,9 @@ function timeline(clock, run) {
     html(
       "header",
       {},
-      html("h3", {}, "Who holds the slots"),
+      html("h3", {}, run.weighted ? "Active subtasks" : "Who holds the slots"),
       html("span.note", {}, run.slots.length ? note : nothing),
     ),
-    html("div"),
     lanes.length > 0 && timeFrame(clock, run, lanes.length * pitch + gap + PAD.bottom + 2, draw),
   );
 }
@@ -70,14 +85,14 @@ function holdersNow(clock, run) {
   const spanAt = (spans, time) => spans.findLast(([start, end]) => start <= time && time <= end);
   let shown;
   clock.watch((time) => {
-    time = Math.min(time, run.time.at(-1) - 1e-4);
-    const at = ([, spans]) => spanAt(spans, Math.max(time, spans[0]?.[0] === run.time[0] ? run.time[0] : time));
+    const within = Math.min(Math.max(time, run.time[0]), run.time.at(-1));
+    const at = ([, spans]) => spanAt(spans, within);
     const held = run.slots.map((lane) => [lane[0], at(lane)]);
     const waiting = run.waiting.map(at).filter(Boolean);
     const state = JSON.stringify([held, waiting]);
     if (state === shown) return;
     shown = state;
-    const listed = held.length > 6 ? held.filter(([, span]) => span) : held;
+    const listed = held.length > 6 || run.weighted ? held.filter(([, span]) => span) : held;
     const lines = [
       ...listed.map(([label, span]) => [label, span?.[2] ?? null, span?.[3]]),
       ...waiting.map((span, index) => [index ? "" : "waiting", span[2], false]),

@@ -33,13 +33,14 @@ function explanation(clock, run, fault) {
 
 function story(clock, run) {
   const duration = formatNumber(run.time.at(-1) - run.time[0]);
-  const changes = run.colors.length ? ` The slots changed hands ${plural(run.counts.handovers, "time")}.` : "";
+  const { handovers } = run.counts;
+  const changes = handovers ? ` The slots changed hands ${plural(handovers, "time")}.` : " No slot changed hands.";
   const more = run.counts.violations - MOST_FAULTS_ON_TOP;
   return html(
     "div.story",
     {},
-    run.clean && html("p", {}, `Nothing was violated in ${duration} s.${changes}`),
-    run.interrupted && html("p", {}, "The run was stopped before its end."),
+    run.clean && html("p", {}, `Nothing was violated in ${duration} s.`, run.slots.length > 0 && !run.weighted && changes),
+    run.interrupted && html("p", {}, "The run was stopped before its end. ", run.error),
     run.violations.slice(0, MOST_FAULTS_ON_TOP).map((fault) => explanation(clock, run, fault)),
     more > 0 && html("p.note", {}, `And ${more} more, listed under Events.`),
   );
