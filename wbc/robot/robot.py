@@ -110,6 +110,7 @@ class Robot:
         self.q_index, self.continuous = dofs.q_index, dofs.continuous
         self.leader, self.ratio = dofs.leader, dofs.ratio
         guesses = list(dict.fromkeys([*description.guesses, *dofs.guesses]))
+        self.base_dofs = tuple(dofs.base)
         self.notes = (*guesses, *description.notes)
 
         # Where a link and a joint share a name, the link is meant.
@@ -120,7 +121,7 @@ class Robot:
         self.frame_names = tuple(self._frame_ids)
         self._frames: dict[str, Frame] = {}
         self._dof_indices = {name: dof for dof, name in enumerate(dofs.names)}
-        self._shapes = {"collision": description.collision, "visual": description.visual}
+        self.shapes = {"collision": description.collision, "visual": description.visual}
         self._geometry: dict[str, tuple[Any, list[str]]] = {}
         if guesses:
             message = f"{self.name}: {' '.join(guesses[:8])} See `limits` and `locked`."
@@ -235,10 +236,10 @@ class Robot:
 
     def _built(self, purpose: str) -> tuple[Any, list[str]]:
         if purpose not in self._geometry:
-            shapes = self._shapes[purpose]
+            shapes = self.shapes[purpose]
             if purpose == "visual":
                 drawn = {shape.link for shape in shapes if not shape.fault}
-                shapes = shapes + [s for s in self._shapes["collision"] if s.link not in drawn]
+                shapes = shapes + [s for s in self.shapes["collision"] if s.link not in drawn]
             self._geometry[purpose] = build_geometry(self.model, shapes)
         return self._geometry[purpose]
 
