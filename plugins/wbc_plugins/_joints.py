@@ -71,9 +71,12 @@ def spread(values: dict[str, float], names: Sequence[str], others: Vector) -> Ve
     """One number for each of `names`: from `values` where it has one, or else from `others`."""
     result = others.copy()
     places = {name: place for place, name in enumerate(names)}
-    for name, value in values.items():
-        known = name if name in places else look_up(name, names, "joint of this task")
-        result[places[known]] = value
+    given = [
+        name if name in places else look_up(name, names, "joint of this task") for name in values
+    ]
+    if len(set(given)) < len(given):
+        raise WbcError("target names a joint twice, in different letter case. Keep one.")
+    result[[places[name] for name in given]] = list(values.values())
     return result
 
 

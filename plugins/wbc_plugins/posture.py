@@ -62,9 +62,10 @@ class Posture(Task):
     def _hold_the_rest(self, state: State, given: dict[str, float]) -> None:
         present = state.joints[self._layout[:, 0]]
         held = present if self._held is None else self._held
-        released = dict.fromkeys((self._spread_from or {}).keys() - given.keys(), math.nan)
-        held = spread(released | given, self._names, held)
-        self._held, self._spread_from = np.where(np.isnan(held), present, held), dict(given)
+        # A joint that has lost its target stops where it is now.
+        held = spread(dict.fromkeys(self._spread_from or (), math.nan), self._names, held)
+        self._held = spread(given, self._names, np.where(np.isnan(held), present, held))
+        self._spread_from = dict(given)
 
     def _require_configuration(self, state: State) -> None:
         if self.target.size != state.q.size:

@@ -18,7 +18,7 @@ class SingularityAvoidance(Task):
         value = clip(gain * d ln(w)/dq, +-max_speed)        rad/s, with w = sqrt(det(J J'))
 
     The logarithm makes the push independent of the robot's size, and strong only near a
-    singularity. Exactly on one, both ways out are equal and the push is zero.
+    singularity. Exactly on one, both ways out are equal, and the slope picks neither.
 
     - frame: the frame whose Jacobian J is.
     - joints: the joints to push. Default: all that move the frame.
