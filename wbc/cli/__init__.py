@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from wbc import __version__
-from wbc.cli import compare, results, run, sweep
+from wbc.cli import compare, init, inspect, plugins, results, run, schema, sweep
 from wbc.cli.common import BAD_INPUT, say
 from wbc.errors import WbcError
 
@@ -43,6 +43,12 @@ app.command("report")(results.report_run)
 app.command("replay")(results.replay_run)
 app.command("export")(results.export_run)
 app.command("figures")(compare.paper_figures)
+app.command("inspect")(inspect.inspect_robot)
+app.command("init")(init.init_scenario)
+app.command("list")(plugins.list_plugins)
+app.command("describe")(plugins.describe)
+app.command("check")(plugins.check)
+app.command("schema")(schema.print_schema)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -27,6 +27,10 @@ OutOption = Annotated[
     typer.Option(metavar="DIR", help="Where results go. Default: a new folder under runs/."),
 ]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+HostOption = Annotated[
+    str, typer.Option(help="The address that the viewer listens on. It has no password.")
+]
+PortOption = Annotated[int, typer.Option(min=0, max=65535, help="The viewer's; 0 is any free one.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 SeedOption = Annotated[int, typer.Option(min=0, help="Picks the scenario's random values.")]
 SetOption = Annotated[
@@ -34,6 +38,7 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change one value of the file. Repeatable."),
 ]
 
+LOOPBACK = "127.0.0.1"
 RUNS = Path("runs")
 VIOLATED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

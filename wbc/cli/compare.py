@@ -80,7 +80,7 @@ def compare_methods(
         say(json.dumps({label: run.summary for label, run in runs.items()}, indent=2))
         return
     common.show_table(
-        ["scheduler", "solver", "verdict", *_COLUMNS.values()], map(_row, runs.values())
+        ["scheduler", "solver", "verdict", *_COLUMNS.values()], map(_row, runs.values()), name
     )
     say(f"\nOpen {out / REPORT_FILE} to see them side by side.")
 

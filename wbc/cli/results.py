@@ -1,5 +1,6 @@
 """`wbc report`, `wbc replay` and `wbc export`: what can be done with a saved run alone."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -30,8 +31,20 @@ def report_run(
     say(f"Open {out or own} to watch the run.")
 
 
-def replay_run(folder: RunArgument) -> None:
+def replay_run(
+    folder: RunArgument,
+    speed: Annotated[float, typer.Option(help="Times real time.")] = 1.0,
+    once: Annotated[bool, typer.Option("--once", help="Play once, not until Ctrl-C.")] = False,
+    host: common.HostOption = common.LOOPBACK,
+    port: common.PortOption = 0,
+) -> None:
     """Play a saved run in Meshcat."""
+    from wbc.scenario.run import Run
+    from wbc.viz.replay import replay
+
+    run = Run.load(folder)
+    with suppress(KeyboardInterrupt):  # The ordinary way to end a replay.
+        replay(run, host=host, port=port, speed=speed, loop=not once)
 
 
 def export_run(

@@ -3,7 +3,8 @@
 import json
 import sys
 import time
-from contextlib import ExitStack, redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -26,6 +27,8 @@ def run_scenario(
     solver: Annotated[str | None, typer.Option(help="Use this one, not the file's.")] = None,
     out: common.OutOption = None,
     view: Annotated[bool, typer.Option("--view", help="Watch in Meshcat, in real time.")] = False,
+    host: common.HostOption = common.LOOPBACK,
+    port: common.PortOption = 0,
     as_json: common.JsonOption = False,
     seed: common.SeedOption = 0,
     assignments: common.SetOption = None,
@@ -45,14 +48,16 @@ def run_scenario(
     with redirect_stdout(sys.stderr):  # What a plugin prints must not spoil the JSON.
         common.load_plugins(plugin)
         overrides = read_overrides(assignments)
-        methods = {"scheduler": scheduler, "solver": solver}
-        overrides |= {role: name for role, name in methods.items() if name is not None}
+        for role, name in (("scheduler", scheduler), ("solver", solver)):
+            if name is not None and overrides.setdefault(role, name) != name:
+                raise WbcError(f"{role} is set by two options. Keep one.")
         scenario = load_scenario(source, seed=seed, overrides=overrides)
         controller = scenario.controller()
         writable_folder(out or common.RUNS)
         if out is not None and not overwrite:
             refuse_other_run(out)
-        run = watch(scenario, controller, scenario.name, view)
+        with _viewing(controller, host, port) if view else nullcontext() as viewer:
+            run = watch(scenario, controller, scenario.name, viewer)
         out = out or fresh_folder(common.RUNS, scenario.name)
         with deferred_interrupt():
             save_with_report(run, out, overwrite)
@@ -65,14 +70,12 @@ def run_scenario(
     raise typer.Exit(0 if run.summary["clean"] else common.VIOLATED)
 
 
-def watch(scenario: "Scenario", controller: Any, label: str, view: bool = False) -> "Run":
-    """Simulate behind a progress bar, and with `view` in Meshcat at the pace of the clock."""
+def watch(scenario: "Scenario", controller: Any, label: str, viewer: Any = None) -> "Run":
+    """Simulate behind a progress bar, and for a `viewer` at the pace of the clock."""
     from wbc.scenario import simulate
 
     ticks = scenario.settings.simulation.ticks
-    with ExitStack() as stack:
-        viewer = stack.enter_context(_open_viewer(controller)) if view else None
-        show_progress = stack.enter_context(common.progress_bar(label, ticks))
+    with common.progress_bar(label, ticks) as show_progress:
         start = 0.0
 
         def on_tick(tick: int, q: Any, command: Any) -> None:
@@ -94,11 +97,12 @@ def stop_if_ended_early(run: "Run") -> None:
         raise typer.Exit(common.INTERRUPTED)
 
 
-def _open_viewer(controller: Any) -> Any:
-    import wbc
+@contextmanager
+def _viewing(controller: Any, host: str, port: int) -> Iterator[Any]:
+    from wbc.viz.viewer import Viewer
 
-    viewer = wbc.Viewer(controller)
-    if sys.stdin.isatty() and sys.stderr.isatty():
-        say(f"Open {viewer.url} and press Enter to start.", err=True)
-        sys.stdin.readline()
-    return viewer
+    with Viewer(controller, host, port) as viewer:
+        if sys.stdin.isatty() and sys.stderr.isatty():
+            say("Open that address, then press Enter to start.", err=True)
+            sys.stdin.readline()
+        yield viewer

@@ -30,6 +30,8 @@ def conform(node: Node, hint: Any) -> Any:
                 for item in get_args(option):
                     if item is not ...:
                         items = item if items is Any else Union[items, item]  # noqa: UP007
+        if items is Any and any(type(item.value) in (int, float) for item in node.value):
+            items = float  # So that `true` among numbers is refused.
         return [conform(item, items) for item in node.value]
     return _scalar(node, options)
 
@@ -81,8 +83,11 @@ def _mapping(node: Node, options: list[Any]) -> dict[str, Any]:
         if name in names:
             raise item.error(f"Duplicate key {name!r}, in another letter case. Keep one.")
         names.add(name)
-        if item.value is not None or not _is_section(fields[name].annotation):
-            values[name] = conform(item, fields[name].annotation)
+        if item.value is None and _is_section(fields[name].annotation):
+            continue
+        if item.value is None and item.text == "":  # Forgotten, more likely than meant as null.
+            raise item.error(f"{name} has no value. Give it one, or remove the key.")
+        values[name] = conform(item, fields[name].annotation)
     return values
 
 

@@ -83,8 +83,7 @@ class Evidence:
         if self.judges_self or len(self._obstacles):
             shapes = self._requirements.shapes
             self._contacts = ContactJudge(self._robot, self._obstacles, self.judges_self, shapes)
-            names = ["self (obstacle)" if name == SELF else name for name in self._obstacles.names]
-            self._names = (*names, SELF) if self.judges_self else tuple(names)
+            self._names = tuple(self._contacts.names)
         self._revision = self._obstacles.revision
 
 

@@ -64,8 +64,8 @@ class Scenario:
         tasks = [*self.tasks("primary"), *self.tasks("subtasks")]
         labels = task_labels(tasks)
         self.subtask_labels = labels[len(settings.primary) :]
-        self._check_names(tasks)
         nodes = [*self._entries("primary"), *self._entries("subtasks")]
+        self._check_names(tasks, nodes)
         self._task_nodes = dict(zip(labels, nodes, strict=True))
         named = dict(zip(labels, tasks, strict=True))
         with self.blamed("requirements"):
@@ -85,8 +85,10 @@ class Scenario:
             "acceleration_limit": self.settings.acceleration_limit,
             "obstacles": Obstacles(),
         }
-        for given, value in overrides.items():
-            key = look_up(given, arguments, "controller option")
+        overridden = {
+            look_up(key, arguments, "controller option"): value for key, value in overrides.items()
+        }
+        for key, value in overridden.items():
             if key in DEFAULTS and isinstance(value, str):
                 value = read_method(key, switched(key, self._root.get(key), Node(value, key)))
             arguments[key] = value
@@ -94,9 +96,11 @@ class Scenario:
         try:
             return Controller(self.robot, **arguments)
         except WbcError as error:
-            if "primary" in overrides or "subtasks" in overrides:
+            culprit = self._task_nodes.get(error.task)
+            section = self._section_at_fault(arguments)
+            if section in overridden:
                 raise
-            with self._task_nodes.get(error.task, self._root).blamed():
+            with (culprit or self._root.at(section)).blamed():
                 raise error
 
     def tasks(self, section: str) -> list[Any]:
@@ -105,12 +109,12 @@ class Scenario:
 
     def add_obstacles(self, obstacles: Obstacles) -> None:
         """Add the scenario's obstacles that are not there yet, as they are at time 0."""
-        for entry, shape in zip(self.settings.obstacles, self._shapes, strict=True):
+        for index, entry in enumerate(self.settings.obstacles):
             if entry.name not in obstacles:
                 position, velocity = entry.path.at(0.0) if entry.path else (entry.position, None)
-                obstacles.add(
-                    entry.name, shape, position, pin.rpy.rpyToMatrix(*entry.rpy), velocity
-                )
+                rotation = pin.rpy.rpyToMatrix(*entry.rpy)
+                with self.blamed("obstacles", index):
+                    obstacles.add(entry.name, self._shapes[index], position, rotation, velocity)
 
     def move_obstacles(self, obstacles: Obstacles, time: float) -> None:
         """Put each obstacle that has a path where it is at `time` seconds."""
@@ -122,6 +126,17 @@ class Scenario:
     def blamed(self, *location: str | int) -> AbstractContextManager[None]:
         """Give a `WbcError` of the block the file and the line of `location`."""
         return self._root.at(*location).blamed()
+
+    def _section_at_fault(self, arguments: dict[str, Any]) -> str:
+        """The first argument with which, given those before it, no controller can be built."""
+        given = {"obstacles": arguments["obstacles"]}
+        for section, value in arguments.items():
+            given[section] = value
+            try:
+                Controller(self.robot, **given)
+            except WbcError:
+                break
+        return section
 
     def _entries(self, section: str) -> list[Node]:
         node = self._root.get(look_up(section, ("primary", "subtasks", "obstacles"), "section"))
@@ -135,8 +150,7 @@ class Scenario:
         with self.blamed("obstacles", index, "shape"):
             return to_geometry(shape, f"Obstacle {entry.name!r}")
 
-    def _check_names(self, tasks: list[Any]) -> None:
-        task_nodes = [*self._entries("primary"), *self._entries("subtasks")]
+    def _check_names(self, tasks: list[Any], task_nodes: list[Node]) -> None:
         for what, nodes, entries in (
             ("task", task_nodes, tasks),
             ("obstacle", self._entries("obstacles"), self.settings.obstacles),

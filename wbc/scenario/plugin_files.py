@@ -1,6 +1,7 @@
 """Import the Python files that the user names with `--plugin`. Scenario files never come here."""
 
 import sys
+import threading
 import traceback
 from collections.abc import Iterable
 from importlib.machinery import SourceFileLoader
@@ -10,27 +11,34 @@ from zlib import crc32
 
 from wbc.errors import WbcError
 
+_importing = threading.RLock()  # A Dask worker runs several cases at once.
+
 
 def load_plugins(paths: Iterable[Path] | None) -> None:
     """Run each file once, so that its `@wbc.register` decorators take effect."""
-    for given in paths or ():
-        path = Path(given).resolve()
-        if not path.is_file():
-            raise WbcError(f"Plugin file {given} does not exist. Give the path of a Python file.")
-        # Files of one name in two folders, or one named like a library, must not meet.
-        name = f"{path.stem.replace('.', '_')}_{crc32(bytes(path)):08x}"
-        if name in sys.modules:
-            continue
-        loader = SourceFileLoader(name, str(path))
-        spec = spec_from_file_location(name, path, loader=loader)
-        assert spec is not None
-        module = sys.modules[name] = module_from_spec(spec)
-        try:
-            loader.exec_module(module)
-        except (Exception, SystemExit) as error:
-            del sys.modules[name]
-            frames = traceback.extract_tb(error.__traceback__)
-            lines = [frame.lineno for frame in frames if frame.filename == str(path)]
-            where = f"{given}:{lines[-1]}" if lines else given
-            cause = error if isinstance(error, WbcError) else f"{type(error).__name__}: {error}"
-            raise WbcError(f"{where}: the plugin file failed to import. {cause}") from error
+    with _importing:
+        for path in paths or ():
+            _import(path)
+
+
+def _import(given: Path) -> None:
+    path = Path(given).resolve()
+    if not path.is_file():
+        raise WbcError(f"Plugin file {given} does not exist. Give the path of a Python file.")
+    # Files of one name in two folders, or one named like a library, must not meet.
+    name = f"{path.stem.replace('.', '_')}_{crc32(bytes(path)):08x}"
+    if name in sys.modules:
+        return
+    loader = SourceFileLoader(name, str(path))
+    spec = spec_from_file_location(name, path, loader=loader)
+    assert spec is not None
+    module = sys.modules[name] = module_from_spec(spec)
+    try:
+        loader.exec_module(module)
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+        where = f"{given}:{lines[-1]}" if lines else given
+        cause = error if isinstance(error, WbcError) else f"{type(error).__name__}: {error}"
+        raise WbcError(f"{where}: the plugin file failed to import. {cause}") from error

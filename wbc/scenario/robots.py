@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from wbc.errors import look_up
-from wbc.robot.files import bundled_robots
+from wbc.errors import ParameterError, WbcError, look_up
+from wbc.robot.files import bundled_robots, find_robot
 from wbc.robot.robot import Robot
 from wbc.scenario.schema import RobotEntry
 from wbc.scenario.source import beside
@@ -34,10 +34,15 @@ def _load(entry: RobotEntry, folder: Path) -> Robot:
     model = beside(entry.model, folder)
     if entry.model.replace("-", "_").isidentifier() and not os.path.isfile(model):
         model = look_up(entry.model, bundled_robots(), "bundled robot")
+    folders = [Path(beside(directory, folder)) for directory in entry.package_dirs]
+    try:
+        path = find_robot(model, folders)
+    except WbcError as error:
+        raise ParameterError(str(error), ("model",)) from None
     return Robot.load(
-        model,
+        path,
         entry.base,
-        package_dirs=[beside(directory, folder) for directory in entry.package_dirs],
+        package_dirs=folders,
         srdf=entry.srdf and beside(entry.srdf, folder),
         locked=entry.locked,
         limits={joint: own.model_dump(exclude_none=True) for joint, own in entry.limits.items()},
