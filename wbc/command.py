@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.limits import ACCELERATION as ACCELERATION_LIMIT
-from wbc.limits import HIGHEST, LOWEST, SPEED, Limits, approach_speed
+from wbc.limits import ACCELERATION, HIGHEST, LOWEST, SPEED, STOP_RATE, Limits, approach_speed
 
 _TOUCHING = 1e-7
 _GAVE_WAY = 1e-6
@@ -159,7 +158,7 @@ class Command:
             gap = table[HIGHEST] - position if is_upper else position - table[LOWEST]
             cause = "acceleration"
             if (
-                edge >= approach_speed(gap, table[ACCELERATION_LIMIT], self._dt) - 1e-12
+                edge >= approach_speed(gap, table[ACCELERATION], self._dt, STOP_RATE) - 1e-12
                 or gap < 0.0
             ):
                 cause = "position"

@@ -16,7 +16,7 @@ LOWEST, HIGHEST, SPEED, ACCELERATION = range(4)
 # A joint closes at most this share of the gap to its stop in a tick. Up to 27/256, a loop with
 # three ticks of lag does not overshoot.
 _SHARE_PER_TICK = 0.1
-_FASTEST_APPROACH = 20.0
+STOP_RATE = 20.0
 
 
 class Limits:
@@ -30,6 +30,7 @@ class Limits:
         self.column: Indices = np.maximum(np.cumsum(is_free) - 1, 0)[robot.leader]
         self.ratio: Vector = robot.ratio * is_free[robot.leader]
         tightest = np.minimum(robot.acceleration, _accelerations(robot, acceleration))
+        self.acceleration: Vector = tightest[self.free]
         self.table: Matrix = np.column_stack([robot.lower, robot.upper, robot.speed, tightest])
 
 
@@ -48,12 +49,13 @@ def _accelerations(robot: "Robot", given: Any) -> Vector:
 
 
 @kernel
-def approach_speed(gap: float, acceleration: float, dt: float) -> float:
+def approach_speed(gap: float, acceleration: float, dt: float, rate: float) -> float:
     """The fastest approach to a stop `gap` away. Negative beyond it, which means "come back".
 
-    Linear near the stop, and further out a curve along which braking stays within `acceleration`.
+    `rate * gap` near the stop; further out, a curve along which braking stays within
+    `acceleration`.
     """
-    rate = min(_FASTEST_APPROACH, _SHARE_PER_TICK / dt)
+    rate = min(rate, _SHARE_PER_TICK / dt)
     if math.isinf(gap) or math.isinf(acceleration):
         return rate * gap
     knee = acceleration / rate
@@ -80,8 +82,8 @@ def velocity_window(
         speed, acceleration = table[dof, SPEED], table[dof, ACCELERATION]
         below, above = joints[dof] - table[dof, LOWEST], table[dof, HIGHEST] - joints[dof]
         low, high = (
-            -approach_speed(below, acceleration, dt),
-            approach_speed(above, acceleration, dt),
+            -approach_speed(below, acceleration, dt, STOP_RATE),
+            approach_speed(above, acceleration, dt, STOP_RATE),
         )
         slowest, fastest = previous[dof] - acceleration * dt, previous[dof] + acceleration * dt
         floor, ceiling = max(-max(below, 0.0) / dt, -speed), min(max(above, 0.0) / dt, speed)

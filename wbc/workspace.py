@@ -132,8 +132,8 @@ class Workspace:
         )  # fmt: skip
         if self._guards.size:
             gather_guards(
-                jacobian, value, drift, tuning, self._guards, self._primary_end, dt,
-                problem.guard_jacobian, problem.guard_bound,
+                jacobian, value, drift, tuning, self._guards, self._primary_end,
+                limits.acceleration, dt, problem.guard_jacobian, problem.guard_bound,
             )  # fmt: skip
         return gather_primary(
             jacobian, value, drift, tuning, self._primary, dt,

@@ -13,7 +13,7 @@ from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.blended_law import USABLE_IN_FULL
 from wbc.solvers.problem import Blend
 
-# Shares of shift_time. A hand-over takes at most 3 _FILTER + _POLL + _REST + _RAMP, plus rounding.
+# Shares of shift_time. A hand-over takes at most 3.3 _FILTER + _POLL + _REST + _RAMP, plus rounding.
 _FILTER = 0.04  # Time constant of the filter on urgency.
 _POLL = 0.02  # Between auctions.
 _REST = 0.15  # After an auction that changed something.

@@ -8,9 +8,9 @@ from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel
 
 # Soft priority: of the bids within this band of the best one, the highest priority wins.
-_BAND = 0.13
+_BAND = 0.15
 # A holder's advantage. Below the band, so that priority pre-empts it at equal urgency.
-LOYALTY = 0.08
+LOYALTY = 0.11
 _IDLE = 0.05
 # The share of its row that a subtask needs left to it: to win a slot, and to keep one, ...
 _USABLE_TO_WIN, _USABLE_TO_KEEP = 0.05, 0.02
@@ -52,7 +52,7 @@ def auction(
         if strongest < 0.0:
             break
         # Narrower among faint bids, so that a mild need still beats an idle holder.
-        scale = min(0.3 + 0.7 * strongest, 1.0)
+        scale = min(0.5 + 0.5 * strongest, 1.0)
         best = -1.0
         for j in range(subtasks):
             if held[j]:

@@ -67,7 +67,7 @@ def _advance(merging: Matrix, gamma: float, status: Vector, step: float) -> None
             total += rates[i, j]
         if total > 0.0:
             for j in range(merging.shape[1]):
-                merging[i, j] = gamma * (rates[i, j] / total)
+                merging[i, j] = min(gamma * rates[i, j] / total, gamma)
 
 
 class PaperScheduler(BaseScheduler):

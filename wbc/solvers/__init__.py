@@ -11,6 +11,7 @@ from wbc.solvers.analytic import AnalyticSolver
 from wbc.solvers.hierarchy import HierarchicalSolver
 from wbc.solvers.problem import Blend, Problem
 
+_LARGEST = 1e15
 SOLVERS: dict[str, Any] = {"qp": HierarchicalSolver, "analytic": AnalyticSolver}
 
 
@@ -65,6 +66,9 @@ def resolve(
     problem.primary_demand = as_array(x1, (count,), "x1")
     problem.subtask_demand = as_array(_or_empty(x_sub, (0,)), (len(subtasks),), "x_sub")
     problem.merging = as_array(_or_empty(A, (0, len(subtasks))), (None, len(subtasks)), "A")
+    parts = (primary, subtasks, problem.primary_demand, problem.subtask_demand, problem.merging)
+    if max(np.abs(part).max(initial=0.0) for part in parts) > _LARGEST:
+        raise WbcError(f"An entry is over {_LARGEST:g} and would overflow. Use ordinary units.")
     problem.gamma = _gamma(problem.merging, gamma)
     problem.lower = _bound(lower, -np.inf, dofs, "lower")
     problem.upper = _bound(upper, np.inf, dofs, "upper")
@@ -84,11 +88,8 @@ def resolve(
             {"qp_solver": qp_solver} if name == "qp" else {}
         )
     chosen = as_solver(solver)
-    try:
-        problem.factor()
-        velocity = chosen.solve(problem)
-    except np.linalg.LinAlgError:
-        raise WbcError("The arrays overflow. Scale the rows to sensible units.") from None
+    problem.factor()
+    velocity = chosen.solve(problem)
     if problem.failure:
         raise WbcError(problem.failure)
     return as_array(velocity, (dofs,), "The solved velocity")

@@ -17,6 +17,7 @@ Driver: TypeAlias = Callable[[Matrix, Vector, Matrix, Vector, Vector], Vector | 
 UNBOUNDED = 1e30
 _DAQP_SOLVED = (1, 2)
 _TOLERANCE = 1e-11
+_ACCEPTED = 2e-10
 _MOST_POLISHING_STEPS = 30
 
 
@@ -129,8 +130,15 @@ def _solve_whitened(
     low[low > -UNBOUNDED] /= scale
     high[high < UNBOUNDED] /= scale
     guess = project(normals, low, high)
-    point = None if guess is None else _polish(guess, *_one_sided(normals, low, high))
-    return None if point is None else free + whiten @ (scale * point)
+    # Iterative solvers also call a thin region empty, so that verdict is checked like any other.
+    point = _polish(
+        np.zeros(free.size) if guess is None else guess, *_one_sided(normals, low, high)
+    )
+    if point is None:
+        return None
+    solution = free + whiten @ (scale * point)
+    rates = rows @ solution
+    return solution if np.all((lower - _ACCEPTED <= rates) & (rates <= upper + _ACCEPTED)) else None
 
 
 def _polish(guess: Vector, normals: Matrix, bounds: Vector) -> Vector | None:
@@ -150,10 +158,8 @@ def _polish(guess: Vector, normals: Matrix, bounds: Vector) -> Vector | None:
                 return None
             active = np.flatnonzero(touched)[forces > 0.0]
             point = np.linalg.lstsq(normals[active], bounds[active], rcond=None)[0]
-        broken = normals @ point > bounds + _TOLERANCE * (1.0 + np.abs(point).max())
-        if not broken.any():
-            return point
+        broken = normals @ point > bounds
         if not (broken & ~touched).any():
-            return None
+            return point
         touched |= broken
     return None

@@ -1,5 +1,6 @@
 """The lexicographic hierarchy: limits, then the primary task and guards, then the subtasks."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,13 @@ from pydantic import NonNegativeFloat
 from wbc.arrays import Matrix, Vector
 from wbc.parameters import Parameters, validate
 from wbc.solvers.constraints import constrain_step, is_allowed, take_step
-from wbc.solvers.drivers import UNBOUNDED, create_driver
+from wbc.solvers.drivers import UNBOUNDED, Driver, create_driver
+from wbc.solvers.faces import solve_on_face
 from wbc.solvers.null_space import CURVATURE
 from wbc.solvers.problem import Problem
 
-# A level that could not be met leaves the next one a region with no interior. It is widened by
-# the first of these, and by the others only if the QP library still sees no solution.
-_ROOMS = (2e-11, 1e-9, 1e-7)
+# Widens the constraints around an allowed origin, by more than a QP library's tolerance.
+_ROOM = 2e-11
 _PROXIMAL_WEIGHT = 1e-6
 _MOST_PROXIMAL_STEPS = 8
 _MET = 1e-10
@@ -43,7 +44,7 @@ class HierarchicalSolver:
         bound = problem.guard_bound
         if is_allowed(ideal, problem.lower, problem.upper, problem.guard_jacobian, bound):
             return ideal
-        velocity = self._step(problem, ideal, problem.basis, problem.metric(), bound, 0.0)
+        velocity = self._step(problem, ideal, problem.basis, problem.metric(), bound)
         return self._level_by_level(problem, ideal.copy()) if velocity is None else velocity
 
     def _level_by_level(self, problem: Problem, ideal: Vector) -> Vector:
@@ -58,7 +59,7 @@ class HierarchicalSolver:
                 best = self._keep_guards(problem, rank, best, everything, kept, ideal)
 
             level = "primary task"
-            met = self._step(problem, ideal, problem.basis, problem.metric(), kept, 0.0)
+            met = self._step(problem, ideal, problem.basis, problem.metric(), kept)
             if met is None:
                 rows = problem.primary_jacobian
                 wanted = rows @ problem.primary_velocity
@@ -96,7 +97,7 @@ class HierarchicalSolver:
             kept[members] = bound
             metric = np.eye(basis.shape[1])
             gradient = (best - ideal) @ basis
-            met = self._step(problem, best, basis, metric, kept, 0.0, gradient)
+            met = self._step(problem, best, basis, metric, kept, gradient)
             if met is None:
                 kept[members] = -np.inf
                 near = bound > np.minimum(rows * problem.lower, rows * problem.upper).sum(axis=1)
@@ -172,8 +173,8 @@ class HierarchicalSolver:
     ) -> Vector:
         """As `_step`, from an origin that is allowed, so that finding nothing is a failure."""
         kept = np.minimum(kept, problem.guard_jacobian @ origin)
-        for room in _ROOMS:
-            velocity = self._step(problem, origin, basis, metric, kept, room, gradient, slacked)
+        for driver in (self._driver, partial(solve_on_face, self._driver)):
+            velocity = self._step(problem, origin, basis, metric, kept, gradient, slacked, driver)
             if velocity is not None:
                 return velocity
         raise _LevelFailedError
@@ -185,9 +186,9 @@ class HierarchicalSolver:
         basis: Matrix,
         metric: Matrix,
         bound: Vector,
-        room: float,
         gradient: Vector | None = None,
         slacked: tuple[Matrix, Vector] | None = None,
+        driver: Driver | None = None,
     ) -> Vector | None:
         """One QP: the cheapest allowed `origin + basis z`, or None.
 
@@ -198,7 +199,7 @@ class HierarchicalSolver:
         capacity = dofs + bound.size
         rows, low, high = np.empty((capacity, freedom)), np.empty(capacity), np.empty(capacity)
         count = constrain_step(
-            origin, basis, lower, upper, problem.guard_jacobian, bound, room, rows, low, high
+            origin, basis, lower, upper, problem.guard_jacobian, bound, _ROOM, rows, low, high
         )
         if count < 0:
             return None
@@ -211,7 +212,7 @@ class HierarchicalSolver:
         if gradient is None:
             gradient = np.zeros(freedom)
         if low.size:
-            step = self._driver(metric, gradient, rows, low, high)
+            step = (driver or self._driver)(metric, gradient, rows, low, high)
         else:
             step = -np.linalg.solve(metric, gradient)
         velocity = np.empty(dofs)

@@ -4,6 +4,7 @@ import math
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel
+from wbc.limits import approach_speed
 from wbc.scheduling.status import margin_urgency, status_of
 from wbc.tasks.table import (
     ACTIVATION,
@@ -24,6 +25,8 @@ _PRIMARY_MARGIN_ENDS = 0.95
 # Seconds for a margin's urgency to fall by 1. Serving a margin removes the very threat that won it
 # the slot, so without this it would lose the slot at once.
 _RELEASE_TIME = 1.0
+# A guard counts on this share of the acceleration limits. The other tasks need the rest.
+_BRAKING_SHARE = 0.4
 
 
 @kernel
@@ -177,19 +180,27 @@ def gather_guards(
     tuning: Matrix,
     chosen: Indices,
     primary_end: int,
+    acceleration: Vector,
     dt: float,
     rows: Matrix,
     bound: Vector,
 ) -> None:
-    """Write the barriers `dh/dt >= -k h`. A primary margin is held to its whole demand."""
+    """Write the barriers `dh/dt >= -k h`, tightened so that there is time to brake.
+
+    A primary margin is held to its whole demand.
+    """
     for k in range(chosen.size):
         row = chosen[k]
-        least = min(-min(tuning[row, GUARD_RATE], 0.5 / dt) * value[row], tuning[row, MAX_SPEED])
+        braking = 0.0
+        for dof in range(rows.shape[1]):
+            entry = rows[k, dof] = jacobian[row, dof]
+            braking += (entry * acceleration[dof]) ** 2 if entry != 0.0 else 0.0
+        braking = _BRAKING_SHARE * math.sqrt(braking) if braking > 0.0 else math.inf
+        closing = approach_speed(value[row], braking, dt, tuning[row, GUARD_RATE])
+        least = min(-closing, tuning[row, MAX_SPEED])
         if row < primary_end and tuning[row, KIND] != _GUARD:
             least = max(least, _feedback(tuning, row, value[row], dt))
         bound[k] = least - drift[row]
-        for dof in range(rows.shape[1]):
-            rows[k, dof] = jacobian[row, dof]
 
 
 @kernel

@@ -27,7 +27,7 @@ subtasks:
      turn: 0.4, status_slope: 200, status_range: 0.025}
   # The gentle status keeps these below 1, so that under `paper` a person can take their slots.
   - {type: joint_threshold, name: pan, joint: shoulder_pan_joint, upper: 1.0,
-     activation: 2.0, <<: &slowly {gain: 0.5, max_speed: 0.15, status_slope: 35, status_range: 0.13}}
+     activation: 2.6, <<: &slowly {gain: 0.5, max_speed: 0.15, status_slope: 35, status_range: 0.13}}
   - {type: joint_threshold, name: lift, joint: shoulder_lift_joint, lower: -2.6,
      activation: 1.8, <<: *slowly}
   - {type: joint_threshold, name: elbow, joint: elbow_joint, upper: 2.6,

@@ -1,0 +1,100 @@
+from itertools import product
+
+import numpy as np
+from hypothesis import given
+
+from tests.solvers.literal import random_problem, seeds
+from wbc.solvers import blended_law, constraints, dense, null_space
+
+
+@given(seed=seeds)
+def test_cholesky_solves_definite_matrices_and_refuses_others(seed):
+    rng = np.random.default_rng(seed)
+    root, vector, factor = rng.normal(size=(6, 5)), rng.normal(size=5), np.zeros((5, 5))
+    matrix, solved = root.T @ root, vector.copy()
+    assert dense.cholesky(matrix, 5, 0.1, factor)
+    dense.substitute(factor, 5, solved)
+    assert np.allclose(solved, np.linalg.solve(matrix + 0.1 * np.eye(5), vector))
+    assert not dense.cholesky(matrix, 5, -1.01 * np.linalg.eigvalsh(matrix)[0], factor)
+
+
+@given(seed=seeds)
+def test_bounded_least_squares_filters_singular_values(seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.normal(size=(rng.integers(1, 8), 4)) * 10 ** rng.uniform(-2, 0, 4)
+    demand, x, metric = rng.normal(size=len(rows)), np.zeros(4), np.zeros((4, 4))
+    dense.bounded_least_squares(rows, demand, 0.02, 0.1, x, metric)
+    squares, vectors = np.linalg.eigh(rows.T @ rows + 0.02**2 * np.eye(4))
+    expected = vectors @ np.diag(np.maximum(squares, 0.1**2)) @ vectors.T
+    assert np.allclose(metric, expected)
+    assert np.allclose(x, np.linalg.solve(expected, demand @ rows))
+
+
+@given(seed=seeds)
+def test_null_space_and_projection(seed):
+    J1, x1, J_sub, _, _ = random_problem(np.random.default_rng(seed), rank_loss=seed % 2)
+    n, count = J1.shape[1], len(J_sub)
+    freedom = n - np.linalg.matrix_rank(J1)
+    v1, Z = np.zeros(n), np.zeros((n, freedom))
+    assert null_space.solve_primary(J1, x1, 0.0, v1, Z) == freedom
+    assert np.allclose(v1, np.linalg.pinv(J1) @ x1)
+    assert np.allclose(Z @ Z.T, np.eye(n) - np.linalg.pinv(J1) @ J1)
+    rows, length, rates = np.zeros((count, freedom)), np.zeros(count), np.zeros(count)
+    null_space.project_subtasks(J_sub, v1, Z, rows, length, rates)
+    assert np.allclose(rows, J_sub @ Z / np.linalg.norm(J_sub, axis=1)[:, None])
+    assert np.allclose(rates, J_sub @ v1)
+
+
+@given(seed=seeds)
+def test_constraint_rows_describe_the_allowed_steps(seed):
+    rng = np.random.default_rng(seed)
+    origin, basis = 0.3 * rng.normal(size=5), rng.normal(size=(5, 2))
+    box, G, bound = (-np.ones(5), np.ones(5)), rng.normal(size=(4, 5)), rng.normal(-2, 2, 4)
+    rows, low, high = np.zeros((9, 2)), np.zeros(9), np.zeros(9)
+    count = constraints.constrain_step(origin, basis, *box, G, bound, 0.0, rows, low, high)
+    for z in 0.3 * rng.normal(size=(20, 2)):
+        v, rates = origin + basis @ z, rows[:count] @ z
+        allowed = np.all(np.abs(v) <= 1) and np.all(G @ v >= bound)
+        assert np.all((low[:count] <= rates) & (rates <= high[:count])) == allowed
+        assert constraints.is_allowed(v, *box, G, bound) == allowed
+
+
+def assignment_by_enumeration(rows, wanted, side, presence):
+    """The law of one assignment as the scheduler page writes it, trying every set of rows."""
+    usable = np.abs(np.diag(np.linalg.qr(rows.T)[1]))
+    give = np.maximum(0.2**2 - usable**2, 0.0)
+    fade = np.clip((usable - 0.03) / 0.07, 0.0, 1.0)
+    give += (np.sum(rows**2, axis=1) + give) * (1 / (presence * fade) - 1)
+    gram = rows @ rows.T + np.diag(give)
+    for helped in map(np.array, product([True, False], repeat=len(rows))):
+        force = np.zeros(len(rows))
+        force[helped] = np.linalg.solve(gram[np.ix_(helped, helped)], wanted[helped])
+        surplus = np.where(helped, force, gram @ force - wanted)
+        if np.all(helped | (side != 0)) and np.all(side * surplus >= -1e-12):
+            return force @ rows
+    raise AssertionError("a definite problem has a solution")
+
+
+@given(seed=seeds)
+def test_blended_law_is_the_mean_of_its_assignments(seed):
+    rng = np.random.default_rng(seed)
+    rows, wanted = rng.normal(size=(6, 4)) / 2, rng.normal(size=6)
+    side, presence = rng.integers(-1, 2, 6) * (seed % 2), rng.choice([1.0, 1.0, 1.0, 0.4], 6)
+    plans, weights = np.array([rng.permutation(6)[:3] for _ in range(3)]), rng.dirichlet([1] * 3)
+    if min(np.abs(np.diag(np.linalg.qr(rows[plan].T)[1])).min() for plan in plans) < 0.035:
+        return
+    z = np.zeros(4)
+    blended_law.solve_blended(
+        plans, weights, rows, np.ones(6), wanted, np.zeros(6), side, presence, 0.0, z
+    )
+    each = [assignment_by_enumeration(rows[p], wanted[p], side[p], presence[p]) for p in plans]
+    assert np.allclose(z, weights @ each)
+
+
+@given(seed=seeds)
+def test_blended_metric(seed):
+    rng = np.random.default_rng(seed)
+    A, rows, engagement = rng.random((3, 5)), rng.normal(size=(5, 3)), rng.random(5)
+    metric = np.zeros((3, 3))
+    blended_law.blended_metric(A, 0.8, rows, engagement, metric)
+    assert np.allclose(metric, rows.T * (A.sum(0) * engagement / 0.8) @ rows + 0.01 * np.eye(3))
