@@ -1,6 +1,7 @@
 import codecs
 import os
 import pickle
+from itertools import pairwise
 
 import coal
 import numpy as np
@@ -48,7 +49,7 @@ def limit(text):
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
-        ("", "Not well-formed"),
+        ("", "is empty"),
         (arm()[:-12], "line 6"),
         (bytes(range(256)), "Not well-formed"),
         ("<sdf/>", "<sdf>"),
@@ -62,7 +63,7 @@ def limit(text):
         (arm(extra='<link name="tip"/>' + joint("wrist", "hand", "tip")), "'wrist' is not unique"),
         (arm(elbow={"kind": "revolut"}), "Did you mean 'revolute'"),
         (arm(elbow={"axis": "0 0 0"}), "'elbow': Its axis is zero"),
-        (arm(elbow={"axis": "0 nan 1"}), "3 finite numbers"),
+        (arm(elbow={"axis": "0 nan 1"}), "3 numbers"),
         (arm(elbow={"kind": "planar"}), "axis must be 0 0 1"),
         (arm(elbow=limit('lower="1" upper="-1" velocity="1"')), "no position is allowed"),
         (arm(elbow=limit('lower="-1,5" upper="1" velocity="1"')), "'-1,5'"),
@@ -72,6 +73,8 @@ def limit(text):
         (arm().replace("rpy=", "ryp="), "written 'rpy'"),
         (arm().replace("<origin", "<orgin"), "written <origin>"),
         (arm().replace('value="2"', 'value="-2"'), "mass is negative"),
+        (arm(shoulder={"kind": "floating"}, elbow=mimic("shoulder")), "mimics 'shoulder'"),
+        (arm().replace("0.1 0 0.3", "1e300 0 0"), "ordinary size"),
         (arm(elbow=mimic("nobody")), "mimics 'nobody'"),
         (arm(elbow=mimic("wrist"), wrist=mimic("elbow")), "loop"),
         ('<!DOCTYPE r [<!ENTITY a "b">]>' + arm(), "entities"),
@@ -90,9 +93,7 @@ def test_size_limits(tmp_path):
     with pytest.raises(wbc.WbcError, match="16 MB"):
         load(tmp_path, arm() + " " * files.MOST_BYTES)
     names = ["hand", *(f"l{i}" for i in range(300))]
-    snake = "".join(
-        f'<link name="{b}"/>' + joint(f"j{b}", a, b) for a, b in zip(names, names[1:], strict=False)
-    )
+    snake = "".join(f'<link name="{b}"/>' + joint(f"j{b}", a, b) for a, b in pairwise(names))
     with pytest.raises(wbc.WbcError, match="303 DOFs, over the limit"):
         load(tmp_path, arm(extra=snake))
     assert load(tmp_path, arm(extra=snake), locked=[f"j{name}" for name in names[1:]]).nv == 3
@@ -192,7 +193,7 @@ def test_meshes_are_found_from_any_folder(tmp_path, monkeypatch, address, packag
         (mesh("package://gone/hand.stl"), "'hand': mesh package://gone/hand.stl is missing"),
         (mesh("junk.stl"), "cannot read mesh .*junk.stl"),
         ('<collision><geometry><cone radius="1"/></geometry></collision>', "<cone>"),
-        ('<collision><geometry><box size="1 1"/></geometry></collision>', "3 finite numbers"),
+        ('<collision><geometry><box size="1 1"/></geometry></collision>', "3 numbers"),
     ],
 )
 def test_a_bad_shape_stops_only_what_needs_it(tmp_path, capfd, shape, reason):

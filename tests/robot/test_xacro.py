@@ -14,12 +14,13 @@ def test_macros_includes_and_packages_give_the_plain_robot(tmp_path, capfd):
         'upper="2"', 'upper="${2*end}"'
     )
     write(tmp_path / "far/parts/arm.xacro", f"{HEADER}<!-- é -->{macro}</robot>".encode("utf-16"))
-    write(tmp_path / "src/near.xacro", f'{HEADER}<xacro:arg name="end" default="1"/></robot>')
+    write(tmp_path / "src/near.xacro", f'{HEADER}<xacro:arg name="end" default="9"/></robot>')
     includes = (
         '<xacro:include filename="$(find parts)/arm.xacro"/><xacro:include filename="near.xacro"/>'
     )
     main = write(
-        tmp_path / "src/arm.urdf.xacro", f'{HEADER}{includes}<xacro:arm end="$(arg end)"/></robot>'
+        tmp_path / "src/arm.urdf.xacro",
+        f'{HEADER}<xacro:arg name="end" default="1"/>{includes}<xacro:arm end="$(arg end)"/></robot>',
     )
     srdf = write(tmp_path / "src/arm.srdf", "<robot/>")
     robot = wbc.Robot.load(main, package_dirs=[tmp_path / "far"])

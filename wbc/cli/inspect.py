@@ -42,7 +42,9 @@ def inspect_robot(
         facts = {"name": robot.name, "base": robot.base, "nq": robot.nq, "nv": robot.nv}
         say(json.dumps(facts | {"srdf": srdf} | tables | {"suspicious": suspicious}, indent=2))
         return
-    say(f"{robot.name}: {robot.nv} DOFs (nq = {robot.nq}), added or own base: {robot.base}")
+    by_joints = robot.base == "fixed" and robot.base_dofs
+    base_text = "a base made of three joints" if by_joints else f"{robot.base} base"
+    say(f"{robot.name}: {robot.nv} DOFs (nq = {robot.nq}), {base_text}")
     say(f"SRDF: {robot.srdf or 'none'}")
     for title, rows in tables.items():
         if rows:

@@ -12,6 +12,7 @@ from wbc.errors import WbcError, look_up
 from wbc.parameters import plain
 from wbc.robot.description import Mimic
 from wbc.robot.dofs import Dofs
+from wbc.robot.surgery import one_dof_joints
 
 if TYPE_CHECKING:
     from wbc.robot.robot import Robot
@@ -97,7 +98,7 @@ def locked_positions(model: Any, locked: Any, mimics: Mapping[str, Mimic]) -> di
         raise WbcError(f"locked must be a list of joints or {{joint: position}}, not {locked!r}.")
     dofs = Dofs(model)
     resting = resting_positions(dofs)
-    joints = [model.names[joint] for joint in range(1, model.njoints) if model.nvs[joint] == 1]
+    joints = one_dof_joints(model)
     positions = {}
     for key in [locked] if isinstance(locked, str) else locked:
         name = look_up(key, joints, "joint to lock")

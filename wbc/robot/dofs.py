@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -125,7 +125,7 @@ class Dofs:
         for name, (leader_name, ratio, offset) in mimics.items():
             dof, leader = self.names.index(name), self.names.index(leader_name)
             self.leader[dof], self.ratio[dof], self.offset[dof] = leader, ratio, offset
-            if ratio == 0:
+            if abs(ratio) < 1e-12:
                 continue
             for rates in (self.speed, self.acceleration):
                 rates[leader] = min(rates[leader], rates[dof] / abs(ratio))
@@ -175,7 +175,7 @@ class Dofs:
         model.velocityLimit[:] = self.speed
 
 
-def final_leaders(mimics: Mapping[str, Mimic], joints: list[str]) -> dict[str, Mimic]:
+def final_leaders(mimics: Mapping[str, Mimic], joints: Container[str]) -> dict[str, Mimic]:
     """Follow chains of mimic joints to their ends. `joints` are the joints that can lead."""
     resolved = {}
     for name, mimic in mimics.items():
@@ -189,7 +189,7 @@ def final_leaders(mimics: Mapping[str, Mimic], joints: list[str]) -> dict[str, M
             mimic = Mimic(above.leader, mimic.ratio * above.ratio, offset)
         if mimic.leader not in joints:
             raise WbcError(
-                f"Joint {name!r} mimics {mimic.leader!r}, which is not a moving joint of this "
+                f"Joint {name!r} mimics {mimic.leader!r}, which is not a one-DOF joint of this "
                 "robot. Correct or remove its <mimic>."
             )
         resolved[name] = mimic

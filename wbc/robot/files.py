@@ -1,7 +1,6 @@
 """Find a robot's files, and read XML however it was saved."""
 
 import codecs
-import math
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -20,6 +19,7 @@ MOST_ELEMENTS = 200_000
 MOST_NESTING = 200
 
 _BUNDLED = Path(wbc_models.__file__).parent / "robots"
+_LARGEST = 1e12
 _PACKAGE = "package://"
 _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]+)""")
@@ -98,6 +98,8 @@ def read_xml(path: Path) -> Element:
         raise WbcError(f"Cannot read the file: {error.strerror}.") from None
     if len(raw) > MOST_BYTES:
         raise WbcError(f"The file is larger than the limit of {MOST_BYTES // 2**20} MB.")
+    if not raw.strip():
+        raise WbcError("The file is empty.")
     return parse_xml(_decode(raw))
 
 
@@ -132,8 +134,10 @@ def parse_xml(text: str) -> Element:
     return builder.close()
 
 
-def numbers(element: Element | None, key: str, count: int, default: Any = None) -> Any:
-    """The `count` finite numbers in an attribute, or `default` if there is one and it is absent."""
+def numbers(
+    element: Element | None, key: str, count: int, default: Any = None, largest: float = _LARGEST
+) -> Any:
+    """The `count` numbers in an attribute, or `default` if there is one and it is absent."""
     text = None if element is None else element.get(key)
     if text is None and default is not None:
         return default
@@ -141,10 +145,10 @@ def numbers(element: Element | None, key: str, count: int, default: Any = None) 
         values = tuple(float(word) for word in (text or "").replace("\u2212", "-").split())
     except ValueError:
         values = ()
-    if len(values) != count or not all(map(math.isfinite, values)):
+    if len(values) != count or not all(abs(value) <= largest for value in values):
         tag = "" if element is None else element.tag
-        wanted = "a finite number" if count == 1 else f"{count} finite numbers"
-        raise WbcError(f"<{tag} {key}> must be {wanted}, not {text!r:.80}.")
+        wanted = "a number" if count == 1 else f"{count} numbers"
+        raise WbcError(f"<{tag} {key}> must be {wanted} of ordinary size, not {text!r:.80}.")
     return values
 
 

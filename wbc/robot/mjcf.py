@@ -124,7 +124,7 @@ class _Reader:
                 elif part.tag == "inertial" and not from_geoms:
                     inertial = pose * inner * self.settings.placement(part)
                     self.model.appendBodyToJoint(joint, _inertia(part), inertial)
-        except WbcError as error:
+        except (WbcError, RuntimeError) as error:  # The latter is Pinocchio refusing an inertia.
             raise WbcError(f"body {name!r}: {error}") from None
         for part, inner, inner_class in parts:
             self._attach(part, link, inner, inner_class)

@@ -20,7 +20,7 @@ from wbc.robot.files import as_path, find_file, find_robot
 from wbc.robot.loading import find_srdf, read_description
 from wbc.robot.own_model import describe
 from wbc.robot.shapes import build_geometry
-from wbc.robot.surgery import BASES, own_base, with_base, with_locked
+from wbc.robot.surgery import BASES, one_dof_joints, own_base, with_base, with_locked
 
 Source = str | os.PathLike[str]
 Locked = Iterable[str] | Mapping[str, float] | None
@@ -79,7 +79,7 @@ class Robot:
         model = description.model
         base = look_up(base, BASES, "base")
         limits = _mapping(limits, "limits")
-        mimics = final_leaders(description.mimics, list(model.names))
+        mimics = final_leaders(description.mimics, one_dof_joints(model))
         self.locked = configurations.locked_positions(model, locked, mimics)
         self.model = model = with_base(with_locked(model, self.locked), base)
         if model.nv == 0:
@@ -230,7 +230,7 @@ class Robot:
     def visual_model(self) -> Any:
         """The shapes to draw, with colours in `meshColor`. Unusable ones are left out.
 
-        A link with no usable visual shape is drawn by its collision shapes.
+        A link whose visual shapes are all missing is drawn by its collision shapes.
         """
         return self._built("visual")[0]
 

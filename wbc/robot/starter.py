@@ -34,7 +34,7 @@ def starter(robot: Robot, frame: str | None = None) -> Starter:
     moved: dict[str, Any] = {}
     for dof in np.unique(robot.leader[chosen.support > 0]):
         name, unit = robot.dof_names[dof], robot.dof_units[dof]
-        lower, upper = robot.lower[dof], robot.upper[dof]
+        lower, upper = float(robot.lower[dof]), float(robot.upper[dof])
         if robot.q_index[dof] >= 0 and upper - lower > _LEAST_RANGE:
             inset = 0.2 * min(upper - lower, np.pi)
             bend = 0.0 if dof in robot.base_dofs else _BEND[unit]

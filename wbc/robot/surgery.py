@@ -20,6 +20,11 @@ def own_base(model: Any) -> str:
     return _BASE_TYPES.get(model.joints[1].shortname(), "fixed") if model.njoints > 1 else "fixed"
 
 
+def one_dof_joints(model: Any) -> dict[str, int]:
+    """{name: index} of the joints that can be locked, lead or follow."""
+    return {model.names[joint]: joint for joint in range(1, model.njoints) if model.nvs[joint] == 1}
+
+
 def with_base(model: Any, base: str) -> Any:
     """`model` on a base of the given kind. One that it already has is kept."""
     own = own_base(model)
@@ -36,7 +41,8 @@ def with_locked(model: Any, positions: Mapping[str, float]) -> Any:
     if not positions:
         return model
     step = np.zeros(model.nv)
-    locked = {model.getJointId(name): position for name, position in positions.items()}
+    joints = one_dof_joints(model)
+    locked = {joints[name]: position for name, position in positions.items()}
     for joint, position in locked.items():
         step[model.idx_vs[joint]] = position
     q = pin.integrate(model, pin.neutral(model), step)

@@ -4,6 +4,7 @@ Pinocchio's own reader drops a link's shapes silently when it does not know one 
 the first missing mesh, and accepts only some mimic joints.
 """
 
+import sys
 from collections.abc import Container, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
@@ -181,7 +182,8 @@ def _limit(joint: Element, kind: str, notes: list[str]) -> dict[str, str]:
     for key, text in () if element is None else element.items():
         given.set(key, text.strip().lower().replace("infinity", "inf").replace("inf", "1e300"))
     limit = {
-        key: numbers(given, key, 1, (0.0,)) for key in ("lower", "upper", "velocity", "effort")
+        key: numbers(given, key, 1, (0.0,), sys.float_info.max)
+        for key in ("lower", "upper", "velocity", "effort")
     }
     if kind == "continuous" and limit["lower"] != limit["upper"]:
         notes.append(f"Joint {joint.get('name')!r} is continuous, so its range is ignored.")
