@@ -22,7 +22,7 @@ class Manipulability(Task):
 
     - frame: the frame whose Jacobian J is.
     - minimum: the smallest w allowed, in m to the power k, for k position axes. Default:
-      (0.15 L)^k for a chain of length L, which is 2 to 5% of the best w of a typical arm.
+      (0.15 L)^k for a chain of length L, which is about 2% of the best w of a typical arm.
     - axes: the rows of J. Default: position. List all six for the pose.
     - relative_to: J counts only the joints between this frame and `frame`. Default: the world.
       A planar or floating base never counts.

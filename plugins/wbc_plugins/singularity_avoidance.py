@@ -1,15 +1,19 @@
 """Push single joints away from a singularity."""
 
+import math
 from typing import Any
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from wbc import Row, Rows, State, Task, WbcError
-from wbc.toolkit import Indices, Vector, kernel, look_up
+from wbc.toolkit import Indices, Matrix, Vector, kernel, look_up
 from wbc_plugins._axes import PoseAxes
 from wbc_plugins._dexterity import Dexterity
 from wbc_plugins._joints import JointNames, find_joints
+
+_SPARE_SHARE = 0.1  # Of a joint's range: where joint_limits starts to push back by default.
+_BRAKING = 2.0  # 1/s
 
 
 class SingularityAvoidance(Task):
@@ -19,6 +23,7 @@ class SingularityAvoidance(Task):
 
     The logarithm makes the push independent of the robot's size, and strong only near a
     singularity. Exactly on one, both ways out are equal, and the slope picks neither.
+    A push fades out before its joint reaches a stop.
 
     - frame: the frame whose Jacobian J is.
     - joints: the joints to push. Default: all that move the frame.
@@ -50,13 +55,16 @@ class SingularityAvoidance(Task):
         joints = find_joints(state, names)
         self._dofs = np.array([joint.dof for joint in joints], dtype=np.int64)
         self._gradient = np.zeros(state.robot.nv)
-        self._gains = _per_joint("gain", self.gain, len(joints))
-        self._caps = _per_joint("max_speed", self.max_speed, len(joints))
+        gains = _per_joint("gain", self.gain, len(joints))
+        caps = _per_joint("max_speed", self.max_speed, len(joints))
+        lower, upper = state.robot.lower[self._dofs], state.robot.upper[self._dofs]
+        spare = _SPARE_SHARE * np.minimum(upper - lower, math.pi)
+        self._tuning = np.column_stack([gains, caps, lower + spare, upper - spare])
         return [joint.row("push", per_second=True) for joint in joints]
 
     def update(self, state: State, rows: Rows) -> None:
         self._dexterity.measure(state, self._gradient)
-        _push(self._gradient, self._dofs, self._gains, self._caps, rows.value)
+        _push(self._gradient, state.joints, self._dofs, self._tuning, rows.value)
 
 
 def _per_joint(parameter: str, values: Any, count: int) -> Vector:
@@ -66,6 +74,9 @@ def _per_joint(parameter: str, values: Any, count: int) -> Vector:
 
 
 @kernel
-def _push(gradient: Vector, dofs: Indices, gains: Vector, caps: Vector, value: Vector) -> None:
-    for row in range(dofs.size):
-        value[row] = min(max(gains[row] * gradient[dofs[row]], -caps[row]), caps[row])
+def _push(gradient: Vector, joints: Vector, dofs: Indices, tuning: Matrix, value: Vector) -> None:
+    for row, dof in enumerate(dofs):
+        gain, cap, lowest, highest = tuning[row, 0], tuning[row, 1], tuning[row, 2], tuning[row, 3]
+        push = gain * gradient[dof]
+        room = highest - joints[dof] if push > 0.0 else joints[dof] - lowest
+        value[row] = math.copysign(min(abs(push), cap, _BRAKING * max(room, 0.0)), push)

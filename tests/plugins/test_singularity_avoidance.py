@@ -12,6 +12,7 @@ from tests.plugins.rig import (
 )
 
 JOINTS = ["shoulder", "elbow", "pitch"]
+POSE = ["x", "y", "z", "rx", "ry", "rz"]
 
 
 @on_every_base
@@ -47,14 +48,13 @@ def test_manipulability_rises(base, role):
 @pytest.mark.parametrize("elbow", [-1e-3, 0.0, 1e-3])
 def test_the_push_is_bounded_at_a_singularity_and_leads_out(elbow):
     q = {"shoulder_lift_joint": -0.7, "elbow_joint": elbow, "wrist_2_joint": 1.5}
-    axes = ["x", "y", "z", "rx", "ry", "rz"]
     bench = Bench(
         "singularity_avoidance",
         wbc.Robot.load("ur16e"),
         q,
         frame="tool0",
         joints=["elbow_joint"],
-        axes=axes,
+        axes=POSE,
     )
     assert abs(bench.at()) <= 0.5
     assert elbow == 0 or bench.at() == 0.5 * np.sign(elbow)
@@ -67,3 +67,14 @@ def test_the_push_is_bounded_at_a_singularity_and_leads_out(elbow):
 def test_refusals(parameters, message):
     with pytest.raises(wbc.WbcError, match=message):
         Bench("singularity_avoidance", frame="hand", **parameters)
+
+
+def test_a_push_lets_go_short_of_a_stop():
+    robot = wbc.Robot.load("ur16e", limits={"elbow_joint": {"lower": 0.0, "upper": 0.5}})
+    start = {"shoulder_lift_joint": -0.7, "elbow_joint": 0.1, "wrist_2_joint": 1.5}
+    parameters = {"frame": "tool0", "joints": ["elbow_joint"], "axes": POSE}
+    bench = Bench("singularity_avoidance", robot, start, **parameters)
+    q, _ = run(robot, bench.state.q.copy(), 4.0, subtasks=[bench.task])
+    assert 0.4 < robot.positions(q)["elbow_joint"] <= 0.45
+    unlimited = Bench("singularity_avoidance", wbc.Robot.load("ur16e"), q, **parameters)
+    assert abs(bench.at(q)) < 0.05 < 0.4 < unlimited.at()
