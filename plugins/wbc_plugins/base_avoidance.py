@@ -12,7 +12,7 @@ from wbc.toolkit import Indices, Matrix, Proximity, Vector, kernel
 
 _SLOW = 0.1  # m/s: an obstacle counts as moving above about this speed.
 _LANE = 0.1  # m to one side of an obstacle's line, at which the side to step to is settled.
-_BIAS = 0.03  # m: a walker who is dead ahead passes with the base on their left.
+_BIAS = _LANE / 3  # A smooth choice of side has a tipping point. Keep it off dead ahead.
 
 
 class BaseAvoidance(Task):

@@ -15,7 +15,8 @@ class SelfCollision(Task):
     One margin row per pair, named "link/link": signed distance - clearance, in metres.
 
     - pairs: pairs of links. Default: all but those that are rigidly attached, adjacent, disabled
-      by the SRDF or always touching.
+      by the SRDF or always touching. Of these, the pairs that are mostly within 8 cm, as
+      around a hip, are only guarded, at a quarter of the clearance.
     - links: keep only the pairs that include one of these.
     - exclude: pairs of links to leave out.
     - clearance: metres that must stay free.
@@ -38,7 +39,8 @@ class SelfCollision(Task):
             state, links=self.links, pairs=self.pairs, exclude=self.exclude, shapes=self.shapes
         )
         return [
-            Row(name, "guard" if self.guard_only else "margin", "m") for name in self._own.names
+            Row(name, "guard" if self.guard_only or snug else "margin", "m")
+            for name, snug in zip(self._own.names, self._own.snug, strict=True)
         ]
 
     def update(self, state: State, rows: Rows) -> None:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 from weakref import WeakKeyDictionary
 
 import coal
@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 
 Shapes: TypeAlias = Literal["hull", "capsule"]
 
+FAILED = -1e100
+"""Coal answers less than this, with NaN points, when it cannot find an overlap's depth."""
+
+_NUDGES = 1e-5 * np.array([[1.8, -1.9, 1.4], [-2.3, -1.1, 1.7], [3.1, 4.3, -3.7]])
 _bodies_of: WeakKeyDictionary[Any, list["Body"]] = WeakKeyDictionary()
 
 
@@ -54,7 +58,12 @@ class Body:
         return Body(self.name, coal.Capsule(radius, length), self.link, self.joint, placement)
 
 
-Pair: TypeAlias = tuple[Body, Body]
+class Pair(NamedTuple):
+    """Two bodies to keep apart. `snug` ones are built to move close by each other."""
+
+    first: Body
+    second: Body
+    snug: bool = False
 
 
 def robot_bodies(robot: "Robot") -> list[Body]:
@@ -123,9 +132,9 @@ class CoalScene:
     """
 
     def __init__(self, pairs: Sequence[Pair]) -> None:
-        self.bodies = list(dict.fromkeys(body for pair in pairs for body in pair))
+        self.bodies = list(dict.fromkeys(body for pair in pairs for body in pair[:2]))
         index = {body: number for number, body in enumerate(self.bodies)}
-        self.pairs = np.array([(index[a], index[b]) for a, b in pairs], np.int64).reshape(-1, 2)
+        self.pairs = np.array([(index[a], index[b]) for a, b, _ in pairs], np.int64).reshape(-1, 2)
         self.model = pin.GeometryModel()
         for number, body in enumerate(self.bodies):
             self.model.addGeometryObject(
@@ -138,6 +147,25 @@ class CoalScene:
         if self.bodies:
             self.poses = packed_view(self.data.oMg)
         self.query = partial(pin.computeDistance, self.model, self.data)
+
+    def distance(self, k: int) -> float:
+        """The signed distance of pair `k`. An overlap of unknown depth counts as just touching."""
+        distance = self.query(k).min_distance
+        if not distance > FAILED:
+            distance = self.query_nudged(k).min_distance
+        return distance if distance > FAILED else -1e-6
+
+    def query_nudged(self, k: int) -> Any:
+        """`query` from some microns aside, for the exact alignments that defeat coal."""
+        origin = self.poses[self.pairs[k, 0], 9:]
+        before = origin.copy()
+        for nudge in _NUDGES:
+            origin[:] = before + nudge
+            result = self.query(k)
+            if result.min_distance > FAILED:
+                break
+        origin[:] = before
+        return result
 
 
 def _link_of(shape: Any, model: Any) -> str:

@@ -38,7 +38,19 @@ def enclose(geometry: Any) -> Bound:
     reach = np.abs((points - center) @ axis).max()
     ends = np.concatenate([center - 0.7 * reach * axis, center + 0.7 * reach * axis])
     radius = _shrink(points, ends, 0.2 * reach, _TRIAL_STEPS)
-    return Bound(ends[:3], ends[3:], radius + swept)
+    return Bound(*_trimmed(points, ends[:3], ends[3:], radius), radius + swept)
+
+
+def _trimmed(points: Matrix, start: Vector, end: Vector, radius: float) -> tuple[Vector, Vector]:
+    """Pull both ends in along the axis until they meet a point, or each other."""
+    length = np.linalg.norm(end - start)
+    if length == 0.0:
+        return start, end
+    axis, offsets = (end - start) / length, points - start
+    heights = offsets @ axis
+    slack = np.sqrt(np.maximum(radius**2 - (offsets**2).sum(axis=1) + heights**2, 0.0))
+    high = (heights - slack).max()
+    return start + min((heights + slack).min(), high) * axis, start + high * axis
 
 
 @kernel

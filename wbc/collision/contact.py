@@ -7,7 +7,7 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array
-from wbc.collision.bodies import CoalScene, Shapes, moving_bodies, obstacle_bodies
+from wbc.collision.bodies import CoalScene, Pair, Shapes, moving_bodies, obstacle_bodies
 from wbc.collision.obstacles import SELF, Obstacles
 from wbc.collision.pairs import self_pairs
 from wbc.kernel import kernel
@@ -55,9 +55,9 @@ class ContactJudge:
             q = as_array(q, (self._model.nq,), "q")
         pin.updateGeometryPlacements(self._model, self._data, scene.model, scene.data, q)
         _track(self._obstacles.poses, self._rows, scene.poses, self._tracks)
-        query = scene.query
+        distance = scene.distance
         for k in self._closest.tolist():
-            known[k, 0] = query(k).min_distance
+            known[k, 0] = distance(k)
         smallest, count = self._unmeasured.copy(), len(self._closest)
         queue[:count] = self._closest
         while count := _rivals(
@@ -65,17 +65,17 @@ class ContactJudge:
             queue, count,
         ):  # fmt: skip
             for k in queue[:count].tolist():
-                known[k, 0] = query(k).min_distance
+                known[k, 0] = distance(k)
         return smallest
 
     def closest(self, index: int) -> tuple[str, str]:
         """The two bodies that gave entry `index` of the latest `distances`."""
-        first, second = self._pairs[self._closest[index]]
+        first, second, _ = self._pairs[self._closest[index]]
         return first.name, second.name
 
     def _build(self) -> None:
         groups = [
-            [(body, obstacle) for body in moving_bodies(self._robot, self._shapes)]
+            [Pair(body, obstacle) for body in moving_bodies(self._robot, self._shapes)]
             for obstacle in obstacle_bodies(self._obstacles)
         ] + [self._own_pairs] * bool(self._own_pairs)
         self._pairs = [pair for group in groups for pair in group]

@@ -1,16 +1,18 @@
 """Distances of many pairs in one call, and the rows that follow from them.
 
 `bodies` has one row per body, with the columns below. `found` has one row per pair: the signed
-distance, the point on the first body, the unit normal from it towards the second, and
-whether the kernel's distance is exact.
+distance, the point on the first body, the unit normal from it towards the second, whether
+the kernel's distance is exact, and the share of the clearance that the pair must keep.
 """
 
+import math
 from typing import Any
 
 from numba.extending import register_jitable
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.collision.closest import (
+    PARALLEL,
     TOUCHING,
     Point,
     along,
@@ -32,7 +34,10 @@ from wbc.kernel import kernel
 OFFSET, START, END, RADIUS, HALF, KIND, JOINT, ROW = 0, 12, 15, 18, 19, 22, 23, 24
 # Of this tick, in the world frame: the capsule's axis and an obstacle's velocity.
 AXIS_START, AXIS, VELOCITY, COLUMNS = 25, 28, 31, 34
-ROUND, CYLINDER, BOX, OTHER = 0, 1, 2, 3
+ROUND, BOX, OTHER = 0, 1, 2
+EXACT, SCALE = 7, 8  # Columns of `found`.
+
+_FACET = 0.002  # m: jumps of a closest point that are too small to be worth smoothing.
 
 
 @register_jitable(inline="always")
@@ -112,7 +117,7 @@ def write_rows(
         if not norm(normal) > 0.5:  # Coal gives none where axes cross.
             normal = way_out(u, v)
             _put(found, k, 4, normal)
-        if bodies[a, KIND] <= CYLINDER and bodies[b, KIND] <= CYLINDER:
+        if bodies[a, KIND] == ROUND and bodies[b, KIND] == ROUND:
             starts = _get(bodies, a, AXIS_START), _get(bodies, b, AXIS_START)
             point = steady_on_segment(point, starts[0], u, starts[1], v)
         x, y, z = normal
@@ -122,7 +127,7 @@ def write_rows(
                 x * twists[0, i] + y * twists[1, i] + z * twists[2, i]
                 + roll * twists[3, i] + pitch * twists[4, i] + yaw * twists[5, i]
             )  # fmt: skip
-        value[k] = found[k, 0] - clearance
+        value[k] = found[k, 0] - clearance * found[k, SCALE]
         drift[k] = dot(normal, _get(bodies, b, VELOCITY))
 
 
@@ -176,17 +181,57 @@ def measure_bounds(
             exact = bodies[a, KIND] == ROUND and bodies[b, KIND] == ROUND
         normal = scaled(gap, 1.0 / norm(gap)) if norm(gap) > TOUCHING else way_out(u, v)
         depth = bodies[a, RADIUS] + (distance if sign < 0.0 else 0.0)
-        found[k, 0], found[k, 7] = distance, exact
+        found[k, 0], found[k, EXACT] = distance, exact
         _put(found, k, 1, along(point, normal, -depth))
         _put(found, k, 4, scaled(normal, -sign))
     write_rows(queue, pairs, bodies, supports, found, twists, clearance, value, jacobian, drift)
     count = 0
     for k in range(pairs.shape[0]):
-        if not found[k, 7]:
+        if not found[k, EXACT]:
             rate = drift[k]
             for i in range(velocity.size):
                 rate += jacobian[k, i] * velocity[i]
-            if value[k] < max(near, -horizon * rate):
+            if value[k] < max(near * found[k, SCALE], -horizon * rate):
                 queue[count] = k
                 count += 1
     return count
+
+
+@kernel
+def rock(
+    step: int,
+    k: int,
+    weight: float,
+    pairs: IndexMatrix,
+    found: Matrix,
+    poses: Matrix,
+    probe: Matrix,
+) -> None:
+    """Steady the closest point of pair `k`, which jumps between the corners of a flat contact.
+
+    Steps 0 to 3 tilt the first body about that point, each way about two axes, and the caller puts
+    coal's distance in `probe[1, step]`. Step 4 puts the body back, and slides the point by `weight`
+    times the central difference: to the middle of a level face, and nowhere on a tip.
+    """
+    body, point, normal = pairs[k, 0], _get(found, k, 1), _get(found, k, 4)
+    across = way_out(normal, (0.36, 0.48, 0.8))
+    onward = cross(normal, across)
+    for i in range(12):
+        if step == 0:
+            probe[0, i] = poses[body, i]
+        poses[body, i] = probe[0, i]
+    if step == 4:
+        shift = along(scaled(onward, probe[1, 1] - probe[1, 0]), across, probe[1, 2] - probe[1, 3])
+        length = norm(shift) / (2.0 * PARALLEL)
+        if length > _FACET:
+            _put(found, k, 1, along(point, shift, weight * (length - _FACET) / norm(shift)))
+        return
+    axis = scaled(across if step < 2 else onward, -1.0 if step % 2 else 1.0)
+    for column in range(0, 12, 3):
+        pivot = point if column == 9 else (0.0, 0.0, 0.0)
+        arm = minus(_get(probe, 0, column), pivot)
+        sweep = cross(axis, arm)
+        arm = along(
+            along(arm, sweep, math.sin(PARALLEL)), cross(axis, sweep), 1 - math.cos(PARALLEL)
+        )
+        _put(poses, body, column, along(pivot, arm, 1.0))

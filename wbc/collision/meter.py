@@ -8,14 +8,17 @@ import numpy as np
 
 from wbc.arrays import Vector
 from wbc.collision import kernels
-from wbc.collision.bodies import Body, CoalScene, Pair
+from wbc.collision.bodies import FAILED, Body, CoalScene, Pair
 from wbc.errors import WbcError
 from wbc.tasks.rows import Rows
 
 if TYPE_CHECKING:
     from wbc.robot.state import State
 
+_SNUG_SCALE = 0.25
 _COAL_TOLERANCE = 1e-9  # At coal's default, the normal of a curved shape is noisy.
+# Coal's normal may point inwards where two shapes, less their round padding, exactly touch.
+_GRAZING = 1e-6
 
 
 class Meter:
@@ -23,14 +26,22 @@ class Meter:
 
     def __init__(self, model: Any, pairs: Sequence[Pair], revision: int) -> None:
         self.revision = revision
-        self.names = [f"{first.name}/{second.name}" for first, second in pairs]
-        self.obstacle_rows = np.array([second.row for _, second in pairs], np.int64)
+        self.names = [f"{first.name}/{second.name}" for first, second, _ in pairs]
+        self.obstacle_rows = np.array([pair.second.row for pair in pairs], np.int64)
+        self.snug = [pair.snug for pair in pairs]
         self._model, self._shape = model, (len(pairs), model.nv)
         self._scene = scene = CoalScene(pairs)
         for request in scene.data.distanceRequests:
             request.gjk_tolerance = _COAL_TOLERANCE
         self._queue = np.zeros(len(pairs), np.int64)
-        found = np.zeros((len(pairs), 8))
+        self._may_lie_flat = [
+            not any(isinstance(body.geometry, coal.Sphere) for body in pair[:2]) for pair in pairs
+        ]
+        self._padding = [_padding(first) + _padding(second) for first, second, _ in pairs]
+        self._probe = np.zeros((2, 12))
+        self._found = found = np.zeros((len(pairs), kernels.SCALE + 1))
+        self._scales = [_SNUG_SCALE if snug else 1.0 for snug in self.snug]
+        found[:, kernels.SCALE] = self._scales
         self.distances, self.points, self.normals = found[:, 0], found[:, 1:4], found[:, 4:7]
         bodies = np.array([_describe(body) for body in scene.bodies]).reshape(-1, kernels.COLUMNS)
         supports = np.zeros((len(bodies), model.nv))
@@ -54,18 +65,36 @@ class Meter:
             scene.poses, queue, *tables, near, horizon,
         )  # fmt: skip
         if count:
-            query, distances, points, normals = (
-                scene.query,
-                self.distances,
-                self.points,
-                self.normals,
-            )
             for k in queue[:count].tolist():
-                result = query(k)
-                distances[k] = result.min_distance
-                points[k] = result.getNearestPoint1()
-                normals[k] = result.normal
+                self._refine(k, clearance, near)
             kernels.write_rows(queue[:count], *tables)
+
+    def _refine(self, k: int, clearance: float, near: float) -> None:
+        scene = self._scene
+        result = scene.query(k)
+        distance = result.min_distance
+        if not distance > FAILED or abs(distance + self._padding[k]) < _GRAZING:
+            result = scene.query_nudged(k)
+            if not result.min_distance > FAILED:
+                return  # The kernel's lower bound stands.
+            distance = distance if distance > FAILED else result.min_distance
+        self.distances[k] = distance
+        self.points[k] = result.getNearestPoint1()
+        self.normals[k] = result.normal
+        # Rocking takes four more queries, so it fades out from 1/2 to 3/4 of `near`.
+        weight = min(3.0 - 4.0 * (distance / self._scales[k] - clearance) / near, 1.0)
+        if weight > 0.0 and self._may_lie_flat[k]:
+            arguments = (k, weight, scene.pairs, self._found, scene.poses, self._probe)
+            for step in range(4):
+                kernels.rock(step, *arguments)
+                self._probe[1, step] = scene.distance(k)
+            kernels.rock(4, *arguments)
+
+
+def _padding(body: Body) -> float:
+    """The radius by which coal grows a point, segment or other core into the body."""
+    is_round = isinstance(body.geometry, coal.Sphere | coal.Capsule)
+    return body.bound.radius if is_round else body.geometry.getSweptSphereRadius()
 
 
 def _describe(body: Body) -> Vector:
@@ -76,8 +105,6 @@ def _describe(body: Body) -> Vector:
     row[kernels.JOINT], row[kernels.ROW] = body.joint, body.row
     if isinstance(geometry, coal.Sphere | coal.Capsule):
         row[kernels.KIND] = kernels.ROUND
-    elif isinstance(geometry, coal.Cylinder):
-        row[kernels.KIND] = kernels.CYLINDER
     elif isinstance(geometry, coal.Box) and not geometry.getSweptSphereRadius():
         row[kernels.KIND] = kernels.BOX
         row[kernels.HALF : kernels.KIND] = geometry.halfSide

@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 LinkPairs = Sequence[tuple[str, str]]
 
 _SAMPLES = 60
-_FEWEST_CLEAR_SAMPLES = 3
-_TOUCHING = 0.02  # m: the default clearance, which such a pair could never keep.
+_FEW_SAMPLES = 3
+# Gaps in metres. The first two are the default clearances of a snug pair and of any other.
+_TOUCHING, _CLEAR, _SNUG, _WIDE = 0.005, 0.02, 0.08, 0.2
 
 _automatic_of: WeakKeyDictionary[Any, list[Pair]] = WeakKeyDictionary()
 
@@ -37,8 +38,8 @@ def self_pairs(
     chosen, excluded = link_names(robot, links), _link_pairs(robot, exclude)
     candidates = _automatic(robot) if pairs is None else _named(robot, pairs)
     kept = [
-        (a, b)
-        for a, b in candidates
+        Pair(a, b, snug)
+        for a, b, snug in candidates
         if (a.link in chosen or b.link in chosen) and frozenset((a.link, b.link)) not in excluded
     ]
     return _as_capsules(robot, kept) if wants_capsules(shapes) else kept
@@ -51,11 +52,11 @@ def _link_pairs(robot: "Robot", pairs: LinkPairs) -> set[frozenset[str]]:
 def _named(robot: "Robot", pairs: LinkPairs) -> list[Pair]:
     wanted = _link_pairs(robot, pairs)
     found = [
-        (a, b)
+        Pair(a, b)
         for a, b in combinations(robot_bodies(robot), 2)
         if a.joint != b.joint and frozenset((a.link, b.link)) in wanted
     ]
-    if rigid := wanted - {frozenset((a.link, b.link)) for a, b in found}:
+    if rigid := wanted - {frozenset((a.link, b.link)) for a, b, _ in found}:
         names = " and ".join(min(sorted(pair) for pair in rigid))
         raise WbcError(f"No joint lies between the pair {names}. Remove it from `pairs`.")
     return found
@@ -74,13 +75,13 @@ def _automatic(robot: "Robot") -> list[Pair]:
             neighbour[joint] = parent
         disabled = _disabled(robot.srdf) if robot.srdf else set()
         pairs = [
-            (a, b)
+            Pair(a, b)
             for a, b in combinations(bodies, 2)
             if a.joint not in (b.joint, neighbour[b.joint])
             and b.joint != neighbour[a.joint]
             and frozenset((a.link, b.link)) not in disabled
         ]
-        _automatic_of[robot] = _sometimes_clear(robot, pairs)
+        _automatic_of[robot] = _sampled(robot, pairs)
     return _automatic_of[robot]
 
 
@@ -92,34 +93,38 @@ def _disabled(srdf: Path) -> set[frozenset[str]]:
     return {frozenset((entry.get("link1", ""), entry.get("link2", ""))) for entry in entries}
 
 
-def _sometimes_clear(robot: "Robot", pairs: list[Pair]) -> list[Pair]:
+def _sampled(robot: "Robot", pairs: list[Pair]) -> list[Pair]:
+    """Try random configurations, to drop the pairs that always touch and mark the snug ones."""
     scene, data = CoalScene(pairs), robot.model.createData()
-    random, clear = np.random.RandomState(0), np.zeros(len(pairs), int)
-    for _ in range(_SAMPLES):
-        q = _random_configuration(robot, random)
+    gaps = np.full((_SAMPLES, len(pairs)), np.inf)
+    for sample in range(_SAMPLES):
+        q = _random_configuration(robot, seed=sample)
         pin.updateGeometryPlacements(robot.model, data, scene.model, scene.data, q)
-        for k in np.flatnonzero(clear < _FEWEST_CLEAR_SAMPLES).tolist():
-            clear[k] += scene.query(k).min_distance > _TOUCHING
+        undecided = (gaps[:sample] > _WIDE).sum(axis=0) < _FEW_SAMPLES
+        for k in np.flatnonzero(undecided).tolist():
+            gaps[sample, k] = scene.distance(k)
     return [
-        pair for pair, times in zip(pairs, clear, strict=True) if times >= _FEWEST_CLEAR_SAMPLES
+        pair._replace(snug=bool(np.median(tried) < _SNUG))
+        for pair, tried in zip(pairs, gaps.T, strict=True)
+        if (tried > _TOUCHING).sum() >= _FEW_SAMPLES
     ]
 
 
-def _random_configuration(robot: "Robot", random: np.random.RandomState) -> Vector:
+def _random_configuration(robot: "Robot", seed: int) -> Vector:
     lower = np.where(np.isfinite(robot.lower), robot.lower, np.minimum(robot.upper, 0.0) - np.pi)
     upper = np.where(np.isfinite(robot.upper), robot.upper, np.maximum(robot.lower, 0.0) + np.pi)
     q = robot.configuration()
-    step = random.uniform(lower, upper) - np.where(robot.q_index >= 0, q[robot.q_index], 0.0)
+    # Drawn from the last DOF back, so that adding a base changes no pair.
+    shares = np.random.RandomState(seed).rand(robot.nv)[::-1]
+    step = lower + shares * (upper - lower) - np.where(robot.q_index >= 0, q[robot.q_index], 0.0)
     return pin.integrate(robot.model, q, robot.ratio * step[robot.leader])
 
 
 def _as_capsules(robot: "Robot", pairs: list[Pair]) -> list[Pair]:
-    """Capsules for each pair, unless they are so fat that they touch in the default pose."""
-    fat = [(a.capsule, b.capsule) for a, b in pairs]
+    """Capsules, except where they are so fat that they would hinder the default pose."""
+    fat = [Pair(a.capsule, b.capsule, snug) for a, b, snug in pairs]
     scene = CoalScene(fat)
     pin.updateGeometryPlacements(
         robot.model, robot.model.createData(), scene.model, scene.data, robot.configuration()
     )
-    return [
-        fat[k] if scene.query(k).min_distance > _TOUCHING else pair for k, pair in enumerate(pairs)
-    ]
+    return [pair if scene.distance(k) < _CLEAR else fat[k] for k, pair in enumerate(pairs)]

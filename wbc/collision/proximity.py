@@ -90,6 +90,11 @@ class Proximity:
         return self._latest.names
 
     @property
+    def snug(self) -> list[bool]:
+        """Which pairs are built to move close by each other. They get a quarter of `clearance`."""
+        return self._latest.snug
+
+    @property
     def obstacle_rows(self) -> Indices:
         """Each pair's row in `state.obstacles.poses` and `.velocities`, or -1."""
         return self._latest.obstacle_rows
@@ -141,6 +146,6 @@ class Proximity:
         if meter is None or meter.revision != obstacles.revision:
             model, pairs, exposed, names = self._recipe
             others = obstacle_bodies(obstacles, names) if exposed else []
-            pairs = pairs + [(body, other) for other in others for body in exposed]
+            pairs = pairs + [Pair(body, other) for other in others for body in exposed]
             self._meters[state] = meter = Meter(model, pairs, obstacles.revision)
         return meter

@@ -95,7 +95,11 @@ def to_geometry(shape: Any, owner: str) -> Any:
         kind = look_up(shape.get("type"), _SHAPES, "shape type")
         shape = validate(_SHAPES[kind], {**shape, "type": kind}, owner)
     try:
-        return convex(shape.geometry() if isinstance(shape, tuple(_SHAPES.values())) else shape)
+        return convex(
+            shape.geometry()
+            if isinstance(shape, Sphere | Capsule | Cylinder | Box | Mesh)
+            else shape
+        )
     except WbcError as error:
         raise WbcError(f"{owner}: {error}") from None
 
