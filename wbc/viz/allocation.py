@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from wbc.scenario.run import Run
 
 MOST_SERIES = 12
+FEW_SLOTS = 6
 ACTIVE = 0.5
 _MOST_SAMPLES = 2000
 
@@ -43,9 +44,11 @@ def weights(run: "Run") -> Any:
 
 def that_mattered(run: "Run", verdict: Verdict) -> list[int]:
     """The subtasks worth a line: those in a violation, then the most active and most served."""
-    blamed = {name for fault in verdict.violations for name in (fault.subject, *fault.waiting)}
+    subjects = {fault.subject for fault in verdict.violations}
+    waited = {name for fault in verdict.violations for name in fault.waiting}
     score = np.nan_to_num(run.status).mean(axis=0) + 0.1 * weights(run).mean(axis=0)
-    score += [10 * (name in blamed) for name in run.subtask_names]
+    for j, (name, owner) in enumerate(zip(run.subtask_names, run.subtask_owners, strict=True)):
+        score[j] += 4 * (name in subjects) + 2 * (owner in subjects) + 2 * (name in waited)
     return best(score)
 
 
@@ -55,7 +58,7 @@ def best(score: Any, count: int = MOST_SERIES) -> list[int]:
 
 
 def lanes(run: "Run", verdict: Verdict) -> tuple[list[Lane], list[Lane]]:
-    """A lane for each slot, and one for each subtask that mattered and had to wait."""
+    """Lanes for the slots (of many, those ever held), and for subtasks that mattered and waited."""
     if not run.subtask_names:
         return [], []
     ticks = slice(None, None, 1 + len(run.time) // _MOST_SAMPLES)
@@ -80,4 +83,6 @@ def lanes(run: "Run", verdict: Verdict) -> tuple[list[Lane], list[Lane]]:
     waiting = [
         lane("waiting", np.where(active[:, j] & ~(holders == j).any(axis=1), j, -1)) for j in shown
     ]
+    if len(slots) > FEW_SLOTS:
+        slots = [line for line in slots if line.spans] or slots[:1]
     return slots, [line for line in waiting if line.spans]

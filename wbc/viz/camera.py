@@ -15,7 +15,7 @@ LEGEND_DEPTH = 0.5
 
 _BACKWARD = np.array([0.50, -0.76, 0.42]) / math.hypot(0.50, 0.76, 0.42)
 _ASPECT = 1.3
-_ROOM = 1.12
+_ROOM = 1.2
 _ROOM_TO_MOVE = 1.4
 _NEARBY = 0.3  # As a share of the robot's size.
 _LAG_TIME = 1.5

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from wbc.viz.allocation import MOST_SERIES, best, is_weighted, that_mattered, weights
+from wbc.viz.allocation import FEW_SLOTS, MOST_SERIES, best, is_weighted, that_mattered, weights
 from wbc.viz.palette import ALARM, INK, MUTED, Palette, series_color, series_dash
 from wbc.viz.verdict import Verdict
 
@@ -38,6 +38,7 @@ class Chart:
     """A plot against time. `of` counts the lines there were, if only some are shown.
 
     Side by side, it lines up with the charts of its own title, or else with those titled `beside`.
+    A `folded` one is shown only on request.
     """
 
     title: str
@@ -51,6 +52,7 @@ class Chart:
     logarithmic: bool = False
     short: bool = False
     beside: str = ""
+    folded: bool = False
 
 
 class Charts:
@@ -84,6 +86,8 @@ class Charts:
             note = "A has one row for each subtask, and they all act at once."
             yield Chart("Diagonal of A", "weight", lines, note=note, floor=0.0, beside="Row 1 of A")
             return
+        moved = abs(np.diff(run.merging, axis=0)).sum(axis=(0, 2))
+        busiest = [slot for slot in best(moved, FEW_SLOTS) if moved[slot] or slot == 0]
         for slot, row in enumerate(run.merging.transpose(1, 0, 2)):
             served = row.sum(axis=0)
             lines = self._subtasks(row, [j for j in best(served) if served[j] > 0])
@@ -95,6 +99,7 @@ class Charts:
                 floor=0.0,
                 ceiling=1.0,
                 short=True,
+                folded=len(moved) > FEW_SLOTS and slot not in busiest,
             )
 
     def statuses(self) -> Chart:

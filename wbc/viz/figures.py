@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from wbc.errors import WbcError, look_up
 from wbc.scenario.files import file_name, replacing
 from wbc.viz.charts import Chart, Charts, Series
-from wbc.viz.palette import ALARM, INK, MUTED, series_color
+from wbc.viz.palette import ALARM, INK, MUTED
 from wbc.viz.scene_format import points_of, read_scene
 from wbc.viz.verdict import verdict_of
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 Runs = dict[str, "Run"]
 
 _WIDTH = 7.0
+_WANTED = "#dde3ec"
+_LEGEND_LETTERS = 100
 _STYLE: Any = {
     "text.parse_math": False,  # A "$" in a name stays a "$".
     "text.usetex": False,
@@ -43,7 +45,7 @@ def write_figures(
     """Draw `runs`, keyed by (scenario, scheduler), as "png" or "pdf". Returns the files.
 
     Each scenario gets the figures that its runs have data for: joints against thresholds, the
-    rows of A, the subtasks' values, and the tracking of the primary task's path.
+    rows of A, the subtasks' values, the singularity measure and the tracking of the path.
     """
     format = look_up(format, ("png", "pdf"), "figure format")
     if not runs:
@@ -69,6 +71,8 @@ def _figures(runs: Runs) -> Iterator[tuple[str, Figure]]:
             yield f"merging-{scheduler}", _stacked(run, rows, scheduler)
     if any(run.subtask_names for run in runs.values()):
         yield "subtasks", _subtasks(runs)
+    if singularity := _singularity(runs):
+        yield "singularity", singularity
     yield "tracking", _tracking(runs)
 
 
@@ -77,7 +81,7 @@ def _stacked(run: "Run", charts: list[Chart], scheduler: str) -> Figure:
     height = 0.9 + sum(1.2 if chart.short else 2.6 for chart in charts)
     figure = Figure((_WIDTH, height), layout="constrained")
     column = figure.subplots(len(charts), sharex=True, squeeze=False)[:, 0]
-    keys = {}
+    keys: dict[str, Any] = {}
     for axes, chart in zip(column, charts, strict=True):
         axes.set(title=f"{chart.title}, scheduler {scheduler}", ylabel=chart.unit)
         keys |= {line.name: _line(axes, run, line) for line in chart.series}
@@ -97,7 +101,7 @@ def _subtasks(runs: Runs) -> Figure:
     tasks = list(dict.fromkeys(task for run in runs.values() for task in run.subtask_owners))[:8]
     figure = Figure((max(_WIDTH, 3.0 * len(runs)), 1.0 + 1.7 * len(tasks)), layout="constrained")
     grid = figure.subplots(len(tasks), len(runs), sharex=True, sharey="row", squeeze=False)
-    keys = {}
+    keys: dict[str, Any] = {}
     for column, (scheduler, run) in zip(grid.T, runs.items(), strict=True):
         charts = Charts(run, verdict_of(run))
         for axes, task in zip(column, tasks, strict=True):
@@ -110,24 +114,44 @@ def _subtasks(runs: Runs) -> Figure:
     return figure
 
 
+def _singularity(runs: Runs) -> Figure | None:
+    """The singularity measure of the first tool under each scheduler, if it was recorded."""
+    figure = Figure((_WIDTH, 2.8), layout="constrained")
+    axes, keys = figure.subplots(), {}
+    for index, (scheduler, run) in enumerate(runs.items()):
+        frames = [frame for frame in read_scene(run.scene)["frames"] if frame.get("dexterity")]
+        if frames:
+            times = [frame["time"] for frame in frames]
+            measures = [next(iter(frame["dexterity"].values())) for frame in frames]
+            [keys[scheduler]] = axes.plot(times, measures, **_scheduler_style(index))
+    axes.set(title="Singularity measure of the tool's position", xlabel="time (s)")
+    axes.set(ylabel="√det(J Jᵀ)  (m³)", ylim=(0, 1.1 * axes.get_ylim()[1]))
+    _legend(figure, keys)
+    return figure if keys else None
+
+
+def _scheduler_style(index: int) -> dict[str, Any]:
+    """Neutral, since colours stand for subtasks."""
+    return {"color": (INK, MUTED)[index % 2], "dashes": (2 + 2 * index, 2) if index else ()}
+
+
 def _tracking(runs: Runs) -> Figure:
     """The tool's path against the wanted one, in the plane of the motion; and the error."""
     figure = Figure((_WIDTH, 3.4), layout="constrained")
     paths = {scheduler: path for scheduler, run in runs.items() if len(path := _tool_path(run))}
     *plane, error = figure.subplots(1, 2 if paths else 1, squeeze=False)[0]
-    keys = {}
+    keys: dict[str, Any] = {}
     if paths:
         project, labels = _plane(np.vstack(list(paths.values())))
         plane[0].set(title="Path of the tool", xlabel=labels[0], ylabel=labels[1])
         plane[0].set_aspect("equal", adjustable="datalim")
         for wanted in _wanted_paths(runs[next(iter(paths))]):
-            [keys["wanted"]] = plane[0].plot(*project(wanted), color=MUTED, linewidth=6, alpha=0.4)
+            [keys["wanted"]] = plane[0].plot(*project(wanted), color=_WANTED, linewidth=7)
     for index, (scheduler, run) in enumerate(runs.items()):
-        color = INK if index == 0 else series_color(index)
-        line = Series(scheduler, 1e3 * run.primary_error, color, (3 + 2 * index, 3) * bool(index))
-        keys[scheduler] = _line(error, run, line)
+        style = _scheduler_style(index)
+        [keys[scheduler]] = error.plot(run.time, 1e3 * run.primary_error, **style)
         if scheduler in paths:
-            plane[0].plot(*project(paths[scheduler]), color=color, dashes=line.dash)
+            plane[0].plot(*project(paths[scheduler]), **style)
     error.set(title="Primary error", xlabel="time (s)", ylabel="mm, mrad")
     error.ticklabel_format(axis="y", style="plain", useOffset=False)
     _legend(figure, keys)
@@ -161,4 +185,6 @@ def _line(axes: Any, run: "Run", line: Series) -> Any:
 
 def _legend(figure: Figure, keys: dict[str, Any]) -> None:
     if keys:
-        figure.legend(keys.values(), keys, loc="outside lower center", ncols=min(len(keys), 4))
+        columns = max(_LEGEND_LETTERS // (max(map(len, keys)) + 7), 1)
+        names = ["".join(c if c.isprintable() else "?" for c in name) for name in keys]
+        figure.legend(keys.values(), names, loc="outside lower center", ncols=columns)

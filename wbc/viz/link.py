@@ -33,7 +33,7 @@ class Link:
     def __init__(self, scene: Scene, host: str, port: int, viewer: Any) -> None:
         options = _options(host, port, viewer)
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "wbc.viz.painter"],
+            [sys.executable, "-P", "-m", "wbc.viz.painter", str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, "PYTHONPATH": _import_path(), "OPENBLAS_NUM_THREADS": "1"},

@@ -120,13 +120,13 @@ def _next_message() -> Any:
 
 def _follow(parent: int) -> None:
     """End with the parent, even if a process that it forked still holds the pipe open."""
-    while os.getppid() == parent:
+    while os.name != "posix" or os.getppid() == parent:
         time.sleep(_PARENT_CHECK_INTERVAL)
     os._exit(0)
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_follow, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=_follow, args=(int(sys.argv[1]),), daemon=True).start()
     if opening := _next_message():
         if hasattr(os, "nice"):
             os.nice(10)

@@ -6,16 +6,14 @@ from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from wbc.errors import WbcError
-from wbc.viz.allocation import is_weighted, lanes
+from wbc.viz.allocation import MOST_SERIES, is_weighted, lanes
 from wbc.viz.charts import Chart, Charts
 from wbc.viz.decimation import thin, thin_time
 from wbc.viz.film import Library, film
 from wbc.viz.page import write_page
 from wbc.viz.palette import Palette
-from wbc.viz.scene_format import read_scene
+from wbc.viz.scene_format import LARGEST_NUMBER, read_scene
 from wbc.viz.sweep_report import write_sweep_report
 from wbc.viz.three import Json
 from wbc.viz.verdict import verdict_of
@@ -29,7 +27,7 @@ _SCRIPTS = ["clock.js", "plot.js", "timeline.js", "replay.js", "verdict.js", "re
 _FIGURES = {
     "min_clearance": ("Closest obstacle", 1.0, "m"),
     "min_margin": ("Smallest joint margin", 1.0, "rad"),
-    "max_primary_error": ("Primary error", 1e3, "mm"),
+    "max_primary_error": ("Peak primary error", 1e3, "mm"),
     "peak_acceleration": ("Peak acceleration", 1.0, "rad/s²"),
     "median_tick_time": ("Median tick", 1e6, "µs"),
 }
@@ -54,7 +52,7 @@ def write_comparison(runs: Mapping[str, "Run"], path: str | PathLike[str]) -> No
 
 def _write(runs: Mapping[str, "Run"], path: str | PathLike[str], comparison: bool) -> None:
     library = Library()
-    described = []
+    described: list[Json] = []
     for label, run in runs.items():
         palette = Palette(run.subtask_names, run.subtask_owners)
         entry = _describe(run, palette, max(_BUCKETS // len(runs), _FEWEST_BUCKETS))
@@ -70,7 +68,7 @@ def _write(runs: Mapping[str, "Run"], path: str | PathLike[str], comparison: boo
 
 def _describe(run: "Run", palette: Palette, buckets: int) -> Json:
     verdict = verdict_of(run)
-    if not np.isfinite(run.time).all():
+    if not (abs(run.time) < LARGEST_NUMBER).all():
         raise WbcError("The run's times are not all numbers. Record it again.")
     slots, waiting = lanes(run, verdict)
     return {
@@ -81,6 +79,7 @@ def _describe(run: "Run", palette: Palette, buckets: int) -> Json:
         "figures": _figures(verdict.metrics),
         "colors": [[name, palette.subtask(name)] for name in run.subtask_names],
         "weighted": is_weighted(run, verdict),
+        "partial": len(run.subtask_names) > MOST_SERIES,
         "slots": slots,
         "waiting": waiting,
         "time": thin_time(run.time, buckets),

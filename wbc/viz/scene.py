@@ -30,11 +30,13 @@ class FrameGrabber:
 
     def __init__(self, controller: "Controller") -> None:
         self._controller = controller
-        self._state = State(controller.robot)
+        robot = controller.robot
+        self._state = State(robot)
+        self._coupling = robot.ratio[:, None] * np.eye(robot.nv)[robot.leader]
         self._obstacle_shapes: dict[int, tuple[Any, int]] = {}
         self._warned = False
         self.scene = empty_scene()
-        self.scene["shapes"], self.scene["bodies"] = robot_bodies(controller.robot)
+        self.scene["shapes"], self.scene["bodies"] = robot_bodies(robot)
 
     def grab(self, q: Any, command: "Command | None") -> Frame:
         """The robot at `q`, with the markers of the tick that gave `command`, if there was one."""
@@ -56,6 +58,11 @@ class FrameGrabber:
             frame["holders"] = holders
             frame["waiting"] = [name for name in active if name not in holders]
         return frame
+
+    def dexterity(self, tool: str) -> float:
+        """The singularity measure of a frame's position, in the pose last grabbed."""
+        jacobian = self._state.jacobian(tool)[:3] @ self._coupling
+        return float(f"{math.sqrt(max(np.linalg.det(jacobian @ jacobian.T), 0.0)):.5g}")
 
     def _obstacles(self) -> list[ObstaclePose]:
         known, self._obstacle_shapes = self._obstacle_shapes, {}
@@ -160,6 +167,7 @@ class SceneRecorder:
     def _grab(self, q: Any, command: "Command") -> Frame:
         """A frame whose long markers, such as a path, are stored once for all frames."""
         frame = self._grabber.grab(q, command)
+        frame["dexterity"] = {tool: self._grabber.dexterity(tool) for tool in frame["tools"]}
         point_sets = self._grabber.scene["point_sets"]
         for mark in frame["markers"]:
             points = mark["points"]

@@ -71,13 +71,18 @@ class Mark(TypedDict):
 
 
 class Frame(TypedDict):
-    """One instant. `tools` gives the position of the frame that each primary task moves."""
+    """One instant.
+
+    `tools` gives the position of each frame that a primary task moves, and `dexterity` the
+    singularity measure of that position, sqrt(det(J J')).
+    """
 
     time: Number
     joints: list[Pose]
     obstacles: list[ObstaclePose]
     markers: list[Mark]
     tools: dict[str, Point]
+    dexterity: NotRequired[dict[str, Number]]
     holders: list[str | None]
     waiting: list[str]
 

@@ -49,6 +49,7 @@ class Verdict(BaseModel):
     clean: bool
     interrupted: bool = False
     error: str | None = None
+    duration: FiniteFloat | None = None
     violations: list[Violation] = []
     handovers: list[Handover] = []
     thresholds: list[Threshold] = []

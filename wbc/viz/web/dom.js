@@ -30,7 +30,7 @@ function formatNumber(value) {
   if (size < 1e-12) return "0";
   const rounded = Number(value.toPrecision(3));
   const text = size < 1e-3 || size >= 1e6 ? Number(value.toPrecision(2)).toExponential() : rounded;
-  return String(text).replace(/^-/, "−");
+  return String(text).replaceAll("-", "−");
 }
 
 function plural(count, noun) {
@@ -45,11 +45,25 @@ function swatch(color) {
 function onWidth(node, draw) {
   let width = 0;
   new ResizeObserver(() => {
-    if (node.clientWidth !== width) draw((width = node.clientWidth));
+    if (node.clientWidth && node.clientWidth !== width) draw((width = node.clientWidth));
   }).observe(node);
 }
 
 function table(head, rows) {
-  const line = (tag, cells) => html("tr", {}, cells.map((cell) => html(tag, {}, cell)));
-  return html("table", {}, html("thead", {}, line("th", head)), html("tbody", {}, rows.map((cells) => line("td", cells))));
+  const line = (tag, cells) =>
+    html(
+      "tr",
+      {},
+      cells.map((cell) => html(tag, {}, cell)),
+    );
+  return html(
+    "table",
+    {},
+    html("thead", {}, line("th", head)),
+    html(
+      "tbody",
+      {},
+      rows.map((cells) => line("td", cells)),
+    ),
+  );
 }

@@ -25,7 +25,8 @@ function rangeOf(charts) {
     }
   }
   if (!(low <= high)) return [0, 1];
-  if (charts[0].logarithmic) return [Math.floor(Math.log10(low)), Math.ceil(Math.log10(high) + 1e-9)];
+  if (charts[0].logarithmic)
+    return [Math.floor(Math.log10(low)), Math.ceil(Math.log10(high) + 1e-9)];
   const slack = 0.06 * (high - low > 1e-9 * (1 + Math.abs(high)) ? high - low : 1);
   return [low - slack, high + slack];
 }
@@ -43,7 +44,9 @@ function timeFrame(clock, run, height, draw) {
     if (!(event.buttons & 1)) return;
     frame.setPointerCapture(event.pointerId);
     const box = track.getBoundingClientRect();
-    clock.pauseAt(clock.start + ((clock.end - clock.start) * (event.clientX - box.left)) / box.width);
+    clock.pauseAt(
+      clock.start + ((clock.end - clock.start) * (event.clientX - box.left)) / box.width,
+    );
   };
   fill(frame, { onpointerdown: scrub, onpointermove: scrub }, []);
   clock.watch((time) => (cursor.style.left = `${100 * clock.share(time)}%`));
@@ -96,10 +99,18 @@ function plot(clock, run, chart, [low, high]) {
         across(tick, { class: "grid" }),
         svg("text", { class: "level", x: PAD.left - 6, y: y(tick) + 3.5 }, formatNumber(tick)),
       ]),
-      svg("text", { class: "unit", transform: `translate(10 ${bottom / 2}) rotate(-90)` }, chart.unit),
+      svg(
+        "text",
+        { class: "unit", transform: `translate(10 ${bottom / 2}) rotate(-90)` },
+        chart.unit,
+      ),
       chart.limits.map(({ value, label, color }) => [
         across(value, { class: "limit", stroke: color }),
-        svg("text", { class: "limit-label", x: right - 3, y: y(value) + (value > 0 ? 11 : -4), fill: color }, label),
+        svg(
+          "text",
+          { class: "limit-label", x: right - 3, y: y(value) + (value > 0 ? 11 : -4), fill: color },
+          label,
+        ),
       ]),
       [...paths.values()],
     ];
@@ -117,7 +128,11 @@ function plot(clock, run, chart, [low, high]) {
     const sample = svg("line", { class: "sample", x1: 0, x2: 16, y1: 4, y2: 4, ...stroke(line) });
     return html(
       "span.key",
-      { title: line.name, onpointerenter: () => highlight(line), onpointerleave: () => highlight(false) },
+      {
+        title: line.name,
+        onpointerenter: () => highlight(line),
+        onpointerleave: () => highlight(false),
+      },
       svg("svg", { width: 16, height: 8 }, sample),
       html("span.name", {}, line.name),
       value,

@@ -41,7 +41,11 @@ class Replay {
     for (const [path, [look, color, placement]] of Object.entries(frame.props)) {
       if (this.looks.get(path) !== look) {
         const object = DATA.library[look];
-        this.viewer.handle_command({ type: "set_object", path: `${this.film.root}/${path}`, object });
+        this.viewer.handle_command({
+          type: "set_object",
+          path: `${this.film.root}/${path}`,
+          object,
+        });
         this.looks.set(path, look);
       }
       this.node(`${path}/<object>`).material.color.set(color);

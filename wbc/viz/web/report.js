@@ -5,15 +5,36 @@ function method(run) {
   return `scheduler ${run.scheduler} · solver ${run.solver}`;
 }
 
+function allPlots(clock, run) {
+  const draw = (chart) => plot(clock, run, chart, rangeOf([chart]));
+  const folded = run.charts.filter((chart) => chart.folded);
+  const summary = html("summary", {}, `${plural(folded.length, "quieter row")} of A`);
+  const plots = run.charts.filter((chart) => !chart.folded).map(draw);
+  const rows = run.charts.filter((chart) => !chart.folded && chart.unit === "weight").length;
+  if (folded.length) plots.splice(rows, 0, html("details.chart", {}, summary, folded.map(draw)));
+  return plots;
+}
+
 function singleRun(clock, run) {
-  const title = html("div.title", {}, html("h1", {}, run.name), headline(run), html("span.note", {}, method(run)));
+  const title = html(
+    "div.title",
+    {},
+    html("h1", {}, run.name),
+    headline(run),
+    html("span.note", {}, method(run)),
+  );
   return [
     html("header.verdict", {}, html("div", {}, title, story(clock, run)), figures(run)),
     html(
       "main.single",
       {},
-      html("aside", {}, html("div.card.player", {}, scene(clock, run), transport(clock)), html("div.card", {}, events(clock, run))),
-      html("div.card", {}, timeline(clock, run), run.charts.map((chart) => plot(clock, run, chart, rangeOf([chart])))),
+      html(
+        "aside",
+        {},
+        html("div.card.player", {}, scene(clock, run), transport(clock)),
+        html("div.card", {}, events(clock, run)),
+      ),
+      html("div.card", {}, timeline(clock, run), allPlots(clock, run)),
     ),
   ];
 }
@@ -37,12 +58,19 @@ function allTitles(runs) {
 
 function summaryTable(runs) {
   const columns = new Map(runs.flatMap((run) => run.figures.map(([what, , unit]) => [what, unit])));
-  const head = ["Run", "Verdict", "Hand-overs", ...[...columns].map(([what, unit]) => (unit ? `${what} (${unit})` : what))];
+  const head = [
+    "Run",
+    "Verdict",
+    "Hand-overs",
+    ...[...columns].map(([what, unit]) => (unit ? `${what} (${unit})` : what)),
+  ];
   const rows = runs.map((run) => [
     run.label,
     headline(run),
     run.counts.handovers,
-    ...[...columns.keys()].map((what) => formatNumber(run.figures.find(([name]) => name === what)?.[1])),
+    ...[...columns.keys()].map((what) =>
+      formatNumber(run.figures.find(([name]) => name === what)?.[1]),
+    ),
   ]);
   return table(head, rows);
 }
@@ -77,4 +105,6 @@ const clock = new Clock(
   Math.min(...DATA.runs.map((run) => run.time[0])),
   Math.max(...DATA.runs.map((run) => run.time.at(-1))),
 );
-document.body.append(...(DATA.comparison ? comparison(clock, DATA.runs) : singleRun(clock, DATA.runs[0])));
+document.body.append(
+  ...(DATA.comparison ? comparison(clock, DATA.runs) : singleRun(clock, DATA.runs[0])),
+);

@@ -2,6 +2,7 @@
 "use strict";
 
 const LETTER_WIDTH = 6.4;
+const MOST_LEGEND_LINES = 6;
 
 function colorOf(run, name) {
   run.colorMap ??= new Map(run.colors);
@@ -10,7 +11,12 @@ function colorOf(run, name) {
 
 function chip(run, name) {
   if (name === null) return html("span.chip.empty", {}, "empty");
-  return html("span.chip", { title: name }, swatch(colorOf(run, name)), html("span.name", {}, name));
+  return html(
+    "span.chip",
+    { title: name },
+    swatch(colorOf(run, name)),
+    html("span.name", {}, name),
+  );
 }
 
 function isDark(color) {
@@ -65,7 +71,9 @@ function timeline(clock, run) {
   const note = run.weighted
     ? "This scheduler has no slots: all active subtasks act at once."
     : "Solid: at work. Pale: holds a slot and needs nothing. Outlined: waits for one.";
-  const nothing = run.colors.length ? "The primary task leaves no slots." : "There are no subtasks.";
+  const nothing = run.colors.length
+    ? "The primary task leaves no slots."
+    : "There are no subtasks.";
   return html(
     "section.chart.timeline",
     {},
@@ -74,6 +82,12 @@ function timeline(clock, run) {
       {},
       html("h3", {}, run.weighted ? "Active subtasks" : "Who holds the slots"),
       html("span.note", {}, run.slots.length ? note : nothing),
+      run.partial &&
+        html(
+          "span.note",
+          {},
+          "Of the subtasks without a slot, only those that mattered most are shown.",
+        ),
     ),
     lanes.length > 0 && timeFrame(clock, run, lanes.length * pitch + gap + PAD.bottom + 2, draw),
   );
@@ -92,10 +106,15 @@ function holdersNow(clock, run) {
     const state = JSON.stringify([held, waiting]);
     if (state === shown) return;
     shown = state;
-    const listed = held.length > 6 || run.weighted ? held.filter(([, span]) => span) : held;
+    const atWork = held.filter(([, span]) => span && !span[3]);
+    const listed = held.length > MOST_LEGEND_LINES || run.weighted ? atWork : held;
+    const capped = (lines) =>
+      lines.length > MOST_LEGEND_LINES + 1
+        ? [...lines.slice(0, MOST_LEGEND_LINES), ["", "…", true]]
+        : lines;
     const lines = [
-      ...listed.map(([label, span]) => [label, span?.[2] ?? null, span?.[3]]),
-      ...waiting.map((span, index) => [index ? "" : "waiting", span[2], false]),
+      ...capped(listed.map(([label, span]) => [label, span?.[2] ?? null, span?.[3]])),
+      ...capped(waiting.map((span, index) => [index ? "" : "waiting", span[2], false])),
     ];
     legend.hidden = !lines.length;
     legend.replaceChildren(

@@ -7,12 +7,20 @@ const MOST_CHIPS = 8;
 function headline(run) {
   const count = run.counts.violations;
   const text = run.clean ? "Clean" : count ? plural(count, "violation") : "Not clean";
-  return html(run.clean ? "span.badge.good" : "span.badge.bad", {}, text, run.interrupted && ", interrupted");
+  return html(
+    run.clean ? "span.badge.good" : "span.badge.bad",
+    {},
+    text,
+    run.interrupted && ", interrupted",
+  );
 }
 
 function chips(run, names) {
   const more = names.length - MOST_CHIPS;
-  return [names.slice(0, MOST_CHIPS).map((name) => chip(run, name)), more > 0 && ` and ${more} more`];
+  return [
+    names.slice(0, MOST_CHIPS).map((name) => chip(run, name)),
+    more > 0 && ` and ${more} more`,
+  ];
 }
 
 function jumpTo(clock, time, selector, ...children) {
@@ -28,18 +36,32 @@ function explanation(clock, run, fault) {
     : "No subtask was waiting.";
   const held = holders.length ? ["Holding the slots: ", chips(run, holders)] : "No slot was held.";
   const why = html("span.why", {}, html("span", {}, waiting), html("span", {}, held));
-  return jumpTo(clock, fault.time, "violation", html("strong", {}, fault.text), run.colors.length > 0 && why);
+  return jumpTo(
+    clock,
+    fault.time,
+    "violation",
+    html("strong", {}, fault.text),
+    run.colors.length > 0 && why,
+  );
 }
 
 function story(clock, run) {
-  const duration = formatNumber(run.time.at(-1) - run.time[0]);
+  const duration = formatNumber(run.duration ?? run.time.at(-1) - run.time[0]);
   const { handovers } = run.counts;
-  const changes = handovers ? ` The slots changed hands ${plural(handovers, "time")}.` : " No slot changed hands.";
+  const changes = handovers
+    ? ` The slots changed hands ${plural(handovers, "time")}.`
+    : " No slot changed hands.";
   const more = run.counts.violations - MOST_FAULTS_ON_TOP;
   return html(
     "div.story",
     {},
-    run.clean && html("p", {}, `Nothing was violated in ${duration} s.`, run.slots.length > 0 && !run.weighted && changes),
+    run.clean &&
+      html(
+        "p",
+        {},
+        `Nothing was violated in ${duration} s.`,
+        run.slots.length > 0 && !run.weighted && changes,
+      ),
     run.interrupted && html("p", {}, "The run was stopped before its end. ", run.error),
     run.violations.slice(0, MOST_FAULTS_ON_TOP).map((fault) => explanation(clock, run, fault)),
     more > 0 && html("p.note", {}, `And ${more} more, listed under Events.`),
@@ -51,7 +73,12 @@ function figures(run) {
     "dl.figures",
     {},
     run.figures.map(([what, value, unit]) =>
-      html("div", {}, html("dt", {}, what), html("dd", {}, formatNumber(value), html("small", {}, ` ${unit}`))),
+      html(
+        "div",
+        {},
+        html("dt", {}, what),
+        html("dd", {}, formatNumber(value), html("small", {}, ` ${unit}`)),
+      ),
     ),
   );
 }
@@ -62,14 +89,21 @@ function events(clock, run) {
     ...run.handovers.map(({ start, slot, giver, taker }) => [
       start,
       "event",
-      [html("span.slot", {}, `slot ${slot + 1}`), chip(run, giver), html("span.arrow", {}, "→"), chip(run, taker)],
+      [
+        html("span.slot", {}, `slot ${slot + 1}`),
+        chip(run, giver),
+        html("span.arrow", {}, "→"),
+        chip(run, taker),
+      ],
     ]),
   ].sort((a, b) => a[0] - b[0]);
   const buttons = entries.map((entry) => jumpTo(clock, ...entry));
   const times = entries.map(([time]) => time);
   clock.watch((time) => {
     const latest = times[indexAt(times, time)];
-    buttons.forEach((button, i) => button.classList.toggle("current", times[i] === latest && latest <= time));
+    buttons.forEach((button, i) =>
+      button.classList.toggle("current", times[i] === latest && latest <= time),
+    );
   });
   const total = run.counts.violations + run.counts.handovers;
   const cut = total > entries.length && ` ${entries.length} of ${total} are listed.`;

@@ -1,0 +1,206 @@
+"""The reports and the live view, in one headless Chromium.
+
+They share a file so that Playwright's event loop is gone before other tests run.
+"""
+
+import dataclasses
+import io
+import shutil
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import wbc
+from tests.viz.runs import HOSTILE, MAGENTA, arm, beacon, changing, goal, starved, ticks, unusual
+from tests.viz.servers import eventually, users_meshcat
+from wbc.viz.report import write_comparison, write_report, write_sweep_report
+
+REPLAY = "document.querySelector('.scene').replay"
+WORLD_POSITION = """([viewer, path]) => {
+    const point = viewer.scene_tree.find(path.split('/')).object.getWorldPosition(
+        new MeshCat.THREE.Vector3());
+    return viewer.scene.worldToLocal(point).toArray();
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api", reason="browser tests need playwright")
+    with api.sync_playwright() as playwright:
+        found = map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])
+        path = next(filter(None, found), playwright.chromium.executable_path)
+        if not Path(path).exists():
+            pytest.skip("browser tests need Chromium: on PATH, or `playwright install chromium`")
+        software = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
+        yield playwright.chromium.launch(executable_path=path, args=software)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page. Any console error, or any request to elsewhere, fails the test."""
+    context, faults = browser.new_context(viewport={"width": 1000, "height": 600}), []
+
+    def open_page(address):
+        url = address.as_uri() if isinstance(address, Path) else address
+        own = url if isinstance(address, Path) else f"http://{urlsplit(url).netloc}/"
+        page = context.new_page()
+        page.route(
+            lambda asked: not asked.startswith(own),
+            lambda route: faults.append(route.request.url) or route.abort(),
+        )
+        page.on("pageerror", faults.append)
+        page.on("console", lambda m: m.type == "error" and faults.append((m.text, m.location)))
+        page.goto(url)
+        return page
+
+    yield open_page
+    context.close()
+    # Meshcat's own server has no icon.
+    assert [fault for fault in faults if "favicon.ico" not in str(fault)] == []
+
+
+def pixels(target):
+    return np.array(Image.open(io.BytesIO(target.screenshot())).convert("RGB"), dtype=int)
+
+
+def count(picture, color):
+    return (abs(picture - list(bytes.fromhex(color[1:]))).max(axis=2) < 12).sum()
+
+
+def robot_pixels(picture):
+    """The arm's blue caps. Nothing else in the scene has their hue."""
+    red, green, blue = picture.transpose(2, 0, 1)
+    return (red > 90) & (green - red > 25) & (blue - green > 20) & (blue - red < 110)
+
+
+def position(page, viewer, path):
+    return page.evaluate(f"({WORLD_POSITION})([{viewer}, '{path}'])")
+
+
+def cursor_time(page):
+    return float(page.inner_text("output.time").split()[0])
+
+
+def test_the_report_draws_the_robot_and_one_cursor_drives_everything(visit, tmp_path):
+    run = starved()
+    write_report(run, tmp_path / "report.html")
+    page = visit(tmp_path / "report.html")
+    [violation] = run.summary["violations"]
+    verdict = " ".join(page.inner_text("body > :first-of-type.verdict").split())
+    assert f"{violation['time']:.2f} s {violation['text']}" in verdict
+    assert "Waiting for a slot: elbow Holding the slots: pan lift wrist" in verdict
+
+    page.add_style_tag(content=".legend { visibility: hidden }")
+    before = robot_pixels(pixels(page.locator(".canvas")))
+    assert before.sum() > 200
+
+    track = page.locator(".timeline .track").bounding_box()
+    page.mouse.move(track["x"] + 5, track["y"] + 10)
+    page.mouse.down()
+    page.mouse.move(track["x"] + track["width"] * 0.80 / 0.99, track["y"] + 10)
+    page.mouse.up()
+    assert cursor_time(page) == 0.8
+    wrist = run.scene["frames"][16]["joints"][6][:3]
+    drawn = position(page, f"{REPLAY}.viewer", "meshcat/wbc/robot/6")
+    assert drawn == pytest.approx(wrist, abs=2e-3)
+    assert (before != robot_pixels(pixels(page.locator(".canvas")))).sum() > 100
+    cursors = page.locator(".cursor").evaluate_all("all => all.map(one => one.style.left)")
+    assert len(cursors) > 8 and len(set(cursors)) == 1
+    assert float(page.input_value(".scrubber")) == pytest.approx(0.8, abs=0.005)
+
+    page.click(".events .event")
+    assert cursor_time(page) == round(violation["time"], 2)
+    assert "waitingelbow" in page.text_content(".legend")
+
+    page.locator(".scrubber").fill("0.25")
+    assert cursor_time(page) == 0.25
+    page.click("button.play")
+    eventually(lambda: cursor_time(page) == 0.99)
+    assert page.inner_text("button.play") == "Play"
+
+
+def test_hostile_names_stay_text(visit, tmp_path):
+    run = starved(HOSTILE)
+    write_report(run, tmp_path / "run.html")
+    write_comparison({HOSTILE[1]: dataclasses.replace(run, scene={})}, tmp_path / "compare.html")
+    row = {"scenario": HOSTILE[0], "seed": HOSTILE[3], "method": HOSTILE[1], "success": 0}
+    write_sweep_report([row | {f"unmet_{HOSTILE[2]}": 1}], tmp_path / "sweep.html")
+    for name in ("run", "compare", "sweep"):
+        page = visit(tmp_path / f"{name}.html")
+        shown = "".join(page.locator("body > :not(script)").all_text_contents())
+        assert all(hostile in shown for hostile in HOSTILE)
+        assert page.evaluate("[window.hacked, document.images.length]") == [None, 0]
+        page.close()
+
+
+def test_unusual_runs_are_drawn_alone_and_side_by_side(visit, tmp_path):
+    runs = {name: dataclasses.replace(run, scene={}) for name, run in unusual().items()}
+    for name, words in [
+        ("no subtasks", "There are no subtasks."),
+        ("no slots", "The primary task leaves no slots."),
+        ("one tick", "Row 1 of A"),
+        ("weighted", "Diagonal of A"),
+        ("crowded", "The 12 of 200 that mattered most."),
+    ]:
+        write_report(runs[name], tmp_path / "report.html")
+        page = visit(tmp_path / "report.html")
+        page.wait_for_selector("path.line", state="attached")
+        assert words in page.inner_text("main")
+        assert "NaN" not in page.inner_html("main")
+        page.close()
+
+    write_comparison({"changing": changing()} | {"other": runs["weighted"]}, tmp_path / "all.html")
+    page = visit(tmp_path / "all.html")
+    shape = f"{REPLAY}.node('obstacles/0/<object>').geometry.type"
+    for time, geometry, holder in [(0.9, "BoxGeometry", "late"), (0.28, "SphereGeometry", "early")]:
+        page.locator(".scrubber").fill(str(time))
+        assert page.evaluate(shape) == geometry
+        assert holder in page.locator(".legend").first.inner_text()
+
+
+def test_the_live_view_draws_robot_legend_and_markers_and_survives_the_browser(visit):
+    wall = np.mgrid[0.3:0.5:5j, -0.2:-0.2:1j, 0.1:0.3:5j].reshape(3, -1).T
+    subtasks = [goal("wrist_3_joint", 0.0, HOSTILE[1]), goal("wrist_2_joint", -2.0, HOSTILE[3])]
+    subtasks.append(beacon(wbc.Marker("wall", wall, color=MAGENTA)))
+    controller, q = arm(subtasks, scheduler="fixed")
+    steps = ticks(controller, q, 102)
+    with wbc.Viewer(controller) as viewer:
+        viewer.draw(*next(steps))
+        viewer.flush()
+        page = visit(viewer.url)
+        eventually(lambda: count(pixels(page)[:100], "#e69f00") > 40)  # The second slot's swatch.
+        before = pixels(page)[100:]
+        assert robot_pixels(before).sum() > 200
+        assert count(before, MAGENTA) > 200
+
+        for _ in range(100):
+            viewer.draw(*next(steps))
+        viewer.flush()
+        wrist = pytest.approx(controller.state.data.oMi[6].translation, abs=1e-3)
+        eventually(lambda: position(page, "viewer", "meshcat/wbc/robot/6") == wrist)
+        assert (robot_pixels(before) != robot_pixels(pixels(page)[100:])).sum() > 100
+
+        page.close()
+        viewer.draw(*next(steps))
+        viewer.flush()
+        again = visit(viewer.url)
+        eventually(lambda: position(again, "viewer", "meshcat/wbc/robot/6") == wrist)
+
+
+def test_an_existing_visualizer_gets_the_robot_and_keeps_its_own_objects(visit):
+    controller, q = arm([goal("wrist_3_joint", 0.0), goal("wrist_2_joint", 0.0)], scheduler="fixed")
+    with users_meshcat() as (visualizer, _):
+        from meshcat.transformations import translation_matrix
+
+        visualizer["mine"].set_transform(translation_matrix([1.0, 2.0, 3.0]))
+        with wbc.Viewer(controller, viewer=visualizer) as viewer:
+            for tick in ticks(controller, q, 50):
+                viewer.draw(*tick)
+        page = visit(visualizer.url())
+        wrist = pytest.approx(controller.state.data.oMi[6].translation, abs=1e-3)
+        eventually(lambda: position(page, "viewer", "meshcat/wbc/robot/6") == wrist)
+        assert position(page, "viewer", "meshcat/mine") == pytest.approx([1, 2, 3])
+        eventually(lambda: count(pixels(page)[:100], "#e69f00") > 40)
