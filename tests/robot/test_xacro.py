@@ -18,9 +18,10 @@ def test_macros_includes_and_packages_give_the_plain_robot(tmp_path, capfd):
     includes = (
         '<xacro:include filename="$(find parts)/arm.xacro"/><xacro:include filename="near.xacro"/>'
     )
+    argument = '<xacro:arg name="end" default="1"/>'
     main = write(
         tmp_path / "src/arm.urdf.xacro",
-        f'{HEADER}<xacro:arg name="end" default="1"/>{includes}<xacro:arm end="$(arg end)"/></robot>',
+        f'{HEADER}{argument}{includes}<xacro:arm end="$(arg end)"/></robot>',
     )
     srdf = write(tmp_path / "src/arm.srdf", "<robot/>")
     robot = wbc.Robot.load(main, package_dirs=[tmp_path / "far"])
