@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -127,6 +128,15 @@ def test_view_and_replay_serve_on_loopback(wbc_cli):
         result = wbc_cli(line)
         assert result.code == 0
         assert "http://127.0.0.1:" in result.err
+
+
+def test_a_name_that_the_locale_lacks_loses_no_run(tmp_path):
+    write(tmp_path, ARM.replace("small", "Zoë"))
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "wbc", "run", "case.yaml"]
+    result = subprocess.run(command, cwd=tmp_path, env=ascii_only, capture_output=True)
+    assert result.returncode == 0, result.stderr
+    assert Run.load(tmp_path / "runs/Zo").summary["name"] == "Zoë"
 
 
 def test_version(wbc_cli):

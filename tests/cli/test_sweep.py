@@ -49,6 +49,7 @@ def test_processes_and_a_cluster_give_the_same_rows(wbc_cli):
         protocol="tcp://",
         host="127.0.0.1",
         dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:
         assert wbc_cli(f"{SWEEP} --out cluster --cluster {cluster.scheduler_address}").code == 0

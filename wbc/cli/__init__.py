@@ -1,8 +1,9 @@
 """The `wbc` command. Commands import what is heavy only when they run, so that help is quick."""
 
+import io
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -36,19 +37,23 @@ def _options(
     """Simulate, compare and explain whole-body controllers. Try: wbc run drink-serving"""
 
 
-app.command("run")(run.run_scenario)
-app.command("compare")(compare.compare_methods)
-app.command("sweep")(sweep.sweep_scenarios)
-app.command("report")(results.report_run)
-app.command("replay")(results.replay_run)
-app.command("export")(results.export_run)
-app.command("figures")(compare.paper_figures)
-app.command("inspect")(inspect.inspect_robot)
-app.command("init")(init.init_scenario)
-app.command("list")(plugins.list_plugins)
-app.command("describe")(plugins.describe)
-app.command("check")(plugins.check)
-app.command("schema")(schema.print_schema)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "run": run.run_scenario,
+    "compare": compare.compare_methods,
+    "sweep": sweep.sweep_scenarios,
+    "report": results.report_run,
+    "replay": results.replay_run,
+    "export": results.export_run,
+    "figures": compare.paper_figures,
+    "inspect": inspect.inspect_robot,
+    "init": init.init_scenario,
+    "list": plugins.list_plugins,
+    "describe": plugins.describe,
+    "check": plugins.check,
+    "schema": schema.print_schema,
+}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(_command)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -57,6 +62,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits 0 if clean, 1 if a run broke a requirement, 2 on bad input and 130 on Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack some letters of a name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -65,14 +65,16 @@ def show_table(
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    console = Console()
+    if not console.is_terminal:
+        console.width = 200
+    is_crowded = console.width < 12 * len(headers)
+    padding = (0, 0 if is_crowded else 1)
+    table = Table(box=box.SIMPLE_HEAD, padding=padding, pad_edge=False, show_edge=False)
     for header in headers:
         table.add_column(Text(printable(header)), overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console()
-    if not console.is_terminal:
-        console.width = 200
     if title:
         console.print(Text(printable(title), style="bold"))
     console.print(table)

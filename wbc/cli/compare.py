@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     from wbc.scenario import Run
 
 _COLUMNS = {
-    "max_primary_error": "primary error",
-    "min_clearance": "clearance (m)",
-    "min_margin": "joint margin",
-    "unmet_top": "unmet, top task",
-    "rms_acceleration": "RMS accel.",
-    "handovers": "hand-overs",
+    "max_primary_error": "primary\nerror",
+    "min_clearance": "clearance\n(m)",
+    "min_margin": "joint\nmargin",
+    "unmet_top": "unmet,\ntop task",
+    "rms_acceleration": "RMS\naccel.",
+    "handovers": "hand-\novers",
 }
 
 

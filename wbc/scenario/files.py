@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -66,6 +67,8 @@ def fresh_folder(parent: Path, name: str) -> Path:
 
 def file_name(name: str) -> str:
     """A user's name, reduced to what is safe as one part of a path."""
+    encoding = sys.getfilesystemencoding()
+    name = name.encode(encoding, "replace").decode(encoding)
     return re.sub(r"[^\w.+-]+", "-", name)[:60].strip(".-") or "run"
 
 

@@ -66,13 +66,16 @@ def _model_schema(model: type[BaseModel], definitions: Json) -> Json:
     return schema
 
 
+def _parameters(plugin: Any, definitions: Json) -> Json:
+    return _model_schema(parameter_model(plugin), definitions)
+
+
 def _task(plugins: Iterable[str], definitions: Json) -> Json:
-    shared = _model_schema(parameter_model(Task), definitions)["properties"]
+    shared = _parameters(Task, definitions)["properties"]
     rules = {}
     for name in plugins:
         try:
-            plugin = task_class(name)
-            own = _model_schema(parameter_model(plugin), definitions)
+            own = _parameters(task_class(name), definitions)
         except WbcError as error:
             warnings.warn(f"Left out of the schema: {error}", stacklevel=2)
             continue

@@ -194,6 +194,6 @@ def _task(node: Node) -> Task:
     if kind is None:
         raise node.error("This task has no type. Add one of those that `wbc list` shows.")
     with kind.blamed():
-        plugin = task_class(kind.data() if kind.text is None else kind.text.strip())
+        plugin: Any = task_class(kind.data() if kind.text is None else kind.text.strip())
     with node.blamed():
         return plugin(**conform(without_type(node), parameter_model(plugin)))
