@@ -45,8 +45,8 @@ def _distinct(faces: Faces) -> Faces:
 def _best_points(vertices: Matrix, faces: Faces, normals: Matrix, cluster: Faces) -> Matrix:
     """For each cluster, the point nearest to the planes of its faces, which keeps edges sharp."""
     count = cluster.max() + 1
-    mean = np.stack([np.bincount(cluster, axis, count) for axis in vertices.T], axis=1)
-    mean = mean / np.bincount(cluster, minlength=count)[:, None]
+    sums = np.stack([np.bincount(cluster, axis, count) for axis in vertices.T], axis=1)
+    mean = sums / np.bincount(cluster, minlength=count)[:, None]
     weighted = normals / np.sqrt(np.linalg.norm(normals, axis=1, keepdims=True) + 1e-30)
     offsets = np.einsum("ij,ij->i", weighted, vertices[faces[:, 0]])
     owners = cluster[faces].T.ravel()
