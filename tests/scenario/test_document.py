@@ -21,6 +21,7 @@ SAME_AS_CLEAN = {
     "cp1252 comment": ("# … Grüße\n" + ARM).encode("cp1252"),
     "shift-jis comment": ("# 表示する\n" + ARM).encode("shift-jis"),
     "crlf": ARM.replace("\n", "\r\n"),
+    "crlf converted twice": ARM.replace("\n", "\r\r\n"),
     "cr": ARM.replace("\n", "\r"),
     "tabs after colons": ARM.replace(": ", ":\t").replace("\n", "\t\n"),
     "no-break spaces": ARM.replace("  ", "\xa0\xa0"),

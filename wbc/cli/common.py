@@ -1,6 +1,7 @@
 """What the commands share: options, and printing that keeps users' text as text."""
 
 import re
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,6 +40,7 @@ SetOption = Annotated[
 ]
 
 LOOPBACK = "127.0.0.1"
+_PATIENCE_SECONDS = 5.0
 RUNS = Path("runs")
 VIOLATED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -78,6 +80,18 @@ def show_table(
     if title:
         console.print(Text(printable(title), style="bold"))
     console.print(table)
+
+
+@contextmanager
+def explaining_a_wait() -> Iterator[None]:
+    """Say why, if the block is slow. Numba compiles while modules and plugins are imported."""
+    reason = "Still loading. The first run after an install compiles kernels for about a minute."
+    timer = threading.Timer(_PATIENCE_SECONDS, say, [reason], {"err": True})
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 @contextmanager

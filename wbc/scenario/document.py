@@ -135,7 +135,7 @@ def read_document(path: Path) -> Node:
 
 def parse(text: str, source: str, *, lines: bool = True) -> Node:
     """The one document in `text`. Errors start with `source`, and the line if `lines`."""
-    text = re.sub(r"\r+\n|\r", "\n", text)
+    text = re.sub(r"\r\r?\n|\r", "\n", text)
     text = _ODD_SPACE.sub(lambda found: " " * len(found[0]), text)
     reader = _Reader(yaml.parse(text, Loader=yaml.BaseLoader), source, lines)
     try:
