@@ -1,0 +1,1 @@
+"""Measurements of wbc. They run from a checkout, and are not installed."""

@@ -1,0 +1,107 @@
+"""The speed harness: its contestants do their jobs, and its checks can fail. Nothing is timed."""
+
+import json
+import sys
+from dataclasses import replace
+from functools import cache
+from importlib.metadata import distributions
+
+import numba
+import numpy as np
+import pytest
+
+from benchmarks.speed import conditions
+from benchmarks.speed.contestants import PEERS, Contestant, Wbc, enter
+from benchmarks.speed.jobs import JOBS
+from benchmarks.speed.race import race
+from benchmarks.speed.report import write_report
+from benchmarks.speed.section import Section, Target
+from benchmarks.speed.stalls import watch
+from benchmarks.speed.tracking import TrackingError, check_tracking
+
+
+@cache
+def job_named(name):
+    if name == "g1" and not any(distributions(name="example-robot-data")):
+        pytest.skip("example-robot-data is not installed")
+    return JOBS[name]()
+
+
+def standing_still(job, ticks):
+    return np.tile(job.q, (ticks, 1))
+
+
+@pytest.mark.parametrize(
+    ("library", "name"),
+    [(library, name) for library in ["wbc", *PEERS] for name in ["arm", "binding", "g1"]]
+    + [("wbc", "collision-20"), ("Pink", "collision-20")],
+)
+def test_contestants_track(library, name):
+    if library in PEERS:
+        pytest.importorskip(PEERS[library])
+    job = job_named(name)
+    lanes = race([(job, who) for who in enter(library, job)], 60)
+    assert lanes
+    assert all(lane.tracking["error"] < 1e-4 for lane in lanes)
+
+
+@pytest.mark.parametrize(("name", "ticks"), [("arm", 60), ("g1", 60), ("infeasible", 1000)])
+def test_standing_still_is_caught(name, ticks):
+    job = job_named(name)
+    with pytest.raises(TrackingError, match="idler strayed"):
+        check_tracking(job, standing_still(job, ticks), "idler")
+
+
+def test_the_race_refuses_a_contestant_that_skips_work():
+    class Idler(Wbc):
+        def tick(self, phase):
+            pass
+
+    job = job_named("arm")
+    with pytest.raises(TrackingError, match="strayed"):
+        race([(job, Idler(job))], 60)
+
+
+def test_ignoring_limits_is_caught():
+    job = job_named("arm")
+    (lane,) = race([(job, Wbc(job))], 60)
+    with pytest.raises(TrackingError, match="broke a limit"):
+        check_tracking(job_named("binding"), lane.path, "reckless")
+
+
+def test_contact_and_nan_are_caught():
+    job = replace(job_named("collision-20"), tolerance=np.inf)
+    with pytest.raises(TrackingError, match="touched"):
+        check_tracking(job, standing_still(job, 1000), "idler")
+    with pytest.raises(TrackingError, match="NaN"):
+        check_tracking(job, np.nan * standing_still(job, 10), "idler")
+
+
+def test_jobs_are_what_they_claim():
+    assert conditions.shares_of_ticks(job_named("arm"), 500)[conditions.HANDOVER] > 0.4
+    shares = conditions.shares_of_ticks(job_named("binding"), 2000)
+    assert shares[conditions.BOTH] > 0.5
+    assert shares[conditions.SHORT] == 0
+
+
+def test_stalls_are_seen(monkeypatch):
+    class Staller(Contestant):
+        def tick(self, phase):
+            monkeypatch.setitem(sys.modules, "imported_in_a_tick", sys)
+            np.ones(100_000)
+            with numba.core.compiler_lock.global_compiler_lock:
+                pass
+
+    found = watch(Staller(), 1)
+    assert (found["imports"], found["compilations"]) == (1, 1)
+    assert found["largest allocation, kB"] > 700
+    found = watch(Wbc(job_named("arm")), 60)
+    assert (found["imports"], found["compilations"]) == (0, 0)
+
+
+def test_the_report_tells_met_from_missed(tmp_path):
+    targets = [Target("a", 1.0, 2.0), Target("b", 3.0, 2.0), Target("c", None, 2.0)]
+    markdown = write_report({"job": Section("Job", [{"x": 1.0}], [], targets)}, {}, True, tmp_path)
+    saved = json.loads((tmp_path / "results.json").read_text())["jobs"]["job"]["targets"]
+    assert [target["verdict"] for target in saved] == ["met", "MISSED", "not measured"]
+    assert "| job | b | 3 | 2 | MISSED |" in markdown
