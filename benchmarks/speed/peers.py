@@ -97,5 +97,5 @@ def compare(name: str, quick: bool) -> Section:
             f"`rank_subtask` is called every {RANK_EVERY} ticks, outside their time: median "
             f"{np.median(calls):.0f} µs, maximum {max(calls):.0f} µs, over {len(calls)} calls."
         )
-    latencies = {library: lane.times for library, lane in best.items()}
+    latencies = {library: lane.warm for library, lane in best.items()}
     return Section(_TITLES[name], rows, notes, targets, latencies)

@@ -37,6 +37,6 @@ def plot_latencies(sections: list[Section], path: Path) -> None:
         axes.spines[["top", "right"]].set_visible(False)
     for axes in grid.flat[len(sections) :]:
         axes.remove()
-    figure.supxlabel("Time for one tick (µs). Each curve ends at its slowest tick.", fontsize=11)
+    figure.supxlabel("Time for one tick (µs), without the cold start of each turn", fontsize=11)
     figure.legend(lines.values(), lines, loc="outside upper center", ncols=5, frameon=False)
     figure.savefig(path, dpi=120)

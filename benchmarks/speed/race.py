@@ -12,8 +12,8 @@ from benchmarks.speed.job import PERIOD, Job
 from benchmarks.speed.tracking import check_tracking
 from wbc.arrays import Matrix, Vector
 
-# Ticks in a turn. Its first finds cold caches, and in shorter turns such ticks would set the p99.
-BLOCK = 500
+BLOCK = 100  # Ticks in a turn.
+COLD = 2  # A turn's first ticks pay for the other contestants' use of the caches.
 
 
 @dataclass
@@ -26,11 +26,15 @@ class Lane:
     tracking: dict[str, float] | None = None
 
     @property
+    def warm(self) -> Vector:
+        return self.times[np.arange(self.times.size) % BLOCK >= COLD]
+
+    @property
     def median(self) -> float:
-        return float(np.median(self.times))
+        return float(np.median(self.warm))
 
     def figures(self) -> dict[str, float]:
-        points = np.percentile(self.times, [50, 99, 99.9, 100]).tolist()
+        points = [*np.percentile(self.warm, [50, 99, 99.9]).tolist(), float(self.times.max())]
         named = dict(zip(["median", "p99", "p99.9", "max"], points, strict=True))
         named |= {"first": float(self.times[0]), "cold": float(np.median(self.times[::BLOCK]))}
         return named | (self.tracking or {})

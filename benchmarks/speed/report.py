@@ -5,16 +5,17 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from benchmarks.speed.race import BLOCK, COLD
 from benchmarks.speed.section import Section
 
 _METHOD = (
-    "A tick sets the targets, does the kinematics, solves and integrates. Contestants take short "
-    "turns in one process, with one BLAS thread and the garbage collector on. No tick is left "
-    "out: `first` is a new controller's first, and `cold` the median of each turn's first, "
-    "which finds the caches filled by others and tends to set the p99.9. "
-    "`error` is the worst primary error in m or rad, "
-    "and `clearance` the least distance to an obstacle in m, both found from the configurations "
-    "alone. A target's ratio is to the peer's fastest formulation."
+    "A tick sets the targets, does the kinematics, solves and integrates. Contestants take turns "
+    f"of {BLOCK} ticks in one process, with one BLAS thread and the garbage collector on. The "
+    f"first {COLD} ticks of a turn find the caches filled by others, so they count in `max` but "
+    "not in the percentiles; `cold` is the median of the turns' first ticks, and `first` is a new "
+    "controller's first. `error` is the worst primary error in m or rad, and `clearance` the least "
+    "distance to an obstacle in m, both found from the configurations alone. A target's ratio is "
+    "to the peer's fastest formulation."
 )
 
 

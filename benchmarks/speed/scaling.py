@@ -33,7 +33,7 @@ def by_dofs(quick: bool) -> Section:
     for dofs in _DOFS:
         job = chain(dofs)
         entries = [(job, who) for name in ["wbc", *installed_peers()] for who in enter(name, job)]
-        best = fastest(race(entries, 100 if quick else 1000))
+        best = fastest(race(entries, 200 if quick else 1000))
         row = {"DOFs": dofs} | {library: lane.median for library, lane in best.items()}
         ratios = {f"wbc / {peer}": row["wbc"] / row[peer] for peer in PEERS if peer in row}
         rows.append(row | ratios)
