@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from wbc.errors import WbcError
 
 if TYPE_CHECKING:
+    from wbc.collision.obstacles import Obstacles
     from wbc.command import Command
     from wbc.controller import Controller
     from wbc.robot.robot import Robot
@@ -28,6 +29,7 @@ _HOMES = {
     "Command": "wbc.command",
     "Controller": "wbc.controller",
     "Marker": "wbc.tasks.markers",
+    "Obstacles": "wbc.collision.obstacles",
     "Recorder": "wbc.scenario.recorder",
     "Robot": "wbc.robot.robot",
     "Row": "wbc.tasks.rows",
@@ -48,6 +50,7 @@ __all__ = [
     "Command",
     "Controller",
     "Marker",
+    "Obstacles",
     "Recorder",
     "Robot",
     "Row",

@@ -6,6 +6,7 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.limits import ACCELERATION, HIGHEST, LOWEST, SPEED, STOP_RATE, Limits, approach_speed
+from wbc.solvers.roles import BOUND, PUSH
 
 _TOUCHING = 1e-7
 _GAVE_WAY = 1e-6
@@ -20,8 +21,7 @@ class Layout:
     gamma: float
     subtask_names: tuple[str, ...]
     subtask_rows: Indices
-    one_sided: Indices
-    is_margin: Indices
+    role: Indices
     margin_names: tuple[str, ...]
     margin_rows: Indices
     guard_names: tuple[str, ...]
@@ -105,14 +105,15 @@ class Command:
     def demand(self) -> Vector:
         """The rate that each subtask asks for, in its unit per second."""
         demand = self._part("demand")
-        return np.where(self._layout.is_margin, np.maximum(demand, 0.0), demand)
+        return np.where(self._layout.role == BOUND, np.maximum(demand, 0.0), demand)
 
     @property
     def residual(self) -> Vector:
         """The unmet part of `demand`. A margin or push that is idle or exceeded has none."""
         missing = self._part("shortfall")
         short = missing * self._part("demand") > 0.0
-        return np.where(self._layout.one_sided, missing * short * self._part("engagement"), missing)
+        role, engagement = self._layout.role, self._part("engagement")
+        return np.where((role == BOUND) | (role == PUSH), missing * short * engagement, missing)
 
     @property
     def primary_residual(self) -> Vector:

@@ -90,7 +90,8 @@ class Controller:
 
         scheduler = self.scheduler
         if self._is_adaptive:
-            merging = scheduler.advance(work.predict(scheduler.horizon, dt), dt, problem.rows)
+            urgency = work.predict(scheduler.horizon, dt)
+            merging = scheduler.advance(urgency, dt, problem.rows, work.ranks)
             problem.blend = scheduler.blend
         elif self._trusts_scheduler:
             merging = scheduler.update(work.status, dt)

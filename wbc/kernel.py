@@ -1,6 +1,8 @@
 """Compile a small numerical loop from its type annotations."""
 
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from inspect import signature
 from typing import Any, TypeVar
 
@@ -28,7 +30,8 @@ def kernel(function: Function) -> Function:
     """Compile `function` with Numba now, so that no tick ever waits for the compiler.
 
     Each parameter is annotated `Vector`, `Matrix`, `Indices`, `IndexMatrix`, `float`, `int` or
-    `bool`. Arrays must be C-contiguous and writable, and their bounds are not checked.
+    `bool`. Arrays must be C-contiguous and writable, and their bounds are not checked. It returns a
+    number or nothing.
     """
     parameters = signature(function, eval_str=True).parameters.values()
     for parameter in parameters:
@@ -38,11 +41,41 @@ def kernel(function: Function) -> Function:
                 "IndexMatrix, float, int or bool."
             )
     types = tuple(_NUMBA_TYPES[parameter.annotation] for parameter in parameters)
+    function.__qualname__ += f"_{_inputs_digest(function):x}"
+    if numba.config.DISABLE_JIT:
+        return function
+    # Reference counting doubles the cost of a call, and only a kernel that allocates needs it.
+    if {"np", "numpy", "copy"}.isdisjoint(function.__code__.co_names):
+        with suppress(numba.NumbaError):
+            return _compile(function, types, _nrt=False)
+    return _compile(function, types)
+
+
+def _compile(function: Any, types: tuple[Any, ...], **options: bool) -> Any:
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # No folder can take the cache: compile in memory.
-        compiled = numba.njit(**_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:
-        compiled.compile(types)
-        compiled.disable_compile()
+        compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled.compile(types)
+    compiled.disable_compile()
+    if isinstance(compiled.nopython_signatures[0].return_type, numba.types.Array):
+        raise TypeError(f"{function.__name__}: write results into a parameter; return no array.")
     return compiled
+
+
+def _inputs_digest(function: Any) -> int:
+    """Stands for the constants and kernels that `function` takes from elsewhere.
+
+    Numba bakes them in, yet renews its cache only when the function's own file changes. The cache
+    is filed under the function's name, so with this in the name it is never stale.
+    """
+    inputs: list[Any] = []
+    for name in function.__code__.co_names:
+        value = function.__globals__.get(name)
+        if hasattr(value, "py_func"):
+            code = value.py_func.__code__
+            constants = [each for each in code.co_consts if isinstance(each, int | float | None)]
+            inputs.append((value.py_func.__qualname__, code.co_code, code.co_names, constants))
+        elif isinstance(value, int | float | tuple):
+            inputs.append((name, value))
+    return zlib.crc32(repr(inputs).encode())

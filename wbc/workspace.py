@@ -1,24 +1,21 @@
 """The buffers of a tick, allocated once for each arrangement of tasks."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
 
-from wbc.arrays import Indices, Matrix, Vector
+from wbc.arrays import Indices, Vector
 from wbc.command import Layout
-from wbc.kernel import kernel
-from wbc.limits import Limits, velocity_window
+from wbc.limits import Limits
 from wbc.solvers.problem import Problem
-from wbc.tasks import demands
-from wbc.tasks.demands import (
-    first_unusable,
-    gather_guards,
-    gather_primary,
-    gather_subtasks,
-    shortfall,
-)
+from wbc.solvers.roles import BOUND, EXACT, PUSH
+from wbc.tasks.demands import update_urgency
 from wbc.tasks.table import OWNER, RowTable
+from wbc.transfer import accept, gather
 
+_ROLES = {"margin": BOUND, "push": PUSH}
 _SCHEDULED = ("goal", "margin", "rate", "push")
 # Merged rows weaker than this are damped. It also sets how gently an idle holder lets go.
 _FLOOR = 0.05
@@ -35,20 +32,20 @@ class Workspace:
         self._margins = table.select(("margin", "guard"))
         guarded = [row for row in self._margins if guards and entries[row].task.guard]
         self._guards = np.array(guarded, dtype=np.int64)
-        self._primary_end = sum(entry.is_primary for entry in entries)
         self.subtasks = [entries[row] for row in self._subtasks]
         self.margins = [entries[row] for row in self._margins]
-        self._goals_only = all(entry.row.kind in ("goal", "rate") for entry in self.subtasks)
+        self._goals_only = not any(entry.row.kind in _ROLES for entry in self.subtasks)
         self.slots = max(dofs - table.select(("goal", "rate", "push"), primary=True).size, 0)
 
         count = self._subtasks.size
         self.problem = problem = Problem(dofs, self._primary.size, count, self._guards.size)
         problem.floor = _FLOOR
+        problem.role[:] = [_ROLES.get(entry.row.kind, EXACT) for entry in self.subtasks]
         for index, row in enumerate(guarded):
             first = entries[row].is_primary or entries[row].task.guard == "above_primary"
             problem.guard_rank[index] = table.tuning[row, OWNER] - first * (len(entries) + 1)
-        self._folds = dofs < table.jacobian.shape[1]
-        self._jacobian = np.zeros((len(entries), dofs)) if self._folds else table.jacobian
+        folded = np.zeros((len(entries), dofs)) if dofs < limits.ratio.size else table.jacobian
+        self.ranks: Indices = table.tuning[self._subtasks, OWNER].astype(np.int64)
         self.urgency: Vector = np.zeros(count)
 
         # One copy of this record gives a command all of its diagnostics.
@@ -70,6 +67,21 @@ class Workspace:
         problem.engagement = problem.letting_go = part["engagement"]
         problem.engagement[:] = 1.0
         self.status, self._previous = part["status"], part["free_velocity"]
+        state, value, drift = table.state, table.value, table.drift
+        self._gather = partial(
+            gather, table.jacobian, folded, value, drift, table.tuning, limits.table, limits.free,
+            limits.column, limits.ratio, limits.acceleration, state.joints, state.velocity,
+            self._primary, self._subtasks, self._guards, sum(entry.is_primary for entry in entries),
+            problem.lower, problem.upper, problem.primary_jacobian, problem.primary_demand,
+            problem.subtask_jacobian, problem.subtask_demand, self.status, problem.engagement,
+            problem.guard_jacobian, problem.guard_bound,
+        )  # fmt: skip
+        # Records a velocity over the free DOFs as the state's. False if it is not finite.
+        self.accept: Callable[[Vector], bool] = partial(
+            accept, problem.primary_jacobian, problem.primary_demand, problem.subtask_jacobian,
+            problem.subtask_demand, problem.guard_jacobian, problem.guard_bound, value,
+            state.joints, limits.column, limits.ratio, self.record, state.velocity,
+        )  # fmt: skip
         self.restart()
 
     def restart(self) -> None:
@@ -92,15 +104,13 @@ class Workspace:
 
     def layout(self, gamma: float) -> Layout:
         """What a command needs in order to read this workspace's record."""
-        kinds = np.array([entry.row.kind for entry in self.subtasks], dtype=str)
         return Layout(
             parts=self._parts,
             limits=self._limits,
             gamma=gamma,
             subtask_names=tuple(entry.name for entry in self.subtasks),
             subtask_rows=self._subtasks,
-            one_sided=np.isin(kinds, ("margin", "push")).astype(np.int64),
-            is_margin=np.isin(kinds, ("margin",)).astype(np.int64),
+            role=self.problem.role,
             margin_names=tuple(entry.name for entry in self.margins),
             margin_rows=self._margins,
             guard_names=tuple(self.table.entries[row].name for row in self._guards),
@@ -108,89 +118,20 @@ class Workspace:
 
     def gather(self, dt: float) -> float:
         """Fill the problem from the table, and return the primary error."""
-        table, problem, limits = self.table, self.problem, self._limits
-        jacobian, value, drift, tuning = self._jacobian, table.value, table.drift, table.tuning
-        unusable = first_unusable(table.jacobian, value, drift)
-        if unusable >= 0:
-            raise table.refuse(unusable)
-        if self._folds:
-            demands.fold(table.jacobian, limits.column, limits.ratio, jacobian)
+        problem = self.problem
         problem.dt, problem.failure = dt, None
-        state = table.state
-        velocity_window(
-            limits.table,
-            limits.free,
-            state.joints,
-            state.velocity,
-            dt,
-            problem.lower,
-            problem.upper,
-        )
-        gather_subtasks(
-            jacobian, value, drift, tuning, self._subtasks, dt, problem.subtask_jacobian,
-            problem.subtask_demand, problem.side, self.status, problem.engagement, problem.presence,
-        )  # fmt: skip
-        if self._guards.size:
-            gather_guards(
-                jacobian, value, drift, tuning, self._guards, self._primary_end,
-                limits.acceleration, dt, problem.guard_jacobian, problem.guard_bound,
-            )  # fmt: skip
-        return gather_primary(
-            jacobian, value, drift, tuning, self._primary, dt,
-            problem.primary_jacobian, problem.primary_demand,
-        )  # fmt: skip
+        primary_error = self._gather(dt)
+        if primary_error < 0.0:
+            raise self.table.refuse(round(-primary_error) - 1)
+        return primary_error
 
     def predict(self, horizon: float, dt: float) -> Vector:
         """Each subtask's urgency. The problem must have been factored."""
         if self._goals_only:
             return self.problem.engagement
         table, problem = self.table, self.problem
-        demands.update_urgency(
+        update_urgency(
             table.value, table.drift, table.tuning, self._subtasks, problem.subtask_jacobian,
             self._previous, problem.given, problem.engagement, horizon, dt, self.urgency,
         )  # fmt: skip
         return self.urgency
-
-    def accept(self, solved: Vector) -> bool:
-        """Record a velocity over the free DOFs as the state's. False if it is not finite."""
-        table, problem, limits = self.table, self.problem, self._limits
-        return _accept(
-            solved, problem.primary_jacobian, problem.primary_demand, problem.subtask_jacobian,
-            problem.subtask_demand, problem.guard_jacobian, problem.guard_bound, table.value,
-            table.state.joints, limits.column, limits.ratio, self.record, table.state.velocity,
-        )  # fmt: skip
-
-
-@kernel
-def _accept(
-    solved: Vector,
-    primary: Matrix,
-    primary_demand: Vector,
-    subtasks: Matrix,
-    demand: Vector,
-    guards: Matrix,
-    bound: Vector,
-    value: Vector,
-    joints: Vector,
-    column: Indices,
-    ratio: Vector,
-    record: Vector,
-    velocity: Vector,
-) -> bool:
-    for k in range(solved.size):
-        if not np.isfinite(solved[k]):
-            return False
-    for dof in range(velocity.size):
-        velocity[dof] = ratio[dof] * solved[column[dof]] if ratio[dof] != 0.0 else 0.0
-    # The first six parts of the record, in order.
-    for k in range(solved.size):
-        record[k] = solved[k]
-    start = solved.size
-    for rows, wanted in ((primary, primary_demand), (subtasks, demand), (guards, bound)):
-        shortfall(rows, wanted, solved, record[start:])
-        start += wanted.size
-    for values in (value, joints):
-        for k in range(values.size):
-            record[start + k] = values[k]
-        start += values.size
-    return True

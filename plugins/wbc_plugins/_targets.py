@@ -50,6 +50,8 @@ def _make_rigid(m: Matrix) -> bool:
 
 
 def _copy(value: Any) -> Any:
+    if type(value) is np.ndarray and value.dtype is _FLOAT:
+        return value.copy()
     try:
         array = np.array(value, order="C")
         if array.dtype is _FLOAT:
@@ -64,7 +66,7 @@ def _copy(value: Any) -> Any:
 def as_vector(value: Any, size: int | None = 3) -> Vector:
     """A finite copy of `value`. A size of None is any length."""
     array = _copy(value)
-    if array.ndim != 1 or size not in (None, array.size):
+    if array.ndim != 1 or (size is not None and size != array.size):
         raise ValueError(f"must be a list of {size} numbers" if size else "must be a flat list")
     if not _is_finite(array):
         raise ValueError(f"must be finite, and below {_LARGEST:g}")
@@ -75,7 +77,7 @@ def _pose(value: Any) -> Any:
     """A position (3), a rotation (3 x 3) or a transform (4 x 4)."""
     if type(value) is pin.SE3:
         value = value.homogeneous
-    elif type(value) is not np.ndarray:
+    if type(value) is not np.ndarray:
         if value is None:
             return None
         if isinstance(value, Mapping):
@@ -83,10 +85,11 @@ def _pose(value: Any) -> Any:
         if isinstance(value, pin.Quaternion):
             return _from_mapping({"quaternion": value.coeffs()})
     array = _copy(value)
-    if array.shape == (4, 4) or array.shape == (3, 3):
+    shape = array.shape
+    if shape == (4, 4) or shape == (3, 3):
         if not _make_rigid(array):
             raise ValueError("must be a finite, rigid transform or rotation")
-    elif array.shape != (3,):
+    elif shape != (3,):
         raise ValueError(f"must be {_POSE_FORMS}")
     elif not _is_finite(array):
         raise ValueError(f"must be finite, and below {_LARGEST:g}")

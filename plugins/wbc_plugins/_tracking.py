@@ -1,6 +1,7 @@
 """What the tasks that follow a target or a path have in common."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,6 +35,11 @@ def empty_goal() -> Vector:
     return np.concatenate([IDENTITY, np.zeros(6)])
 
 
+@lru_cache(maxsize=16)
+def _outline(path: Any) -> Matrix:
+    return np.array(path.outline())
+
+
 class Tracker(Task):
     """Keeps `_goal` up to date. Whatever the target leaves out is held where it was found."""
 
@@ -63,7 +69,7 @@ class Tracker(Task):
             return
         yield Marker("target", to_world(state, self.relative_to, self._goal[ORIGIN:LINEAR]))
         if self.path is not None:
-            outline = np.array(self.path.outline()) + (self._start if self.relative else 0.0)
+            outline = _outline(self.path) + (self._start if self.relative else 0.0)
             yield Marker("path", to_world(state, self.relative_to, outline), "line")
 
     def _measure(self, state: State, pose: Vector) -> None:

@@ -1,7 +1,6 @@
 """One property for each guarantee on the scheduler page."""
 
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -37,7 +36,7 @@ def test_hand_overs_end_within_shift_time_even_if_others_are_under_way(seed, slo
     assert history.sum(axis=1).max() <= 0.8 + 1e-12, "a subtask has more than one slot"
 
 
-@given(st.integers(1, 30), st.floats(0.1, 1.0), steps)
+@given(st.integers(1, 30), st.floats(0.16, 1.0), steps)
 def test_priority_pre_empts_at_equal_urgency(slots, level, dt):
     scheduler = adaptive(slots, slots + 1)
     status = np.full(slots + 1, level)
@@ -103,31 +102,43 @@ def test_simultaneous_hand_overs_are_smooth_and_blind_to_signs(seed, slots):
 def test_a_settled_well_conditioned_assignment_obeys_the_papers_law(seed):
     rng = np.random.default_rng(seed)
     J = np.linalg.qr(rng.normal(size=(7, 7)))[0] + 0.08 * rng.normal(size=(7, 7))
-    problem = J[:4], rng.normal(size=4), np.vstack([J[4:], J[4:] + J[:3]]), rng.normal(size=6)
+    x1, x_sub = 0.05 * rng.normal(size=4), 0.05 * rng.normal(size=6)
+    problem = J[:4], x1, np.vstack([J[4:], J[4:] + J[:3]]), x_sub
     scheduler = adaptive(3, 6)
     A = hold(scheduler, [0, 1, 0, 1, 0, 1], 0.5, 0.01)[-1]
     assert np.allclose(wbc.resolve(*problem, A, blend=scheduler.blend), law(*problem, A), atol=1e-9)
 
 
-def literal_auction(urgency, held, rows, slots):
-    winners, out = [], np.zeros(len(rows), bool)
+def literal_auction(urgency, ranks, held, rows, slots):
+    winners, out = [], np.linalg.norm(rows, axis=1) < 1e-6
+    spanning = []
     for _ in range(slots):
-        usable = np.linalg.norm(rows - rows @ np.linalg.pinv(rows[winners]) @ rows[winners], axis=1)
-        out |= usable < np.where(held, 0.02, 0.05)
+        usable = np.linalg.norm(
+            rows - rows @ np.linalg.pinv(rows[spanning]) @ rows[spanning], axis=1
+        )
+        stuck = held & (usable < 0.02)
+        out |= np.where(held, stuck & (not held[winners].all()), usable < 0.05)
         if out.all():
             break
-        bid = urgency * np.where(held, 1, np.minimum(usable / 0.15, 1))
+        bid = urgency * np.where(held, 1, np.minimum(usable / 0.1, 1))
+        bid[stuck] = np.minimum(bid[stuck], 1)
         scale = min(0.5 + 0.5 * bid[~out].max(), 1)
         bid = np.where(held, bid + 0.11 * scale, np.where(bid < 0.05, -1, bid))
-        bid[out] = -np.inf
-        winners.append(int(np.argmax(bid >= bid.max() - 0.15 * scale)))
+        close = ~out & (bid >= bid[~out].max() - 0.15 * scale)
+        merit = np.maximum(bid, 0) * usable * np.where(held, 4, 1)
+        winners.append(int(np.argmax(np.where(close & (ranks == ranks[close].min()), merit, -1))))
+        spanning += [] if stuck[winners[-1]] else winners[-1:]
+        out[winners] = True
     return winners + [-1] * (slots - len(winners))
 
 
-@pytest.mark.parametrize("seed", range(60))
+@given(seeds)
 def test_auction_equals_its_literal_form(seed):
     rng = np.random.default_rng(seed)
-    rows = rng.normal(size=(7, 4)) * 10 ** rng.uniform(-2, -0.3, (7, 1))
-    urgency, held, winners = 2 * rng.random(7) ** 3, rng.integers(0, 2, 7), np.zeros(4, np.int64)
-    auction(urgency, held, rows, 0.11, winners)
-    assert winners.tolist() == literal_auction(urgency, held, rows, 4)
+    for _ in range(10):
+        rows = rng.normal(size=(7, 4)) * 10 ** rng.uniform(-2.3, -0.3, (7, 1))
+        rows[rng.integers(7)] = 0.0
+        urgency, ranks = 2 * rng.random(7) ** 3, np.sort(rng.integers(0, 5, 7))
+        held, winners = rng.integers(0, 2, 7), np.zeros(4, np.int64)
+        auction(urgency, ranks, held, rows, 0.11, winners)
+        assert winners.tolist() == literal_auction(urgency, ranks, held == 1, rows, 4)

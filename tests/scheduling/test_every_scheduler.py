@@ -21,7 +21,7 @@ def test_invariants_of_the_merging_matrix(name, seed, slots, subtasks, gamma, dt
     for status in np.repeat(rng.choice([0, 0.01, 0.5, 0.99, 1], (6, subtasks)), 25, axis=0):
         A = scheduler.update(status, dt)
         assert A.shape == (slots, subtasks)
-        assert np.all((A >= 0) & (A <= gamma))
+        assert np.all((A >= 0) & (gamma >= A))
         assert np.allclose(A.sum(axis=1), gamma * (np.arange(slots) < subtasks), atol=1e-12)
 
 

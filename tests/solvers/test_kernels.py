@@ -1,10 +1,9 @@
-from itertools import product
-
 import numpy as np
 from hypothesis import given
 
 from tests.solvers.literal import random_problem, seeds
 from wbc.solvers import blended_law, constraints, dense, null_space
+from wbc.solvers.roles import BOUND, EXACT, PUSH
 
 
 @given(seed=seeds)
@@ -59,36 +58,57 @@ def test_constraint_rows_describe_the_allowed_steps(seed):
         assert constraints.is_allowed(v, *box, G, bound) == allowed
 
 
-def assignment_by_enumeration(rows, wanted, side, presence):
-    """The law of one assignment as the scheduler page writes it, trying every set of rows."""
-    usable = np.abs(np.diag(np.linalg.qr(rows.T)[1]))
-    give = np.maximum(0.2**2 - usable**2, 0.0)
-    fade = np.clip((usable - 0.03) / 0.07, 0.0, 1.0)
-    give += (np.sum(rows**2, axis=1) + give) * (1 / (presence * fade) - 1)
-    gram = rows @ rows.T + np.diag(give)
-    for helped in map(np.array, product([True, False], repeat=len(rows))):
-        force = np.zeros(len(rows))
-        force[helped] = np.linalg.solve(gram[np.ix_(helped, helped)], wanted[helped])
-        surplus = np.where(helped, force, gram @ force - wanted)
-        if np.all(helped | (side != 0)) and np.all(side * surplus >= -1e-12):
-            return force @ rows
-    raise AssertionError("a definite problem has a solution")
+def serve(rows, wanted, effort, role, engagement, bounds):
+    """One round of the adaptive law, as the scheduler page writes it."""
+    z, P = np.zeros(rows.shape[1]), np.eye(rows.shape[1])
+    for m, b, most, kind, e in zip(rows, wanted, effort, role, engagement, strict=True):
+        missing, usable = b - m @ z, np.sqrt(max(m @ P @ m, 1e-30))
+        claim = np.clip((usable - 0.03) / 0.07, 0, 1) * (e if kind == PUSH else 1)
+        if kind == BOUND:
+            claim *= bounds * np.clip(1 + missing / 0.5, 0, 1)
+            missing = max(missing, 0)
+        u = P @ m / usable
+        z, P = z + claim * np.clip(missing / usable, -most, most) * u, P - claim * np.outer(u, u)
+    return z
 
 
 @given(seed=seeds)
 def test_blended_law_is_the_mean_of_its_assignments(seed):
     rng = np.random.default_rng(seed)
-    rows, wanted = rng.normal(size=(6, 4)) / 2, rng.normal(size=6)
-    side, presence = rng.integers(-1, 2, 6) * (seed % 2), rng.choice([1.0, 1.0, 1.0, 0.4], 6)
-    plans, weights = np.array([rng.permutation(6)[:3] for _ in range(3)]), rng.dirichlet([1] * 3)
-    if min(np.abs(np.diag(np.linalg.qr(rows[plan].T)[1])).min() for plan in plans) < 0.035:
-        return
-    z = np.zeros(4)
-    blended_law.solve_blended(
-        plans, weights, rows, np.ones(6), wanted, np.zeros(6), side, presence, 0.0, z
+    rows = rng.normal(size=(6, 4)) * 10 ** rng.uniform(-1.5, -0.3, (6, 1))
+    demand, given, length = (
+        0.3 * rng.normal(size=6),
+        0.1 * rng.normal(size=6),
+        rng.uniform(0.5, 2, 6),
     )
-    each = [assignment_by_enumeration(rows[p], wanted[p], side[p], presence[p]) for p in plans]
-    assert np.allclose(z, weights @ each)
+    role, engagement, v1 = rng.integers(0, 3, 6), rng.random(6), 0.1 * rng.normal(size=5)
+    plans, weights = np.array([rng.permutation(6)[:3] for _ in range(3)]), rng.dirichlet([1] * 3)
+    basis, v = rng.normal(size=(5, 4)), np.zeros(5)
+    blended_law.blended_velocity(
+        plans,
+        weights,
+        rows,
+        length,
+        demand,
+        given,
+        role,
+        engagement,
+        v1,
+        basis,
+        0.0,
+        np.zeros(4),
+        v,
+    )
+    wanted = (demand - given) / length
+    effort = np.maximum(0.5, 2 * np.where(role == BOUND, wanted, abs(wanted)))
+    effort += 2 * np.linalg.norm(v1) * (role == EXACT)
+    each = []
+    for p in plans:
+        first = serve(rows[p], wanted[p], effort[p], role[p], engagement[p], False)
+        lacking = (wanted - rows @ first) * (role == BOUND)
+        each.append(first + serve(rows[p], lacking[p], effort[p], role[p], engagement[p], True))
+        assert np.linalg.norm(each[-1]) <= 2 * effort[p].sum()
+    assert np.allclose(v, v1 + basis @ (weights @ each))
 
 
 @given(seed=seeds)
@@ -97,4 +117,4 @@ def test_blended_metric(seed):
     A, rows, engagement = rng.random((3, 5)), rng.normal(size=(5, 3)), rng.random(5)
     metric = np.zeros((3, 3))
     blended_law.blended_metric(A, 0.8, rows, engagement, metric)
-    assert np.allclose(metric, rows.T * (A.sum(0) * engagement / 0.8) @ rows + 0.01 * np.eye(3))
+    assert np.allclose(metric, rows.T * (A.sum(0) * engagement / 0.8) @ rows + 0.09 * np.eye(3))

@@ -9,6 +9,7 @@ import pinocchio as pin
 
 from wbc.arrays import Vector, as_array
 from wbc.errors import WbcError, look_up
+from wbc.kernel import kernel
 from wbc.parameters import plain
 from wbc.robot.description import Mimic
 from wbc.robot.dofs import Dofs
@@ -77,14 +78,28 @@ def build(robot: "Robot", dofs: Dofs, positions: Mapping[str, Any], measured: bo
     return q
 
 
+@kernel
+def _advance(q: Vector, v: Vector, dt: float, nq: int, is_flat: bool, step: Vector) -> bool:
+    """Write `v dt`, plus `q` if configurations simply add. False if an input is unusable."""
+    if q.size != nq or v.size != step.size:
+        return False
+    size = 0.0
+    for i in range(nq):
+        size += abs(q[i])
+    for i in range(step.size):
+        step[i] = v[i] * dt + (q[i] if is_flat else 0.0)
+        size += abs(step[i])
+    return math.isfinite(size)
+
+
 def integrate(robot: "Robot", q: Any, v: Any, dt: float) -> Vector:
     """See `Robot.integrate`. Arrays that are already right skip the slower checks."""
+    step = np.empty(robot.nv)
     try:
-        if q.shape == (robot.nq,) and v.shape == (robot.nv,) and q.dtype == v.dtype == float:
-            moved = pin.integrate(robot.model, q.copy(), v * float(dt))
-            if math.isfinite(moved.dot(moved)):
-                return moved
-    except (AttributeError, TypeError, ValueError):
+        is_flat = robot.nq == robot.nv
+        if _advance(q, v, dt, robot.nq, is_flat, step):
+            return step if is_flat else pin.integrate(robot.model, q, step)
+    except (TypeError, ValueError):  # Not contiguous float64.
         pass
     step = as_array(v, (robot.nv,), "v") * as_array(dt, (), "dt")
     return pin.integrate(robot.model, as_array(q, (robot.nq,), "q"), step)

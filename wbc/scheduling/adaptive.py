@@ -10,10 +10,9 @@ from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array, as_time_s
 from wbc.kernel import kernel
 from wbc.scheduling.auction import LOYALTY, auction
 from wbc.scheduling.base import BaseScheduler
-from wbc.solvers.blended_law import USABLE_IN_FULL
 from wbc.solvers.problem import Blend
 
-# Shares of shift_time. A hand-over takes at most 3.3 _FILTER + _POLL + _REST + _RAMP, plus rounding.
+# Shares of shift_time. A hand-over takes at most 3.3 _FILTER + _REST + _RAMP, plus two ticks.
 _FILTER = 0.04  # Time constant of the filter on urgency.
 _POLL = 0.02  # Between auctions.
 _REST = 0.15  # After an auction that changed something.
@@ -46,6 +45,7 @@ def _seat(winners: Indices, before: Indices, seats: Indices) -> bool:
 @kernel
 def _decide(
     urgency: Vector,
+    ranks: Indices,
     rows: Matrix,
     loyalty: float,
     seats: IndexMatrix,
@@ -59,11 +59,12 @@ def _decide(
         if seats[0, slot] >= 0:
             held[seats[0, slot]] = 1
     winners, new_seats = np.empty(slots, np.int64), np.empty(slots, np.int64)
-    tightest = auction(urgency, held, rows, loyalty, winners)
+    auction(urgency, ranks, held, rows, loyalty, winners)
     changed = _seat(winners, seats[0], new_seats)
-    if tightest < USABLE_IN_FULL:  # Only then does the order of the holders matter.
+    if rows.shape[1]:  # Holders are served in order, so a new order of tasks is a new result too.
         for turn in range(slots):
-            changed |= winners[turn] != orders[0, turn]
+            new, old = winners[turn], orders[0, turn]
+            changed |= new >= 0 and (old < 0 or ranks[new] != ranks[old])
     if changed:
         for plan in range(ages.size - 1, -1, -1):
             ages[plan] = ages[plan - 1] if plan else 0.0
@@ -76,6 +77,7 @@ def _decide(
 @kernel
 def _advance(
     urgency: Vector,
+    ranks: Indices,
     rows: Matrix,
     elapsed: float,
     gamma: float,
@@ -97,10 +99,10 @@ def _advance(
         seats[0] = -1  # The first holders need not be the first subtasks, if these cannot move.
     clock[_WAIT] -= elapsed
     if clock[_WAIT] <= 0.0:
-        changed = _decide(filtered, rows, loyalty, seats, orders, ages)
+        changed = _decide(filtered, ranks, rows, loyalty, seats, orders, ages)
         clock[_WAIT] = _REST if changed else _POLL
         if not started and rows.shape[1]:
-            ages[0], clock[_WAIT] = np.inf, _POLL
+            ages[0], clock[_WAIT] = math.inf, _POLL
     clock[_STARTED] = 1.0
 
     merging[:] = 0.0
@@ -163,12 +165,14 @@ class AdaptiveScheduler(BaseScheduler):
         """
         geometry = np.zeros((self.subtasks, 0)) if rows is None else rows
         geometry = as_array(geometry, (self.subtasks, None), "rows")
-        return self.advance(self._checked(status), as_time_step(dt), geometry)
+        return self.advance(
+            self._checked(status), as_time_step(dt), geometry, np.arange(self.subtasks)
+        )
 
-    def advance(self, urgency: Vector, dt: float, rows: Matrix) -> Matrix:
-        """`update` for a caller that has checked its arrays."""
+    def advance(self, urgency: Vector, dt: float, rows: Matrix, ranks: Indices) -> Matrix:
+        """`update` for a caller that has checked its arrays. Rows of one task share a rank."""
         _advance(
-            urgency, rows, dt / self.shift_time, self.gamma, self._loyalty, self._clock,
+            urgency, ranks, rows, dt / self.shift_time, self.gamma, self._loyalty, self._clock,
             self._filtered, self._seats, self._orders, self._ages, self._weights, self._merging,
         )  # fmt: skip
         return self._merging.copy()

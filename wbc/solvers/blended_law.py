@@ -10,65 +10,69 @@ import numpy as np
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.kernel import kernel
-from wbc.solvers.dense import cholesky, substitute
+from wbc.solvers.dense import dot
+from wbc.solvers.null_space import lift
+from wbc.solvers.roles import BOUND, EXACT, PUSH
 
-# A holder with less than this share of its row left to it by earlier holders is served in part.
-USABLE_IN_FULL = 0.2
-# Service fades out between these shares. A holder that chases an unreachable goal thus comes to
-# rest just short of its singularity, where it keeps its slot instead of losing and retaking it.
+# Service fades out between these shares of a row left to it by stronger holders.
 _FADE_STARTS, _FADE_ENDS = 0.1, 0.03
+# One holder may add this much joint speed, or this many times its own shortfall.
+_FREE_EFFORT, _MOST_AMPLIFICATION = 0.5, 2.0
+# A goal may add this many times the primary task's joint speed too, so that it is not dragged off.
+_HOLDING_EFFORT = 2.0
+# A bound that is met with this much joint speed to spare leaves its direction to weaker holders.
+_AMPLE_SLACK = 0.5
 # How much plain distance counts, beside the holders' rows, when a limit forces a compromise.
-_PLAIN_WEIGHT = 0.1
-_MOST_PIVOTS = 200
+_PLAIN_WEIGHT = 0.3
 
 
 @kernel
-def _solve_one_sided(
-    gram: Matrix, shortfall: Vector, side: Indices, size: int, force: Vector
+def _serve_in_turn(
+    holders: Indices,
+    rows: Matrix,
+    role: Indices,
+    engagement: Vector,
+    wanted: Vector,
+    effort: Vector,
+    damping: float,
+    bounds: bool,
+    claimed: Matrix,
 ) -> None:
-    """Solve `gram force = shortfall`, leaving out the one-sided rows that are met without help.
+    """Each holder takes one step towards its wanted rate, in what stronger holders left free.
 
-    Murty's least-index pivoting, which ends because `gram` is positive definite.
+    The steps add up in the last row of `claimed`. With C for its rows so far, the free part is
+    `I - C'C`. Bounds take part only if `bounds` is set.
     """
-    helped = np.empty(size, np.bool_)
-    for i in range(size):
-        helped[i] = side[i] * shortfall[i] >= 0.0
-    chosen, factor, part = np.empty(size, np.int64), np.empty((size, size)), np.empty(size)
-    for _ in range(_MOST_PIVOTS):
-        count = 0
-        for i in range(size):
-            if helped[i]:
-                chosen[count], part[count] = i, shortfall[i]
-                for j in range(count + 1):
-                    factor[count, j] = gram[i, chosen[j]]
-                count += 1
-        force[:] = 0.0
-        if not cholesky(factor, count, 0.0, factor):
-            return
-        substitute(factor, count, part)
-        for i in range(count):
-            force[chosen[i]] = part[i]
-        wrong = -1
-        for i in range(size):
-            surplus = force[i]
-            if not helped[i]:
-                surplus = -shortfall[i]
-                for j in range(size):
-                    surplus += gram[max(i, j), min(i, j)] * force[j]
-            if side[i] * surplus < -1e-12:
-                wrong = i
-                break
-        if wrong < 0:
-            return
-        helped[wrong] = not helped[wrong]
-
-
-@kernel
-def _give(left: float, square: float, presence: float, damping: float) -> float:
-    """How compliant a holder is: zero if it is present and has enough of its row `left`."""
-    give = max(USABLE_IN_FULL**2 - left, 0.0) + damping**2
-    fade = min(max((math.sqrt(left) - _FADE_ENDS) / (_FADE_STARTS - _FADE_ENDS), 0.0), 1.0)
-    return give + (square + give) * (1.0 / max(presence * fade, 1e-12) - 1.0)
+    count, total, freedom = 0, holders.size, rows.shape[1]
+    for k in range(freedom):
+        claimed[total, k] = 0.0
+    for turn in range(holders.size):
+        row = holders[turn]
+        if row < 0 or (role[row] == BOUND and not bounds):
+            continue
+        missing = wanted[turn] - dot(rows, row, claimed, total)
+        claim = engagement[row] if role[row] == PUSH else 1.0
+        if role[row] == BOUND and missing < 0.0:
+            missing, claim = 0.0, 1.0 + missing / _AMPLE_SLACK
+        if claim <= 0.0:
+            continue
+        for k in range(freedom):
+            claimed[count, k] = rows[row, k]
+        for earlier in range(count):
+            along = dot(claimed, earlier, rows, row)
+            for k in range(freedom):
+                claimed[count, k] -= along * claimed[earlier, k]
+        usable = math.sqrt(max(dot(claimed, count, rows, row), 0.0))
+        if usable <= _FADE_ENDS:
+            continue
+        claim *= min((usable - _FADE_ENDS) / (_FADE_STARTS - _FADE_ENDS), 1.0)
+        step = missing * usable / (usable**2 + damping**2)
+        step = claim * min(max(step, -effort[turn]), effort[turn]) / usable
+        share = math.sqrt(claim) / usable
+        for k in range(freedom):
+            claimed[total, k] += step * claimed[count, k]
+            claimed[count, k] *= share
+        count += 1
 
 
 @kernel
@@ -79,58 +83,74 @@ def solve_blended(
     length: Vector,
     demand: Vector,
     given: Vector,
-    side: Indices,
-    presence: Vector,
+    role: Indices,
+    engagement: Vector,
+    primary_velocity: Vector,
     damping: float,
     coordinates: Vector,
 ) -> None:
-    """Write the weighted mean of the least-norm `coordinates` of each assignment.
+    """Write the weighted mean of each assignment's null-space `coordinates`.
 
-    A row of `assignments` lists holders, strongest first, and ends with -1. `presence` below 1
-    softens a holder, and 0 removes it.
+    A row of `assignments` lists holders, strongest first, with -1 for none. Goals and pushes are
+    served first. If that breaks a holder's bound, a second round corrects it.
     """
-    slots, freedom = assignments.shape[1], coordinates.size
+    slots, square = assignments.shape[1], 0.0
+    for speed in primary_velocity:
+        square += speed**2
+    claimed, scratch = np.empty((slots + 1, coordinates.size)), np.empty((2, slots))
+    wanted, effort = scratch[0], scratch[1]
     coordinates[:] = 0.0
-    gram, factor = np.empty((slots, slots)), np.empty((slots, slots))
-    shortfall, force = np.empty(slots), np.empty(slots)
-    holders, sides = np.empty(slots, np.int64), np.empty(slots, np.int64)
     for plan in range(weights.size):
         if weights[plan] == 0.0:
             continue
-        size, plain = 0, True
-        for slot in range(slots):
-            row = assignments[plan, slot]
-            if row < 0:
-                continue
-            holders[size], sides[size] = row, side[row]
-            shortfall[size] = (demand[row] - given[row]) / length[row]
-            left = 0.0
-            for j in range(size + 1):
-                entry, other = 0.0, holders[j]
-                for k in range(freedom):
-                    entry += rows[row, k] * rows[other, k]
-                gram[size, j] = entry
-                for k in range(j):
-                    entry -= factor[size, k] * factor[j, k]
-                if j < size:
-                    factor[size, j] = entry / factor[j, j]
+        holders = assignments[plan]
+        for turn in range(slots):
+            row = holders[turn]
+            if row >= 0:
+                wanted[turn] = (demand[row] - given[row]) / length[row]
+                need = max(wanted[turn], 0.0) if role[row] == BOUND else abs(wanted[turn])
+                effort[turn] = max(_FREE_EFFORT, _MOST_AMPLIFICATION * need)
+                effort[turn] += _HOLDING_EFFORT * math.sqrt(square) * (role[row] == EXACT)
+        for bounds in (False, True):
+            _serve_in_turn(
+                holders, rows, role, engagement, wanted, effort, damping, bounds, claimed
+            )
+            for k in range(coordinates.size):
+                coordinates[k] += weights[plan] * claimed[slots, k]
+            broken = False
+            for turn in range(slots):
+                row = holders[turn]
+                if row >= 0 and role[row] == BOUND:
+                    wanted[turn] -= dot(rows, row, claimed, slots)
+                    broken |= wanted[turn] > 0.0
                 else:
-                    left = max(entry, 0.0)
-            factor[size, size] = max(math.sqrt(left), _FADE_ENDS)
-            give = _give(left, gram[size, size], presence[row], damping)
-            gram[size, size] += give
-            plain &= give == 0.0 and side[row] == 0
-            size += 1
-        if plain:
-            for i in range(size):
-                force[i] = shortfall[i]
-            substitute(factor, size, force)
-        else:
-            _solve_one_sided(gram, shortfall, sides, size, force)
-        for i in range(size):
-            amount, row = weights[plan] * force[i], holders[i]
-            for k in range(freedom):
-                coordinates[k] += amount * rows[row, k]
+                    wanted[turn] = 0.0
+            if not broken:
+                break
+
+
+@kernel
+def blended_velocity(
+    assignments: IndexMatrix,
+    weights: Vector,
+    rows: Matrix,
+    length: Vector,
+    demand: Vector,
+    given: Vector,
+    role: Indices,
+    engagement: Vector,
+    primary_velocity: Vector,
+    basis: Matrix,
+    damping: float,
+    coordinates: Vector,
+    velocity: Vector,
+) -> None:
+    """`solve_blended`, as a joint velocity."""
+    solve_blended(
+        assignments, weights, rows, length, demand, given, role, engagement, primary_velocity,
+        damping, coordinates,
+    )  # fmt: skip
+    lift(primary_velocity, basis, coordinates, velocity)
 
 
 @kernel

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from wbc.arrays import Matrix, Vector
 from wbc.kernel import kernel
 from wbc.solvers.drivers import UNBOUNDED
@@ -53,7 +51,7 @@ def constrain_step(
             for j in range(freedom):
                 rows[count, j] = basis[k, j]
         else:
-            least, most, worst = bound[k - dofs], np.inf, 0.0
+            least, most, worst = bound[k - dofs], math.inf, 0.0
             for i in range(dofs):
                 entry = guards[k - dofs, i]
                 if entry != 0.0:

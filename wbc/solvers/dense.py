@@ -16,6 +16,15 @@ _TIE_BREAK = 1e-8
 
 
 @kernel
+def dot(first: Matrix, i: int, second: Matrix, j: int) -> float:
+    """`first[i] @ second[j]`."""
+    total = 0.0
+    for k in range(first.shape[1]):
+        total += first[i, k] * second[j, k]
+    return total
+
+
+@kernel
 def cholesky(matrix: Matrix, size: int, shift: float, factor: Matrix) -> bool:
     """Factor the leading block of `matrix + shift I` from its lower triangle, if it is definite."""
     for i in range(size):
@@ -44,6 +53,29 @@ def substitute(factor: Matrix, size: int, vector: Vector) -> None:
         entry = vector[i] = vector[i] / factor[i, i]
         for k in range(i):
             vector[k] -= factor[i, k] * entry
+
+
+@kernel
+def solve_if_strong(triangle: Matrix, demand: Vector, floor: float, solution: Vector) -> bool:
+    """Solve a lower triangular system, if `bounded_least_squares` would surely not damp it.
+
+    The Frobenius norm of the inverse bounds the smallest singular value from below.
+    """
+    size, square = demand.size, 0.0
+    for column in range(size):
+        part = solution[column:size]
+        for i in range(part.size):
+            entry, row = 1.0 if i == 0 else 0.0, triangle[column + i, column:]
+            for k in range(i):
+                entry -= row[k] * part[k]
+            part[i] = entry / row[i]
+            square += part[i] ** 2
+    for i in range(size):
+        entry = demand[i]
+        for k in range(i):
+            entry -= triangle[i, k] * solution[k]
+        solution[i] = entry / triangle[i, i]
+    return square * max(floor, _WEAKEST_UNDAMPED) ** 2 < 1.0
 
 
 @kernel

@@ -19,6 +19,8 @@ _ROOM = 2e-11
 _PROXIMAL_WEIGHT = 1e-6
 _MOST_PROXIMAL_STEPS = 8
 _MET = 1e-10
+# A distance between bodies bends this many times more sharply than a frame's position.
+_GUARD_CURVATURE = 10.0
 
 
 class _LevelFailedError(Exception):
@@ -59,7 +61,9 @@ class HierarchicalSolver:
                 best = self._keep_guards(problem, rank, best, everything, kept, ideal)
 
             level = "primary task"
-            met = self._step(problem, ideal, problem.basis, problem.metric(), kept)
+            met = None
+            if ranks:  # Otherwise this is the very QP that has just found nothing.
+                met = self._step(problem, ideal, problem.basis, problem.metric(), kept)
             if met is None:
                 rows = problem.primary_jacobian
                 wanted = rows @ problem.primary_velocity
@@ -153,7 +157,7 @@ class HierarchicalSolver:
             best = improve(best, _PROXIMAL_WEIGHT, best)
             missing = violation(best)
             # Chasing an unreachable demand at full speed would overshoot on every tick.
-            damping = CURVATURE * problem.dt * missing
+            damping = CURVATURE * problem.dt * missing * (1.0 if exact else _GUARD_CURVATURE)
             if damping > _PROXIMAL_WEIGHT:
                 return improve(best, damping, rest)
             if before - missing < _MET:

@@ -7,6 +7,7 @@ import numpy as np
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel
 from wbc.solvers.dense import bounded_least_squares
+from wbc.solvers.roles import BOUND
 
 
 @kernel
@@ -17,7 +18,7 @@ def solve_merged(
     length: Vector,
     demand: Vector,
     given: Vector,
-    side: Indices,
+    role: Indices,
     engagement: Vector,
     damping: float,
     floor: float,
@@ -37,7 +38,7 @@ def solve_merged(
             if weight != 0.0:
                 total += abs(weight)
                 engaged += abs(weight) * engagement[j]
-                wanted = demand[j] if side[j] * demand[j] >= 0.0 else 0.0
+                wanted = max(demand[j], 0.0) if role[j] == BOUND else demand[j]
                 shortfall[i] += weight * (wanted - given[j])
                 for k in range(freedom):
                     merged[i, k] += weight * length[j] * rows[j, k]

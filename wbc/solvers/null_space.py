@@ -6,9 +6,10 @@ import numpy as np
 
 from wbc.arrays import Matrix, Vector
 from wbc.kernel import kernel
-from wbc.solvers.dense import bounded_least_squares
+from wbc.solvers.dense import bounded_least_squares, solve_if_strong
 
 _RANK_TOLERANCE = 1e-11
+_STRONG_PIVOT = 0.05
 # A step is trusted while the Jacobian changes little along it. Without this, an arm that is
 # stretched towards a target out of reach overshoots its singularity on every tick.
 CURVATURE = 3.0
@@ -22,6 +23,7 @@ def _triangulate(rows: Matrix, demand: Vector, mirrors: Matrix) -> int:
     count, dofs = rows.shape
     tolerance = 0.0
     for k in range(min(count, dofs)):
+        # The next row will do unless it is weak. Only then is the search for the longest worth it.
         pivot, longest = k, -1.0
         for i in range(k, count):
             square = 0.0
@@ -30,11 +32,13 @@ def _triangulate(rows: Matrix, demand: Vector, mirrors: Matrix) -> int:
                 square += tail[j] ** 2
             if square > longest:
                 pivot, longest = i, square
+            if longest > _STRONG_PIVOT**2:
+                break
         length = math.sqrt(longest)
         tolerance = max(tolerance, _RANK_TOLERANCE * max(length, 1e-3))
         if length <= tolerance:
             return k
-        for j in range(dofs):
+        for j in range(dofs if pivot != k else 0):
             rows[k, j], rows[pivot, j] = rows[pivot, j], rows[k, j]
         demand[k], demand[pivot] = demand[pivot], demand[k]
 
@@ -69,16 +73,15 @@ def solve_primary(
         return freedom
 
     square, reach = 0.0, 1.0
-    triangle = np.empty((count, rank))
     for i in range(count):
         square += wanted[i] ** 2
-        for j in range(rank):
-            triangle[i, j] = rows[i, j]
         for j in range(dofs):
             reach = max(reach, abs(jacobian[i, j]))
     floor = math.sqrt(CURVATURE * reach * dt * math.sqrt(square))
     velocity[:] = 0.0
-    bounded_least_squares(triangle, wanted, 0.0, floor, velocity[:rank], np.empty((rank, rank)))
+    if rank < count or not solve_if_strong(rows, wanted, floor, velocity):
+        triangle, metric = rows[:, :rank].copy(), np.empty((rank, rank))
+        bounded_least_squares(triangle, wanted, 0.0, floor, velocity[:rank], metric)
 
     basis[:] = 0.0
     for j in range(freedom):
@@ -130,3 +133,22 @@ def lift(origin: Vector, basis: Matrix, coordinates: Vector, velocity: Vector) -
         for j in range(basis.shape[1]):
             entry += basis[i, j] * coordinates[j]
         velocity[i] = entry
+
+
+@kernel
+def split_freedom(
+    primary: Matrix,
+    demand: Vector,
+    subtasks: Matrix,
+    dt: float,
+    velocity: Vector,
+    basis: Matrix,
+    rows: Matrix,
+    length: Vector,
+    given: Vector,
+) -> int:
+    """`solve_primary`, then `project_subtasks` if the basis had the right width."""
+    freedom = solve_primary(primary, demand, dt, velocity, basis)
+    if freedom == basis.shape[1]:
+        project_subtasks(subtasks, velocity, basis, rows, length, given)
+    return freedom

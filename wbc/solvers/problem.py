@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
-from wbc.solvers.blended_law import blended_metric, solve_blended
+from wbc.solvers.blended_law import blended_metric, blended_velocity
 from wbc.solvers.merged_law import solve_merged
-from wbc.solvers.null_space import lift, project_subtasks, solve_primary
+from wbc.solvers.null_space import lift, split_freedom
+from wbc.solvers.roles import BOUND, EXACT
 
 
 class Blend(NamedTuple):
@@ -65,11 +66,9 @@ class Problem:
         self.dt = 0.0
         self.failure: str | None = None
 
-        # +1: the demand is a least rate; -1: a greatest; 0: exact.
-        self.side: Indices = np.zeros(subtasks, np.int64)
-        # Both fall from 1 to 0 as a subtask goes idle, but a margin's bound stays present.
+        self.role: Indices = np.full(subtasks, EXACT)
+        # Falls from 1 to 0 as a margin or a push goes idle.
         self.engagement: Vector = np.ones(subtasks)
-        self.presence: Vector = np.ones(subtasks)
         self.letting_go: Vector = self.engagement
         self.floor = 0.0
         self.blend: Blend | None = None
@@ -82,6 +81,7 @@ class Problem:
         self._allocate(max(dofs - primary, 0))
 
     def _allocate(self, freedom: int) -> None:
+        self._freedom = freedom
         self.basis: Matrix = np.zeros((self.lower.size, freedom))
         self.rows: Matrix = np.zeros((self.given.size, freedom))
         self._coordinates: Vector = np.zeros(freedom)
@@ -89,27 +89,20 @@ class Problem:
 
     def merged(self) -> tuple[Matrix, Vector]:
         """The secondary task: `J2 = A J_sub / gamma` and `x2 = A x_sub / gamma`."""
-        demand = np.where(self.side * self.subtask_demand < 0.0, 0.0, self.subtask_demand)
+        demand = self.subtask_demand
+        demand = np.where(self.role == BOUND, np.maximum(demand, 0.0), demand)
         weights = self.merging / self.gamma
         return weights @ self.subtask_jacobian, weights @ demand
 
     def factor(self) -> None:
         """Solve the primary task, and project the subtasks into its null space."""
-        freedom = solve_primary(
-            self.primary_jacobian, self.primary_demand, self.dt, self.primary_velocity, self.basis
-        )
-        if freedom != self._coordinates.size:
+        freedom = split_freedom(
+            self.primary_jacobian, self.primary_demand, self.subtask_jacobian, self.dt,
+            self.primary_velocity, self.basis, self.rows, self.length, self.given,
+        )  # fmt: skip
+        if freedom != self._freedom:
             self._allocate(freedom)
             self.factor()
-            return
-        project_subtasks(
-            self.subtask_jacobian,
-            self.primary_velocity,
-            self.basis,
-            self.rows,
-            self.length,
-            self.given,
-        )
 
     def settle_primary(self, velocity: Vector) -> None:
         """Accept what `velocity` does for the primary task, in place of what it asked for."""
@@ -122,14 +115,15 @@ class Problem:
         if blend is None:
             solve_merged(
                 self.merging, self.gamma, self.rows, self.length, self.subtask_demand, self.given,
-                self.side, self.letting_go, damping, self.floor, self._coordinates, self._metric,
+                self.role, self.letting_go, damping, self.floor, self._coordinates, self._metric,
             )  # fmt: skip
+            lift(self.primary_velocity, self.basis, self._coordinates, self._velocity)
         else:
-            solve_blended(
+            blended_velocity(
                 blend[0], blend[1], self.rows, self.length, self.subtask_demand, self.given,
-                self.side, self.presence, damping, self._coordinates,
+                self.role, self.engagement, self.primary_velocity, self.basis, damping,
+                self._coordinates, self._velocity,
             )  # fmt: skip
-        lift(self.primary_velocity, self.basis, self._coordinates, self._velocity)
         if self.carry is not None:
             self.carry.add_to(self._velocity, self.basis)
         return self._velocity

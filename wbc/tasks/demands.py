@@ -25,6 +25,8 @@ _PRIMARY_MARGIN_ENDS = 0.95
 # Seconds for a margin's urgency to fall by 1. Serving a margin removes the very threat that won it
 # the slot, so without this it would lose the slot at once.
 _RELEASE_TIME = 1.0
+# A push of this many units per second is as urgent as a violated margin.
+_URGENT_PUSH = 1.0
 # A guard counts on this share of the acceleration limits. The other tasks need the rest.
 _BRAKING_SHARE = 0.4
 
@@ -109,10 +111,8 @@ def gather_subtasks(
     dt: float,
     rows: Matrix,
     demand: Vector,
-    side: Indices,
     status: Vector,
     engagement: Vector,
-    presence: Vector,
 ) -> None:
     """Write J_sub, x_sub and the statuses. A margin demands a least rate, which may be negative."""
     for k in range(chosen.size):
@@ -124,7 +124,7 @@ def gather_subtasks(
             demand[k] = asked
         elif kind == _MARGIN:
             demand[k] = _feedback(tuning, row, value[row], dt) - drift[row]
-            asked, side[k] = max(demand[k], 0.0), 1
+            asked = max(demand[k], 0.0)
         else:
             asked = demand[k] = value[row]
         slope, width = tuning[row, SLOPE], tuning[row, RANGE]
@@ -134,8 +134,6 @@ def gather_subtasks(
             if asked != 0.0:
                 idle = status_of(0.0, slope, width)
                 engagement[k] = max(status[k] - idle, 0.0) / (1.0 - idle) if idle < 1.0 else 1.0
-            if kind == _PUSH:
-                presence[k], side[k] = engagement[k], 1 if asked >= 0.0 else -1
         for dof in range(rows.shape[1]):
             rows[k, dof] = jacobian[row, dof]
 
@@ -162,7 +160,9 @@ def update_urgency(
     for k in range(chosen.size):
         row = chosen[k]
         if tuning[row, KIND] != _MARGIN:
-            urgency[k] = max(engagement[k], urgency[k] - dt / _RELEASE_TIME)
+            strength = min(abs(value[row]) / _URGENT_PUSH, 1.0) * (tuning[row, KIND] == _PUSH)
+            need = engagement[k] * (1.0 + strength)
+            urgency[k] = max(need, urgency[k] - dt / _RELEASE_TIME)
             continue
         rate = 0.0
         for dof in range(previous.size):

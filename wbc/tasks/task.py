@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from types import FunctionType
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -16,10 +17,12 @@ from weakref import WeakSet
 
 from pydantic import (
     NonNegativeFloat,
+    PlainValidator,
     PositiveFloat,
     PydanticUserError,
     TypeAdapter,
     ValidationError,
+    WithJsonSchema,
     create_model,
 )
 
@@ -30,6 +33,9 @@ from wbc.tasks.rows import Kind, Row, Rows
 
 if TYPE_CHECKING:
     from wbc.robot.state import State
+
+Check = Callable[[Any], Any]
+_store = object.__setattr__
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -71,7 +77,7 @@ class Task:
     def __init__(self, /, **parameters: Any) -> None:
         checked = validate(parameter_model(type(self)), parameters, plugin_name(type(self)))
         for field, value in checked:
-            object.__setattr__(self, field, value)
+            _store(self, field, value)
 
     def setup(self, state: "State") -> Sequence[Row]:
         """Look up names in `state.robot` and declare the rows. `state` has no pose yet.
@@ -92,18 +98,18 @@ class Task:
         return ()
 
     def __setattr__(self, field: str, value: Any) -> None:
-        check = _field_checks(type(self)).get(field)
-        if check is None:
-            object.__setattr__(self, field, value)
+        checks = _field_checks(type(self)).get(field)
+        if checks is None:
+            _store(self, field, value)
             return
         try:
-            value = check(value)
-        except ValidationError:
+            value = checks[0](value)
+        except ValueError:
             try:
-                value = check(plain(value))
+                value = checks[1](plain(value))
             except ValidationError as error:
                 raise explain(error, self.name or plugin_name(type(self)), (field,)) from None
-        object.__setattr__(self, field, value)
+        _store(self, field, value)
         if field not in self.live:
             for table in getattr(self, "_wbc_tables", ()):
                 table.stale = True
@@ -153,14 +159,24 @@ def parameter_model(task_class: type[Task]) -> type[Parameters]:
 
 
 @cache
-def _field_checks(task_class: type[Task]) -> dict[str, Callable[[Any], Any]]:
+def _field_checks(task_class: type[Task]) -> dict[str, tuple[Check, Check]]:
+    """For each parameter, its quickest check, and the one that can explain a refusal."""
     config = Parameters.model_config | {"defer_build": False}
-    checks: dict[str, Callable[[Any], Any]] = {}
+    checks: dict[str, tuple[Check, Check]] = {}
     for name, field in parameter_model(task_class).model_fields.items():
         hint: Any = Annotated[field.annotation, *field.metadata, None]
         try:
             adapter = TypeAdapter(hint, config=config)  # type: ignore[arg-type]
         except PydanticUserError:  # The type is a model, with a config of its own.
             adapter = TypeAdapter(hint)
-        checks[name] = adapter.validator.validate_python
+        full = adapter.validator.validate_python
+        checks[name] = (_sole_validator(field.metadata) or full, full)
     return checks
+
+
+def _sole_validator(metadata: list[Any]) -> Any:
+    """The function of a type that is nothing but `PlainValidator(function(value))`, or None."""
+    match [each for each in metadata if not isinstance(each, WithJsonSchema)]:
+        case [PlainValidator(func=function)] if isinstance(function, FunctionType):
+            return function if function.__code__.co_argcount == 1 else None
+    return None

@@ -30,15 +30,15 @@ subtasks:
      activation: 2.6, <<: &slowly {gain: 0.5, max_speed: 0.15, status_slope: 35, status_range: 0.13}}
   - {type: joint_threshold, name: lift, joint: shoulder_lift_joint, lower: -2.6,
      activation: 1.8, <<: *slowly}
-  - {type: joint_threshold, name: elbow, joint: elbow_joint, upper: 2.6,
-     activation: 1.4, <<: *slowly}
+  - {type: joint_threshold, name: elbow, joint: elbow_joint, upper: 2.5,
+     activation: 1.3, <<: *slowly}
 
 obstacles:
   - name: person
     shape: {type: capsule, radius: 0.22, length: 1.3}
     path:
       type: waypoints
-      points: [[-4.0, 0, 0.87], [-0.4, 0, 0.87], [0.55, -0.1, 0.87], [0.9, -1.5, 0.87], [1.2, -4, 0.87]]
+      points: [[-4.0, 0, 0.87], [-0.4, 0, 0.87], [0.66, -0.1, 0.87], [1.0, -1.5, 0.87], [1.2, -4, 0.87]]
       times: [0, 5.5, 8, 10.5, 15]
 
 solver: {type: qp, damping: 0.1}

@@ -1,0 +1,77 @@
+"""What the controller hands to a solver, against the formulas of the plugin page."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import wbc
+from tests.controller.rig import load
+
+KINDS = np.array(["goal", "goal", "margin", "rate", "push", "guard"])
+
+
+class Given(wbc.Task):
+    seed: int
+
+    def setup(self, state):
+        rng = np.random.default_rng(self.seed)
+        self.J, self.h, self.d = rng.normal(size=(6, 9)), *0.2 * rng.normal(size=(2, 6))
+        return [wbc.Row(kind=kind) for kind in KINDS]
+
+    def update(self, state, rows):
+        rows.jacobian, rows.value, rows.drift = self.J, self.h, self.d
+
+
+class Spy:
+    def solve(self, problem):
+        self.problem = problem
+        return np.linspace(-0.2, 0.2, 9)
+
+
+@given(st.integers(0, 2**32 - 1), st.sampled_from([None, 3.0]))
+def test_demands_guards_statuses_and_urgencies(seed, acceleration):
+    main, side, spy = Given(seed=seed), Given(seed=seed + 1), Spy()
+    controller = wbc.Controller(
+        load("mobile-ur16e"), main, side, solver=spy, acceleration_limit=acceleration
+    )
+    command, problem = controller.step(np.zeros(9), 0.01), spy.problem
+
+    h, d = main.h, main.d
+    feedback = -10 * h[:2] / max(1, np.linalg.norm(10 * h[:2]) / 1.5)
+    wanted = min(10 * (0.2 - h[2]), 1.5) - d[2]
+    on = np.array([1, 1, wanted > 0 and h[2] < 0.19, 1, 1])
+    assert problem.primary_demand == pytest.approx(on * [*(feedback - d[:2]), wanted, *h[3:5]])
+    assert np.array_equal(problem.primary_jacobian, on[:, None] * main.J[:5])
+    assert command.primary_error == pytest.approx(np.linalg.norm([*h[:2], min(h[2], 0)]))
+
+    def barrier(task, row, most):
+        gap, closing = task.h[row], 5 * task.h[row]
+        if acceleration:
+            a = 0.4 * acceleration * np.linalg.norm(task.J[row])
+            closing = np.sign(gap) * (np.sqrt(2 * a * abs(gap) + (a / 5) ** 2) - a / 5)
+        return min(-closing, most) - task.d[row]
+
+    bounds = [max(barrier(main, 2, 1.5), wanted), barrier(main, 5, 1.5)]
+    assert problem.guard_bound == pytest.approx(
+        [*bounds, barrier(side, 2, 0.5), barrier(side, 5, 0.5)]
+    )
+    assert (problem.guard_rank < 0).tolist() == [True, True, False, False]
+
+    h, d, J = side.h, side.d, side.J[:5]
+    margin = max(min(2 * (0.2 - h[2]), 0.5) - d[2], 0)
+    x = np.array([*(np.clip(-2 * h[:2], -0.5, 0.5) - d[:2]), margin, *h[3:5]])
+    status = sum(1 / (1 + np.exp(100 * (0.05 + sign * x))) for sign in (1, -1))
+    engaged = (status - 2 / (1 + np.exp(5))) / (1 - 2 / (1 + np.exp(5)))
+    missing = x - J @ command.velocity
+    assert command.demand == pytest.approx(x)
+    assert command.status == pytest.approx(status)
+    assert command.residual == pytest.approx(
+        np.where([1, 1, 0, 1, 0], missing, missing * (missing * x > 0) * engaged)
+    )
+
+    closing = -d[2] - min(0, J[2] @ problem.primary_velocity)
+    soon = 2 * (1 - h[2] / (closing * controller.scheduler.horizon)) if closing > 0 else 0
+    near = max(min(2 - h[2] / 0.2, 1), 2 - 4 * h[2] / 0.2)
+    urgency = [1, 1, np.clip(max(near, soon), 0, 2), 1, engaged[4] * (1 + min(abs(h[4]), 1))]
+    assert controller._workspace.urgency == pytest.approx(urgency)

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import wbc
+from tests.controller.rig import SERVING, drive, hold_tool, load, target, threshold
+from wbc.limits import velocity_window
+
+ELBOW = 2
+
+
+@given(st.integers(0, 2**32 - 1), st.sampled_from([0.0005, 0.01, 0.2]), st.booleans())
+def test_the_window_equals_its_literal_form_and_is_never_empty(seed, dt, limited):
+    rng = np.random.default_rng(seed)
+    low, high, speed = -rng.random(30), rng.random(30), rng.uniform(0.1, 3, 30)
+    a = 10 ** rng.uniform(-1, 2, 30) if limited else np.full(30, np.inf)
+    q, before, lower, upper = (
+        rng.normal(size=30),
+        2 * rng.normal(size=30),
+        np.zeros(30),
+        np.zeros(30),
+    )
+    velocity_window(
+        np.column_stack([low, high, speed, a]), np.arange(30), q, before, dt, lower, upper
+    )
+    k = min(20, 0.1 / dt)
+
+    def bound(gap, sign):
+        curve = np.sqrt(2 * a * abs(gap) + (a / k) ** 2) - a / k if limited else k * abs(gap)
+        braking = np.clip(sign * np.sign(gap) * curve, before - a * dt, before + a * dt)
+        floor = np.maximum(np.minimum(low - q, 0) / dt, -speed)
+        return np.clip(braking, floor, np.minimum(np.maximum(high - q, 0) / dt, speed))
+
+    assert np.all(lower <= upper)
+    assert np.allclose([lower, upper], [bound(q - low, -1), bound(high - q, 1)])
+
+
+@pytest.mark.parametrize("qp_solver", ["daqp", "osqp"])
+@pytest.mark.parametrize("acceleration", [None, 2.0, 30.0])
+@pytest.mark.parametrize("start", [1.0, 3.6])
+def test_a_joint_brakes_for_its_stop_or_comes_back_to_it(start, acceleration, qp_solver):
+    robot, solver = load("ur16e"), {"type": "qp", "qp_solver": qp_solver}
+    push = target("elbow_joint", 9.0, max_speed=9)
+    controller = wbc.Controller(robot, push, solver=solver, acceleration_limit=acceleration)
+    path, v, commands = drive(controller, np.eye(6)[ELBOW] * start, 3.0, 0.01)
+    assert path[:, ELBOW].max() <= max(start, robot.upper[ELBOW])
+    assert path[-1, ELBOW] == pytest.approx(robot.upper[ELBOW], abs=1e-4)
+    assert np.all(np.abs(v) <= robot.speed)
+    assert np.abs(np.diff(v, axis=0, prepend=0)).max() <= (acceleration or np.inf) * 0.01 + 1e-12
+    assert commands[-1].binding == ("elbow_joint position",)
+    assert all(command.ok for command in commands)
+
+
+@pytest.mark.parametrize("scheduler", ["adaptive", "paper", "weighted"])
+def test_wild_targets_never_break_a_limit_or_fail_a_solve(scheduler):
+    robot, rng = load("mobile-ur16e"), np.random.default_rng(3)
+    tool = hold_tool(max_speed=5)
+    walls = [threshold(joint, lower=-1.8, upper=1.8) for joint in robot.joint_names]
+    controller = wbc.Controller(robot, tool, walls, scheduler, acceleration_limit=20)
+
+    def jump(time):
+        if round(time * 100) % 40 == 0:
+            tool.target = {"position": rng.normal(size=3), "rpy": rng.normal(size=3)}
+
+    path, v, commands = drive(controller, robot.configuration(SERVING), 8.0, 0.01, jump)
+    assert [command.failure for command in commands if not command.ok] == []
+    assert np.all((robot.lower <= path) & (path <= robot.upper))
+    assert np.all(np.abs(v) <= robot.speed)
+    assert np.abs(np.diff(v, axis=0)).max() <= 0.2 + 1e-12
+
+
+@pytest.mark.parametrize("acceleration", [None, 1.0])
+def test_a_guard_holds_without_a_slot(acceleration):
+    robot, reached = load("mobile-ur16e"), {}
+    for guards in (True, False):
+        tasks = [target("base_x", 0.35), target("base_y"), target("base_yaw")]
+        tasks.append(threshold("base_x", upper=0.2, name="wall"))
+        controller = wbc.Controller(
+            robot, hold_tool(), tasks, "fixed", guards=guards, acceleration_limit=acceleration
+        )
+        path, _, commands = drive(controller, robot.configuration(SERVING), 4.0)
+        assert all("wall" not in command.holders for command in commands)
+        reached[guards] = path[:, 0].max()
+    assert 0.199 < reached[True] <= 0.2 + 1e-9
+    assert reached[False] > 0.3
+
+
+@pytest.mark.parametrize(("guard", "end"), [(True, 0.5), ("above_primary", 0.2), (False, 0.5)])
+def test_a_guard_yields_to_the_primary_task_unless_ranked_above_it(guard, end):
+    robot = load("mobile-ur16e")
+    wall = threshold("base_x", upper=0.2, guard=guard, name="wall")
+    path, _, commands = drive(wbc.Controller(robot, target("base_x", 0.5), wall), np.zeros(9), 3.0)
+    assert path[-1, 0] == pytest.approx(end, abs=1e-4)
+    assert commands[-1].yielded == (("wall",) if guard is True else ())
+    assert all(command.ok for command in commands)
+
+
+def test_of_two_guards_in_conflict_the_lower_priority_gives_way_and_is_named():
+    robot = load("mobile-ur16e")
+    walls = [
+        threshold("base_x", lower=0.3, name="far"),
+        threshold("base_x", upper=0.1, name="near"),
+    ]
+    for order, end, loser in ((walls, 0.3, "near"), (walls[::-1], 0.1, "far")):
+        path, v, commands = drive(wbc.Controller(robot, [], order), np.zeros(9), 4.0)
+        assert path[-1, 0] == pytest.approx(end, abs=1e-3)
+        assert commands[-1].yielded == (loser,)
+        assert np.abs(v[-20:]).max() < 1e-3
+
+
+@pytest.mark.parametrize("solver", ["qp", "analytic"])
+def test_a_margin_can_be_the_primary_task(solver):
+    robot = load("mobile-ur16e")
+    controller = wbc.Controller(robot, threshold("base_x", lower=0.3), solver=solver)
+    path, _, commands = drive(controller, np.zeros(9), 2.0)
+    assert commands[0].primary_error == pytest.approx(0.3)
+    assert path[-1, 0] == pytest.approx(0.5, abs=0.011)
