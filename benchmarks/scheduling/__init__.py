@@ -1,0 +1,1 @@
+"""Compare the schedulers, and Pink, on three families of random episodes."""
