@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.limits import ACCELERATION, HIGHEST, LOWEST, SPEED, STOP_RATE, Limits, approach_speed
@@ -150,7 +151,7 @@ class Command:
         velocity = self._part("free_velocity")
         return np.array([self._part("lower") - velocity, velocity - self._part("upper")])
 
-    def _limits(self, hit: Matrix) -> tuple[str, ...]:
+    def _limits(self, hit: NDArray[np.bool_]) -> tuple[str, ...]:
         limits, names = self._layout.limits, []
         for index, is_upper in np.argwhere(hit.T).tolist():
             dof = limits.free[index]

@@ -14,6 +14,7 @@ from wbc.limits import Limits
 from wbc.robot.robot import Robot
 from wbc.robot.state import State
 from wbc.scheduling import SCHEDULERS, AdaptiveScheduler, as_scheduler
+from wbc.scheduling.base import BaseScheduler
 from wbc.solvers import SOLVERS, as_solver
 from wbc.solvers.problem import Carry
 from wbc.tasks.markers import Marker
@@ -253,7 +254,7 @@ class Controller:
     def _adopt(self, work: Workspace) -> None:
         problem = work.problem
         expected = (work.slots, len(work.subtasks))
-        if isinstance(self.scheduler, tuple(SCHEDULERS.values())):
+        if isinstance(self.scheduler, BaseScheduler):
             found = (self.scheduler.slots, self.scheduler.subtasks)
             if found != expected:
                 raise WbcError(

@@ -24,7 +24,10 @@ def main(
 ) -> None:
     if search:
         jobs = [(family, *baseline) for family in FAMILIES for baseline in BASELINES]
-        found = {_label(*job): tune(*job) for job in track(jobs, "Tuning")}
+        found = {}
+        for job in jobs:
+            found[_label(*job)] = best = tune(*job)
+            print(_label(*job), best, flush=True)
         lines = (f"  {json.dumps(label)}: {json.dumps(best)}" for label, best in found.items())
         _TUNED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
         return

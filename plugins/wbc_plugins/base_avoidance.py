@@ -29,7 +29,8 @@ class BaseAvoidance(Task):
     - height: metres above and below the frame within which an obstacle counts in full.
     - obstacles: their names. Default: all.
     - speed: m/s straight away from an obstacle.
-    - retreat: the share of an obstacle's approach speed that is added to that.
+    - retreat: the share of an obstacle's approach speed that is added to that. A base that
+      must also hold its tool has little room to back away, so the default is none.
     - sidestep: the share of its approach speed at which the base leaves its line of travel.
     - turn: rad/s at which the base's long axis is turned away from the obstacle.
     """
@@ -40,8 +41,8 @@ class BaseAvoidance(Task):
     obstacles: list[str] | None = None
     clearance: NonNegativeFloat = 0.05
     sensing_range: PositiveFloat = 1.0
-    speed: NonNegativeFloat = 0.4
-    retreat: NonNegativeFloat = 0.5
+    speed: NonNegativeFloat = 0.3
+    retreat: NonNegativeFloat = 0.0
     sidestep: NonNegativeFloat = 1.0
     turn: NonNegativeFloat = 0.4
 

@@ -30,7 +30,7 @@ def test_the_guard_is_the_footprints_clearance():
 
 def test_the_field_pushes_away_and_fades_smoothly_to_nothing():
     pushes = np.array([field([x, 0]).value[:3] for x in np.linspace(0.7, 1.8, 23)])
-    assert pushes[0] == pytest.approx([-0.4, 0, 0])
+    assert pushes[0] == pytest.approx([-0.3, 0, 0])
     assert np.all(np.diff(pushes[:, 0]) >= 0)
     assert -0.005 < pushes[19, 0] < 0
     assert not pushes[21:].any()
@@ -38,7 +38,9 @@ def test_the_field_pushes_away_and_fades_smoothly_to_nothing():
 
 
 def test_only_an_approaching_walker_adds_to_the_push():
-    still, coming, going = (field([1.1, 0], [speed, 0, 0]).value for speed in (0, -1, 1))
+    still, coming, going = (
+        field([1.1, 0], [speed, 0, 0], retreat=0.5).value for speed in (0, -1, 1)
+    )
     assert coming[0] < still[0] == going[0]
     assert going[1] == 0
 

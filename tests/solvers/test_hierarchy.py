@@ -38,7 +38,7 @@ def test_each_level_is_optimal_when_limits_bind(qp_solver, rank_loss, seed):
     lower, upper = limits(rng, J1.shape[1])
     solver = wbc.create_solver("qp", qp_solver="osqp" if qp_solver == "osqp" else "daqp")
     if qp_solver == "qpsolvers":
-        solver._driver = drivers._Qpsolvers("daqp")
+        solver._use(drivers._Qpsolvers("daqp"))
     v = wbc.resolve(J1, x1, J_sub, x_sub, A, solver, lower=lower, upper=upper)
 
     assert np.all((lower <= v) & (v <= upper))
@@ -80,7 +80,7 @@ def test_a_failed_solve_falls_back_to_a_stop_and_says_so(answer):
     problem.lower[:], problem.upper[:] = -0.01, 0.01
     solver = wbc.create_solver("qp")
     fill = {"nan": np.nan, "far": 1e3}.get(answer)
-    solver._driver = lambda H, *_: None if answer is None else np.full(len(H), fill)
+    solver._use(lambda H, *_: None if answer is None else np.full(len(H), fill))
     assert not solver.solve(problem).any()
     assert "primary task" in problem.failure
 
@@ -88,7 +88,7 @@ def test_a_failed_solve_falls_back_to_a_stop_and_says_so(answer):
 def test_a_failed_subtask_level_keeps_the_primary_level():
     solver = wbc.create_solver("qp")
     daqp = solver._driver
-    solver._driver = lambda H, *rest: daqp(H, *rest) if len(H) == 2 else None
+    solver._use(lambda H, *rest: daqp(H, *rest) if len(H) == 2 else None)
     problem = Problem(2, 1, 1)
     problem.primary_jacobian[:], problem.primary_demand[:] = [[1, 0]], 5
     problem.subtask_jacobian[:], problem.subtask_demand[:] = [[0, 1]], 0.5

@@ -36,7 +36,10 @@ def create_driver(name: str) -> Driver:
 def _solve_with_daqp(
     hessian: Matrix, gradient: Vector, rows: Matrix, lower: Vector, upper: Vector
 ) -> Vector | None:
-    solution, _, flag, _ = daqp.solve(hessian, gradient, rows, upper, lower, primal_tol=_TOLERANCE)
+    # At its default sing_tol, DAQP takes near-parallel guards for a contradiction.
+    solution, _, flag, _ = daqp.solve(
+        hessian, gradient, rows, upper, lower, primal_tol=_TOLERANCE, sing_tol=1e-14
+    )
     return solution if flag in _DAQP_SOLVED else None
 
 

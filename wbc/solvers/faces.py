@@ -36,6 +36,13 @@ def solve_on_face(
     return None if step is None else flat @ step
 
 
+def solve_widened(
+    driver: Driver, hessian: Matrix, gradient: Vector, rows: Matrix, low: Vector, high: Vector
+) -> Vector | None:
+    """The last resort, for a region that is thin but not flat. Limits are clipped afterwards."""
+    return driver(hessian, gradient, rows, low - _FLAT, high + _FLAT)
+
+
 def _wedged(normals: Matrix) -> Matrix:
     """Normals with a positive mix that cancels. None of their constraints can then be left."""
     lengths = np.linalg.norm(normals, axis=1)

@@ -10,7 +10,7 @@ from wbc.arrays import Matrix, Vector
 from wbc.parameters import Parameters, validate
 from wbc.solvers.constraints import constrain_step, is_allowed, take_step
 from wbc.solvers.drivers import UNBOUNDED, Driver, create_driver
-from wbc.solvers.faces import solve_on_face
+from wbc.solvers.faces import solve_on_face, solve_widened
 from wbc.solvers.null_space import CURVATURE
 from wbc.solvers.problem import Problem
 
@@ -37,9 +37,14 @@ class HierarchicalSolver:
     def __init__(self, **options: Any) -> None:
         self.options = validate(self.Options, options, "solver qp")
         self._damping = self.options.damping
-        self._driver = create_driver(self.options.qp_solver)
+        self._use(create_driver(self.options.qp_solver))
         # A library's first solve may import and allocate, which must not happen in a tick.
         self._driver(np.eye(1), np.zeros(1), np.ones((1, 1)), np.ones(1), np.full(1, 2.0))
+
+    def _use(self, driver: Driver) -> None:
+        self._driver = driver
+        rescues = (solve_on_face, solve_widened)
+        self._attempts: list[Driver] = [driver, *(partial(rescue, driver) for rescue in rescues)]
 
     def solve(self, problem: Problem) -> Vector:
         ideal = problem.unconstrained(self._damping)
@@ -177,7 +182,7 @@ class HierarchicalSolver:
     ) -> Vector:
         """As `_step`, from an origin that is allowed, so that finding nothing is a failure."""
         kept = np.minimum(kept, problem.guard_jacobian @ origin)
-        for driver in (self._driver, partial(solve_on_face, self._driver)):
+        for driver in self._attempts:
             velocity = self._step(problem, origin, basis, metric, kept, gradient, slacked, driver)
             if velocity is not None:
                 return velocity
@@ -215,6 +220,7 @@ class HierarchicalSolver:
             high = np.concatenate([high, np.full(least.size, UNBOUNDED)])
         if gradient is None:
             gradient = np.zeros(freedom)
+        step: Any
         if low.size:
             step = (driver or self._driver)(metric, gradient, rows, low, high)
         else:

@@ -9,6 +9,8 @@ from typing import (
     Any,
     ClassVar,
     Literal,
+    TypeVar,
+    cast,
     dataclass_transform,
     get_origin,
     get_type_hints,
@@ -35,7 +37,12 @@ if TYPE_CHECKING:
     from wbc.robot.state import State
 
 Check = Callable[[Any], Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
 _store = object.__setattr__
+
+
+def _per_class(function: Function) -> Function:
+    return cast(Function, cache(function))  # mypy takes a class for unhashable.
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -143,7 +150,7 @@ def robots_using(task: Task) -> list[Any]:
     return [table.state.robot for table in getattr(task, "_wbc_tables", ())]
 
 
-@cache
+@_per_class
 def parameter_model(task_class: type[Task]) -> type[Parameters]:
     """The pydantic model of a task's parameters: its own first, then those of every task."""
     try:
@@ -158,7 +165,7 @@ def parameter_model(task_class: type[Task]) -> type[Parameters]:
         raise WbcError(f"{task_class.__name__}: a parameter's type is unusable: {error}") from None
 
 
-@cache
+@_per_class
 def _field_checks(task_class: type[Task]) -> dict[str, tuple[Check, Check]]:
     """For each parameter, its quickest check, and the one that can explain a refusal."""
     config = Parameters.model_config | {"defer_build": False}
