@@ -8,7 +8,7 @@ from contextlib import nullcontext
 import wbc
 from wbc.collision.contact import ContactJudge
 
-ROBOTS = "package://example-robot-data/robots"  # From the extra: pip install "wbc[robots]"
+ROBOTS = "package://example-robot-data/robots"  # In the clone: pip install '.[robots]'
 DT = 0.005
 
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from wbc.collision.obstacles import Obstacles
     from wbc.command import Command
     from wbc.controller import Controller
-    from wbc.robot.robot import Robot
+    from wbc.robot.robot import Robot, RobotWarning
     from wbc.robot.state import State
     from wbc.scenario.loading import load_scenario
     from wbc.scenario.recorder import Recorder
@@ -32,6 +32,7 @@ _HOMES = {
     "Obstacles": "wbc.collision.obstacles",
     "Recorder": "wbc.scenario.recorder",
     "Robot": "wbc.robot.robot",
+    "RobotWarning": "wbc.robot.robot",
     "Row": "wbc.tasks.rows",
     "Rows": "wbc.tasks.rows",
     "State": "wbc.robot.state",
@@ -53,6 +54,7 @@ __all__ = [
     "Obstacles",
     "Recorder",
     "Robot",
+    "RobotWarning",
     "Row",
     "Rows",
     "State",

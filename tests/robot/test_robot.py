@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 
 import wbc
 from tests.robot.samples import LIMIT, arm, load, mimic, pose, shape_poses, write
-from wbc.robot.robot import RobotWarning
 
 TURNING = {"kind": "continuous"}
 FLOATING = wbc.Robot.load("ur16e", "floating")
@@ -84,7 +83,7 @@ def test_a_follower_stays_coupled_under_control(tmp_path, kind):
 
 
 def test_a_follower_that_contradicts_its_leader_is_reported(tmp_path):
-    with pytest.warns(RobotWarning, match="no room"):
+    with pytest.warns(wbc.RobotWarning, match="no room"):
         robot = load(tmp_path, arm(elbow=mimic("shoulder", 1, 9)))
     assert robot.upper[:2].tolist() == [2, np.inf]
 
@@ -253,7 +252,7 @@ def test_a_model_built_by_hand():
     ):
         model.addJoint(parent, joint, step, f"j{parent}")
     geometry.addGeometryObject(pin.GeometryObject("ball", 3, step, coal.Sphere(0.1)))
-    with pytest.warns(RobotWarning, match="No speed limit"):
+    with pytest.warns(wbc.RobotWarning, match="No speed limit"):
         robot = wbc.Robot(model, collision_model=geometry, locked={"j0": math.pi / 2})
     assert robot.dof_names == ("j1_roll", "j1_pitch", "j1_yaw", "j2")
     assert robot.speed.tolist() == [1, 1, 1, 0.25]
@@ -287,3 +286,18 @@ def test_what_is_not_a_usable_model():
     for model, reason in [("ur16e", "Robot.load"), (zero_axis, "axis"), (crossed, "no position")]:
         with pytest.raises(wbc.WbcError, match=reason):
             wbc.Robot(model)
+
+
+@pytest.mark.parametrize("base", ["fixed", "planar", "differential", "floating", "own joints"])
+def test_positions_with_the_base_are_a_whole_measured_state(base):
+    robot = (
+        wbc.Robot.load("mobile-ur16e") if base == "own joints" else wbc.Robot.load("ur16e", base)
+    )
+    q = robot.integrate(robot.configuration(), np.linspace(2.5, 0.5, robot.nv), 1.0)
+    assert_allclose(robot.configuration(robot.positions(q, base=True), measured=True), q)
+
+
+def test_a_state_without_its_base_is_told_how_to_add_it():
+    robot = wbc.Robot.load("ur16e", "differential")
+    with pytest.raises(wbc.WbcError, match=r"\[x, y, yaw\].*base=True"):
+        robot.configuration(robot.positions(robot.configuration()), measured=True)

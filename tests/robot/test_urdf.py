@@ -90,7 +90,7 @@ def test_a_bad_file_is_refused_with_its_reason_and_no_noise(tmp_path, capfd, con
 
 
 def test_size_limits(tmp_path):
-    with pytest.raises(wbc.WbcError, match="16 MB"):
+    with pytest.raises(wbc.WbcError, match="limit of 16,777,216 bytes"):
         load(tmp_path, arm() + " " * files.MOST_BYTES)
     names = ["hand", *(f"l{i}" for i in range(300))]
     snake = "".join(f'<link name="{b}"/>' + joint(f"j{b}", a, b) for a, b in pairwise(names))

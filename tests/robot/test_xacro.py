@@ -56,5 +56,5 @@ def test_expansion_is_stopped_at_the_time_limit(tmp_path, monkeypatch):
 
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(loading, "find_spec", lambda name: None)
-    with pytest.raises(wbc.WbcError, match=r"wbc\[xacro\]"):
+    with pytest.raises(wbc.WbcError, match=r"clone, run pip install '\.\[xacro\]'"):
         load(tmp_path, arm(extra="<xacro:gripper/>"))

@@ -14,7 +14,9 @@ from wbc.robot.robot import Robot
 try:
     import mujoco
 except ImportError:
-    raise WbcError("The MuJoCo adapter needs an extra: pip install 'wbc[mujoco]'.") from None
+    raise WbcError(
+        "The MuJoCo adapter needs an extra. In wbc's clone, run pip install '.[mujoco]'."
+    ) from None
 
 __all__ = ["MujocoPlant"]
 

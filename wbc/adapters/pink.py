@@ -19,7 +19,9 @@ from wbc.tasks.task import Task
 try:
     import pink
 except ImportError:
-    raise WbcError("The Pink adapter needs an extra: pip install 'wbc[pink]'.") from None
+    raise WbcError(
+        "The Pink adapter needs an extra. In wbc's clone, run pip install '.[pink]'."
+    ) from None
 
 __all__ = ["MergedTask", "PinkTask"]
 

@@ -78,6 +78,13 @@ def build(robot: "Robot", dofs: Dofs, positions: Mapping[str, Any], measured: bo
     return q
 
 
+def base_pose(robot: "Robot", q: list[float]) -> dict[str, Any]:
+    """{"base": its pose} as `build` reads it. Empty if there is no base, or it is three joints."""
+    if not robot.base_dofs or robot.q_index[0] >= 0:
+        return {}
+    return {"base": q[:7] if robot.base == "floating" else [*q[:2], math.atan2(q[3], q[2])]}
+
+
 @kernel
 def _advance(q: Vector, v: Vector, dt: float, nq: int, is_flat: bool, step: Vector) -> bool:
     """Write `v dt`, plus `q` if configurations simply add. False if an input is unusable."""
@@ -147,7 +154,11 @@ def _check_complete(dofs: Dofs, given: Mapping[int, float], base: Vector | None)
         if dof not in given and dofs.q_index[dof] >= 0 and dofs.leader[dof] == dof
     ]
     if base is None and dofs.base and dofs.q_index[0] < 0:
-        missing.insert(0, "base")
+        pose = "[x, y, yaw]" if len(dofs.base) == 3 else "[x, y, z, qx, qy, qz, qw]"
+        raise WbcError(
+            f"The measured state lacks {', '.join(['base', *missing])}. Add 'base': {pose} from "
+            "your odometry; robot.positions(q, base=True) gives a whole state."
+        )
     if missing:
         raise WbcError(f"The measured state lacks {', '.join(missing)}. Give or lock each one.")
 

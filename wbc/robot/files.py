@@ -44,7 +44,9 @@ def find_file(source: object, package_dirs: Sequence[Path], what: str) -> Path:
     if found is not None and os.path.isfile(found):
         return found
     if str(source).startswith(_PACKAGE + "example-robot-data/") and not _installed_shares():
-        raise WbcError(f"{source} needs the example robots: pip install 'wbc[robots]'.")
+        raise WbcError(
+            f"{source} needs the example robots. In wbc's clone, run pip install '.[robots]'."
+        )
     if str(source).startswith(_PACKAGE):
         raise WbcError(f"Cannot find {source}. Add its package's folder to package_dirs.")
     problem = "is not a regular file" if os.path.exists(path) else "does not exist"
@@ -89,15 +91,32 @@ def package_folders(package: str, folder: Path, package_dirs: Sequence[Path]) ->
         yield share / package
 
 
-def read_xml(path: Path) -> Element:
-    """Parse a file in any common encoding, within the size limits."""
+def read_bounded(path: Path, most_bytes: int, what: str) -> bytes:
+    """The file's bytes, unless there are too many. Errors call the file `what`."""
     try:
         with path.open("rb") as file:
-            raw = file.read(MOST_BYTES + 1)
+            raw = file.read(most_bytes + 1)
     except OSError as error:
-        raise WbcError(f"Cannot read the file: {error.strerror}.") from None
-    if len(raw) > MOST_BYTES:
-        raise WbcError(f"The file is larger than the limit of {MOST_BYTES // 2**20} MB.")
+        raise WbcError(f"Cannot read {what}: {error.strerror}.") from None
+    if len(raw) > most_bytes:
+        raise WbcError(f"Cannot read {what}: it is larger than the limit of {most_bytes:,} bytes.")
+    return raw
+
+
+def wide_encoding(raw: bytes) -> str | None:
+    """The codec of text in UTF-16 or UTF-32, and None for any other."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in raw[:2]:  # With no mark, the zero half of the first character tells.
+        return "utf-16-le" if raw[0] else "utf-16-be"
+    return None
+
+
+def read_xml(path: Path) -> Element:
+    """Parse a file in any common encoding, within the size limits."""
+    raw = read_bounded(path, MOST_BYTES, "the file")
     if not raw.strip():
         raise WbcError("The file is empty.")
     return parse_xml(_decode(raw))
@@ -158,12 +177,8 @@ def _without_comments(text: str) -> str:
 
 
 def _decode(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return raw.decode("utf-32", "replace")
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", "replace")
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
+    if wide := wide_encoding(raw):
+        return raw.decode(wide, "replace")
     # Editors re-save a file without touching its declaration, so valid UTF-8 outranks it.
     raw = raw.removeprefix(codecs.BOM_UTF8)
     declared = _DECLARED_ENCODING.match(raw)

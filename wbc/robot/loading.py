@@ -49,7 +49,7 @@ def _is_xacro(root: Element) -> bool:
 def _expand_xacro(path: Path, package_dirs: Sequence[Path]) -> Element:
     """In a process of its own, since xacro keeps global state and a macro may never end."""
     if find_spec("xacro") is None:
-        raise WbcError("This is a xacro file, which needs an extra: pip install 'wbc[xacro]'.")
+        raise WbcError("A xacro file needs an extra. In wbc's clone, run pip install '.[xacro]'.")
     worker = [sys.executable, "-P", "-m", "wbc.robot.xacro_worker", path, *package_dirs]
     try:
         done = subprocess.run(

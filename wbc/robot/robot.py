@@ -196,10 +196,15 @@ class Robot:
         """
         return configurations.build(self, self._dofs, _mapping(positions, "positions"), measured)
 
-    def positions(self, q: Any) -> dict[str, float]:
-        """{joint: rad or m} for each of `joint_names`. A continuous joint is in (-pi, pi]."""
+    def positions(self, q: Any, *, base: bool = False) -> dict[str, Any]:
+        """{joint: rad or m} for each of `joint_names`. A continuous joint is in (-pi, pi].
+
+        With `base`, a planar, differential or floating base is there too, as "base": [x, y, yaw]
+        or [x, y, z, qx, qy, qz, qw], so that `configuration` gives `q` back.
+        """
         values = as_array(q, (self.nq,), "q").tolist()
-        return {
+        pose = configurations.base_pose(self, values) if base else {}
+        return pose | {
             name: math.atan2(values[i + 1], values[i]) if continuous else values[i]
             for name, i, continuous in zip(
                 self.dof_names, self.q_index.tolist(), self.continuous.tolist(), strict=True

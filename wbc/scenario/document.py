@@ -4,7 +4,6 @@ Only PyYAML's parser is used. Its constructors read `1e-3` as text, `010` as 8 a
 let duplicate keys pass, and put no bound on aliases or nesting.
 """
 
-import codecs
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from typing import Any
 import yaml
 
 from wbc.errors import ParameterError, UnknownNameError, WbcError
+from wbc.robot.files import read_bounded, wide_encoding
 
 MOST_BYTES = 1_000_000
 MOST_VALUES = 100_000
@@ -123,13 +123,7 @@ def spelling(key: str, keys: Iterable[str]) -> str:
 
 
 def read_document(path: Path) -> Node:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise WbcError(f"Cannot read {path}: {error.strerror}.") from None
-    if len(raw) > MOST_BYTES:
-        raise WbcError(f"{path} is over the limit of {MOST_BYTES:,} bytes for a scenario file.")
+    raw = read_bounded(path, MOST_BYTES, str(path))
     return parse(_decode(raw), str(path))
 
 
@@ -152,13 +146,7 @@ def parse(text: str, source: str, *, lines: bool = True) -> Node:
 
 
 def _decode(raw: bytes) -> str:
-    encoding = "utf-8"
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:  # With no mark, the zero half of the first character tells.
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    encoding = wide_encoding(raw) or "utf-8"
     # Bytes of a legacy code page do no harm in a comment. In a value they are refused later.
     text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\0\x1a")
     return re.sub("[\x80-\x9f\u2028\u2029]", _UNDECODED, text)

@@ -33,7 +33,7 @@ def on_cluster(cases: Mapping[int, Case], address: str) -> Results:
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise WbcError("A cluster needs Dask: pip install 'wbc[dask]'.") from None
+        raise WbcError("A cluster needs Dask. In wbc's clone, run pip install '.[dask]'.") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
