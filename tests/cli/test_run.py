@@ -8,11 +8,12 @@ from pathlib import Path
 import pytest
 
 import wbc
-from tests.scenario.samples import ARM, write
+from tests.scenario.samples import ARM, RAMMING, SLIDER, SLIDER_URDF, write
 from wbc.scenario import Run
 from wbc.tasks import registry
 
 PLUGIN = """\
+import json
 import signal
 
 import wbc
@@ -21,6 +22,10 @@ import wbc
 @wbc.register("noisy")
 class Noisy(wbc.Task):
     then: str = ""
+
+    def setup(self, state):
+        if self.then == "misparse":
+            json.loads("{")
 
     def update(self, state, rows):
         print("chatter")
@@ -80,6 +85,60 @@ def test_a_scenario_alone_imports_no_file(wbc_cli, noisy):
     result = wbc_cli("run noisy.yaml")
     assert result.code == 2
     assert "noisy.yaml:11: Unknown task plugin 'noisy'" in result.err
+    assert "--plugin FILE" in result.err
+
+
+@pytest.mark.parametrize("command", ["describe", "check"])
+def test_an_unknown_task_suggests_its_file(wbc_cli, command):
+    assert "--plugin FILE" in wbc_cli(f"{command} mine").err
+
+
+@pytest.mark.parametrize(
+    ("command", "then", "culprit", "method"),
+    [
+        ("run", "raise", "out of coffee", "update"),
+        ("run", "misparse", "json.loads", "setup"),
+        ("sweep --jobs 1", "misparse", "json.loads", "setup"),
+    ],
+)
+def test_a_plugins_error_names_its_file_and_line(wbc_cli, noisy, command, then, culprit, method):
+    line = PLUGIN[: PLUGIN.index(culprit)].count("\n") + 1
+    result = wbc_cli(f"{noisy.replace('run', command)} --set subtasks.noisy.then={then}")
+    assert result.code == 2
+    assert result.err.count(f"noisy.py:{line}, in {method}") == 1
+
+
+def test_an_interrupted_run_claims_no_requirement_that_it_did_not_reach(wbc_cli, noisy):
+    late = "--set requirements.primary_error=1e-12 --set requirements.settle=0.09"
+    result = wbc_cli(f"{noisy} --set subtasks.noisy.then=interrupt {late}")
+    assert result.code == 130
+    assert "Not judged: primary_error" in result.out
+    assert "requirement met" not in result.out
+    summary = Run.load("out").summary
+    assert (summary["clean"], summary["unjudged"]) == (False, ["primary_error"])
+
+
+def test_the_verdict_tells_whether_the_robot_arrived(wbc_cli):
+    result = wbc_cli("run case.yaml --out out")
+    errors = Run.load("out").primary_error
+    assert errors[-1] < 0.9 * errors.max()
+    assert f"Final primary error    {errors[-1]:.3g} " in result.out
+
+
+def test_a_collision_names_the_guard_that_gave_way(wbc_cli, tmp_path):
+    write(tmp_path, SLIDER_URDF, "slider.urdf")
+    write(tmp_path, SLIDER + RAMMING)
+    result = wbc_cli("run case.yaml")
+    assert "Guards that gave way: keep.off" in result.out
+    assert "set `guard: above_primary` on keep.off." in result.out
+    assert wbc_cli("run case.yaml --set subtasks.0.guard=above_primary").code == 0
+
+
+def test_a_joint_on_its_stop_has_a_margin_of_plain_zero(wbc_cli, tmp_path):
+    write(tmp_path, SLIDER_URDF, "slider.urdf")
+    write(tmp_path, SLIDER)
+    result = wbc_cli("run case.yaml --set robot.initial.slide=1 --set simulation.duration=0.01")
+    assert "Smallest joint margin  0 " in result.out
 
 
 @pytest.mark.parametrize(
@@ -87,6 +146,7 @@ def test_a_scenario_alone_imports_no_file(wbc_cli, noisy):
     [
         ("--scheduler papr", "Did you mean 'paper'"),
         ("--set primary.0.frame=tool", "Did you mean 'tool0'"),
+        ("--set requirements.primary_error=1 --set requirements.settle=0.1", "never be judged"),
         ("--set guards", "KEY=VALUE"),
         ("--set guards=[", "--set guards: This is not valid YAML"),
         ("--set solver=qp --solver analytic", "set by two options"),

@@ -49,6 +49,12 @@ SLIDER_URDF = """\
 </robot>
 """
 SLIDER = "robot: {model: slider.urdf}\nsimulation: {duration: 2, dt: 0.004}\n"
+# Added to SLIDER: the primary task drives the cart into a post.
+RAMMING = """\
+primary: [{type: joint_target, joint: slide, target: 0.9}]
+subtasks: [{type: obstacle, name: keep.off}]
+obstacles: [{name: post, shape: {type: sphere, radius: 0.1}, position: [0.6, 0, 0]}]
+"""
 
 
 def write(folder, text=ARM, name="case.yaml"):

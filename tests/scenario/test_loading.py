@@ -148,3 +148,8 @@ def test_task_labels_are_the_controllers(tmp_path):
 def test_a_missing_scenario_is_named(source, words):
     with pytest.raises(WbcError, match=words):
         wbc.load_scenario(source)
+
+
+def test_deg_only_multiplies_whatever_the_joint(tmp_path):
+    scenario = load_slider(tmp_path, overrides={"robot.initial.slide": "30 deg"})
+    assert scenario.robot.positions(scenario.initial_q)["slide"] == pytest.approx(math.pi / 6)

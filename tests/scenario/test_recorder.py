@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wbc
-from tests.scenario.samples import ARM, load
+from tests.scenario.samples import ARM, RAMMING, load, load_slider
 from wbc.scenario import Run, score, simulate
 from wbc.scenario.handovers import find_handovers
 from wbc.scenario.tape import Tape
@@ -21,7 +21,7 @@ def test_a_run_holds_what_a_plain_loop_gives(tmp_path):
             assert np.array_equal(getattr(run, name)[tick], getattr(command, name)), name
         ball = scenario.settings.obstacles[0].path.at(run.time[tick])[0]
         assert run.obstacle_positions[tick, 0] == pytest.approx(ball)
-        q = q + 0.002 * command.velocity
+        q = scenario.robot.integrate(q, command.velocity, 0.002)
 
 
 def test_an_obstacle_is_turned_by_its_rpy(tmp_path):
@@ -140,3 +140,40 @@ def test_a_handover_lasts_while_the_shares_move():
         pytest.approx({"slot": 0, "start": 1, "end": 1.5, "from": "a", "to": "b"}, abs=0.011),
         pytest.approx({"slot": 0, "start": 3, "end": 4, "from": "b", "to": None}, abs=0.011),
     ]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "yielded", "hint"),
+    [
+        ({}, True, "`guard: above_primary` on keep.off."),
+        ({"solver": "analytic"}, True, "Use the qp solver"),
+        ({"guards": False}, False, None),
+        # Already above the primary task, and too slow to get away.
+        (
+            {
+                "subtasks.0.guard": "above_primary",
+                "robot.initial.slide": 0.5,
+                "robot.limits.slide.speed": 0.01,
+            },
+            True,
+            None,
+        ),
+    ],
+)
+def test_a_violation_has_the_guards_that_gave_way(tmp_path, overrides, yielded, hint):
+    scenario, commands = load_slider(tmp_path, RAMMING, overrides=overrides), {}
+    run = simulate(scenario, on_tick=lambda _, q, command: commands.update({command.time: command}))
+    [collision] = [entry for entry in run.summary["violations"] if entry["kind"] == "collision"]
+    assert collision["yielded"] == list(commands[collision["time"]].yielded)
+    assert bool(collision["yielded"]) == yielded
+    assert hint in collision["hint"] if hint else collision["hint"] is None
+
+
+def test_a_recording_is_clean_only_once_it_reaches_settle(tmp_path):
+    scenario = load(tmp_path)
+    controller, q = scenario.controller(), scenario.initial_q
+    recorder = wbc.Recorder(controller, requirements={"primary_error": 9, "settle": 0.002})
+    for expected in [(False, ["primary_error"]), (True, [])]:
+        recorder.record(q, controller.step(q, 0.002))
+        summary = recorder.run().summary
+        assert (summary["clean"], summary["unjudged"]) == expected

@@ -12,6 +12,7 @@ from wbc import __version__
 from wbc.cli import compare, init, inspect, plugins, results, run, schema, sweep
 from wbc.cli.common import BAD_INPUT, say
 from wbc.errors import WbcError
+from wbc.scenario.plugin_files import with_origin
 
 app = typer.Typer(
     add_completion=False,
@@ -69,5 +70,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         try:
             app(args=arguments, prog_name="wbc")
         except WbcError as error:
-            say(f"Error: {error}", color="red", err=True)
+            say(f"Error: {with_origin(error)}", color="red", err=True)
             sys.exit(BAD_INPUT)

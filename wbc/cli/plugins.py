@@ -8,6 +8,7 @@ import typer
 
 from wbc.cli.common import VIOLATED, PluginOption, load_plugins, say, show_table
 from wbc.errors import WbcError, look_up
+from wbc.scenario.plugin_files import suggesting_plugin_files
 
 _COLORS = {"passed": "green", "failed": "red", "skipped": "yellow"}
 _TYPE_WORDS = {"string": "text", "boolean": "true | false", "object": "mapping", "null": ""}
@@ -42,7 +43,8 @@ def describe(
 
     load_plugins(plugin)
     methods: dict[str, Any] = {**SCHEDULERS, **SOLVERS}
-    name = look_up(name, [*task_names(), *methods], "task, scheduler or solver")
+    with suggesting_plugin_files():
+        name = look_up(name, [*task_names(), *methods], "task, scheduler or solver")
     if name not in task_names():
         options = methods[name].Options
         say(f"{name}: {_doc(methods[name])}\n")
@@ -86,7 +88,8 @@ def check(
     from wbc.tasks.registry import task_class
 
     load_plugins(plugin)
-    built = task_class(name)
+    with suggesting_plugin_files():
+        built = task_class(name)
     given = read_overrides(settings)
     example = built.example if robot is None else {}
     replaced = {key.casefold() for key in given}

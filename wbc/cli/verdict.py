@@ -15,13 +15,21 @@ def say_verdict(summary: dict[str, Any]) -> None:
         say("Stopped early. What was recorded is kept, and judged below.", color="yellow")
     if violations:
         say(f"Not clean: {_counted(len(violations), 'violation')}.", color="red")
+    elif summary["interrupted"]:
+        say("Nothing was violated before it stopped.")
     elif summary["clean"]:
         say("Clean: no contact, no limit broken, every stated requirement met.", color="green")
+    for requirement in summary["unjudged"]:
+        say(f"Not judged: {requirement}, since the run ended before settle.", color="yellow")
     for violation in violations[:_MOST_VIOLATIONS_SHOWN]:
         say(f"  At {violation['time']:.2f} s: {violation['text']}")
         holders = ", ".join(filter(None, violation["holders"])) or "nobody"
         waiting = ", ".join(violation["waiting"]) or "nobody"
         say(f"    Slots held by: {holders}. Waiting for one: {waiting}.")
+        if violation["yielded"]:
+            say(f"    Guards that gave way: {', '.join(violation['yielded'])}.")
+        if violation["hint"]:
+            say(f"    {violation['hint']}")
     if len(violations) > _MOST_VIOLATIONS_SHOWN:
         say(f"  And {len(violations) - _MOST_VIOLATIONS_SHOWN} more, in the report.")
     say()
@@ -31,6 +39,7 @@ def say_verdict(summary: dict[str, Any]) -> None:
     self_judged = summary["requirements"]["self_collision"]
     for label, text in {
         "Largest primary error": figure(metrics["max_primary_error"], "(m and rad)"),
+        "Final primary error": figure(metrics["final_primary_error"], "(m and rad)"),
         "Nearest obstacle": figure(metrics["min_clearance"], "m"),
         "Nearest to itself": figure(metrics["min_self_clearance"], "m")
         or ("" if self_judged else "not judged"),

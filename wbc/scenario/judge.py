@@ -169,7 +169,7 @@ class Judge:
         self._check(kind, names, time, sizes - limits, sizes, words)
 
     def _primary(self, time: Vector, error: Vector) -> None:
-        settled = time >= self._requirements.settle - 1e-9
+        settled = self._requirements.is_settled(time)
         errors, allowed = error[settled, None], self._requirements.primary_error
         self._keep("max_primary_error", np.fmax, errors)
 
@@ -204,4 +204,5 @@ class Judge:
 
     def _keep(self, metric: str, extreme: np.ufunc, values: Matrix) -> None:
         so_far = self._extremes.get(metric, np.nan)
-        self._extremes[metric] = float(extreme.reduce(values, axis=None, initial=so_far))
+        # Adding zero turns -0.0 into 0.0.
+        self._extremes[metric] = float(extreme.reduce(values, axis=None, initial=so_far)) + 0.0

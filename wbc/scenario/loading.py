@@ -18,6 +18,7 @@ from wbc.scenario.conform import conform
 from wbc.scenario.document import Node
 from wbc.scenario.methods import DEFAULTS, read_method, switched, without_type
 from wbc.scenario.overrides import override
+from wbc.scenario.plugin_files import suggesting_plugin_files
 from wbc.scenario.robots import load_robot
 from wbc.scenario.schema import VERSION, ScenarioFile
 from wbc.scenario.source import Source, beside, read_source
@@ -53,6 +54,7 @@ class Scenario:
         self.path, self.seed = source.path, int(seed)
         self._root = root = draw(override(_top_level(source.root), overrides), self.seed)
         self.settings = settings = _settings(root)
+        _check_settle(settings, root)
         self.name = settings.name or self.path.stem
         self.scheduler = read_method("scheduler", root.get("scheduler"))
         self.solver = read_method("solver", root.get("solver"))
@@ -189,11 +191,21 @@ def _settings(root: Node) -> ScenarioFile:
             raise explain(error, "Scenario") from None
 
 
+def _check_settle(settings: ScenarioFile, root: Node) -> None:
+    requirements, simulation = settings.requirements, settings.simulation
+    last_time = (simulation.ticks - 1) * simulation.dt
+    if requirements.unjudged(last_time):
+        raise root.at("requirements", "settle").error(
+            f"primary_error would never be judged: settle is {requirements.settle:g} s, and the "
+            f"last tick is at {last_time:g} s. Lower settle, or raise simulation.duration."
+        )
+
+
 def _task(node: Node) -> Task:
     kind = node.get("type")
     if kind is None:
         raise node.error("This task has no type. Add one of those that `wbc list` shows.")
-    with kind.blamed():
+    with kind.blamed(), suggesting_plugin_files():
         plugin: Any = task_class(kind.data() if kind.text is None else kind.text.strip())
     with node.blamed():
         return plugin(**conform(without_type(node), parameter_model(plugin)))

@@ -16,6 +16,7 @@ from wbc.errors import WbcError
 from wbc.parameters import validate
 from wbc.scenario.demand import UnmetDemand
 from wbc.scenario.evidence import Evidence
+from wbc.scenario.guards import GuardLog
 from wbc.scenario.handovers import find_handovers, full_share, holder_columns
 from wbc.scenario.judge import Judge, joint_positions
 from wbc.scenario.methods import CLASSES
@@ -50,6 +51,7 @@ class Recorder:
         self._thresholds = stated_thresholds(controller.robot, requirements, named)
         self._evidence = Evidence(controller.robot, controller.obstacles, requirements)
         self._scene = SceneRecorder(controller)
+        self._guards = GuardLog(controller)
         self._merging, self._status, self._demand = Tape(), Tape(), Tape()
         self._value, self._margins, self._obstacles = Tape(), Tape(), Tape()
         self._tick_time = array("d")
@@ -79,6 +81,7 @@ class Recorder:
             self._describe_rows(command)
         self._scene.sample(q, command)
         evidence.add(command.time, controller.state.dt, q, command)
+        self._guards.add(command)
         self._merging.append(command.merging, names)
         self._status.append(command.status, names)
         self._demand.append(command.demand, names)
@@ -153,6 +156,7 @@ class Recorder:
         unmet.add(evidence.residual, evidence.dt, self._owners)
         full = full_share(controller.scheduler)
         handovers = find_handovers(run.time, run.merging, run.subtask_names, full)
+        unjudged = self._requirements.unjudged(run.time[-1])
         timed = run.tick_time[np.isfinite(run.tick_time)]
         return {
             "format_version": FORMAT_VERSION,
@@ -160,12 +164,14 @@ class Recorder:
             "scheduler": _method_name("scheduler", controller.scheduler),
             "solver": _method_name("solver", controller.solver),
             "guards": bool(controller.guards),
-            "clean": not judge.violations,
+            "clean": not judge.violations and not unjudged,
+            "unjudged": unjudged,
             "interrupted": interrupted,
             "ticks": len(run.time),
             "duration": round(math.fsum(evidence.dt), 9),
             "violations": [
-                entry | _slots_at(run, entry["time"], full) for entry in judge.violations
+                entry | _slots_at(run, entry["time"], full) | self._guards.behind(entry)
+                for entry in judge.violations
             ],
             "handovers": handovers,
             "thresholds": self._thresholds,
@@ -173,6 +179,7 @@ class Recorder:
             | {"self_collision": evidence.judges_self},
             "metrics": {
                 **judge.metrics(),
+                "final_primary_error": float(run.primary_error[-1]),
                 **unmet.metrics(),
                 "handovers": len(handovers),
                 "longest_handover": max((h["end"] - h["start"] for h in handovers), default=None),

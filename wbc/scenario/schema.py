@@ -82,6 +82,15 @@ class Requirements(Parameters):
     shapes: Literal["hull", "capsule"] = "hull"
     thresholds: list[Threshold] = []
 
+    def is_settled(self, time: Any) -> Any:
+        """Whether `primary_error` applies at `time`: a number of seconds, or an array of them."""
+        return time >= self.settle - 1e-9
+
+    def unjudged(self, last_time: float) -> list[str]:
+        """The stated requirements that a run whose last tick is at `last_time` never tests."""
+        is_missed = self.primary_error is not None and not self.is_settled(last_time)
+        return ["primary_error"] if is_missed else []
+
 
 class Simulation(Parameters):
     """The length of the run and of one tick, in seconds."""

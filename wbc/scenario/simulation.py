@@ -9,6 +9,7 @@ from wbc.controller import Controller
 from wbc.errors import WbcError
 from wbc.scenario.interrupts import deferred_interrupt
 from wbc.scenario.loading import Scenario
+from wbc.scenario.plugin_files import with_origin
 from wbc.scenario.recorder import Recorder
 from wbc.scenario.run import Run
 
@@ -47,7 +48,7 @@ def simulate(
     except (KeyboardInterrupt, WbcError) as error:
         if not len(recorder):
             raise
-        problem = str(error) if isinstance(error, WbcError) else None
+        problem = with_origin(error) if isinstance(error, WbcError) else None
     run = recorder.run(interrupted=len(recorder) < ticks)
     run.summary |= {"description": settings.description, "seed": scenario.seed, "error": problem}
     run.summary["clean"] &= problem is None

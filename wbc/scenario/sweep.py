@@ -14,7 +14,7 @@ from wbc.errors import WbcError
 from wbc.scenario.document import Node
 from wbc.scenario.loading import Scenario
 from wbc.scenario.methods import DEFAULTS, method_name, parameter_names
-from wbc.scenario.plugin_files import load_plugins
+from wbc.scenario.plugin_files import load_plugins, with_origin
 from wbc.scenario.scoring import score
 from wbc.scenario.source import Source
 
@@ -38,7 +38,7 @@ class Case:
             scenario = Scenario(self.source, self.seed, self.overrides)
             row = score(scenario, stop_early=self.stop_early)
         except WbcError as error:
-            raise WbcError(f"{error} (In the run with seed {self.seed}.)") from None
+            raise WbcError(f"{with_origin(error)} (In the run with seed {self.seed}.)") from None
         head = {key: row.pop(key) for key in ("scenario", "seed", "method")}
         return head | self.columns | row
 
