@@ -122,6 +122,18 @@ def test_the_report_draws_the_robot_and_one_cursor_drives_everything(visit, tmp_
     assert page.inner_text("button.play") == "Play"
 
 
+def test_side_by_side_explains_guards_and_covers_nothing(visit, tmp_path):
+    run = starved()
+    run.summary["unjudged"] = ["primary_error"]
+    write_comparison({"one": run, "two": run}, tmp_path / "all.html")
+    page = visit(tmp_path / "all.html")
+    for words in ("Guards that gave way", "Use the qp solver", "Not judged: primary_error"):
+        assert words in page.locator(".story").first.inner_text()
+    canvas, legend = (page.locator(part).first.bounding_box() for part in (".canvas", ".legend"))
+    assert legend["y"] >= canvas["y"] + canvas["height"] - 1
+    assert page.wait_for_selector(".timeline .fault ~ .waiter").text_content() == "elbow"
+
+
 def test_hostile_names_stay_text(visit, tmp_path):
     run = starved(HOSTILE)
     write_report(run, tmp_path / "run.html")

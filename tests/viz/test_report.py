@@ -17,7 +17,7 @@ import wbc
 from tests.viz.runs import HOSTILE, arm, beacon, changing, crowded, record, starved
 from wbc.scenario import simulate
 from wbc.viz.decimation import thin, thin_time
-from wbc.viz.figures import write_figures
+from wbc.viz.figures import _figures, write_figures
 from wbc.viz.report import write_comparison, write_report, write_sweep_report
 from wbc.viz.sweep_report import wilson_interval
 
@@ -194,3 +194,15 @@ def test_figures_take_any_name_and_any_run(tmp_path):
     assert all(file.read_bytes().startswith(b"%PDF") for file in files)
     with pytest.raises(wbc.WbcError, match="png, pdf"):
         write_figures(runs, tmp_path, "bmp")
+
+
+def test_figures_explain_their_dashed_lines(run):
+    [legend] = dict(_figures({"fixed": run}))["joints-fixed"].legends
+    keys = zip(legend.get_texts(), legend.get_lines(), strict=True)
+    assert any("threshold" in text.get_text() and line.is_dashed() for text, line in keys)
+
+
+def test_headline_figures_have_the_final_error_and_assume_no_kind_of_joint(run, report):
+    figures = {what: rest for what, *rest in report(run)["figures"]}
+    assert figures["Final primary error"][0] == pytest.approx(1e3 * run.primary_error[-1])
+    assert figures["Smallest joint margin"][1] == "rad or m"

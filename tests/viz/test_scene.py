@@ -229,4 +229,22 @@ def test_a_model_without_shapes_becomes_a_stick_figure():
     robot = wbc.Robot(wbc.Robot.load("ur16e").model)
     shapes, bodies = robot_bodies(robot)
     assert {body["joint"] for body in bodies} >= set(range(1, 7))
-    assert any(shape["size"][2] == pytest.approx(0.4784 + 0.04) for shape in shapes)
+    assert any(shape["size"][2] == pytest.approx(0.4784 + 0.03) for shape in shapes)
+
+
+def test_sticks_join_a_few_small_shapes():
+    model, balls, parent = pin.Model(), pin.GeometryModel(), 0
+    step = pin.SE3(np.eye(3), np.array([0.3, 0.0, 0.0]))
+    for name in "abc":
+        parent = model.addJoint(parent, pin.JointModelRZ(), step, name, *np.c_[[1.0, 1, -1, 1]])
+        model.addJointFrame(parent)
+    balls.addGeometryObject(pin.GeometryObject("ball", 2, pin.SE3.Identity(), coal.Sphere(0.05)))
+    shapes, bodies = robot_bodies(wbc.Robot(model, collision_model=balls))
+    sticks = [body for body in bodies if shapes[body["shape"]]["type"] == "capsule"]
+    assert [(stick["joint"], stick["pose"][0]) for stick in sticks] == [(1, 0.15), (2, 0.15)]
+
+
+@pytest.mark.parametrize("name", ["ur16e", "mobile-ur16e"])
+def test_a_robot_with_all_its_shapes_gets_no_stick(name):
+    robot = wbc.Robot.load(name)
+    assert len(robot_bodies(robot)[1]) == robot.visual_model().ngeoms

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from wbc.errors import WbcError, look_up
 from wbc.scenario.files import file_name, replacing
@@ -23,6 +24,8 @@ Runs = dict[str, "Run"]
 
 _WIDTH = 7.0
 _WANTED = "#dde3ec"
+_DASHED = (0, (5, 4))
+_THRESHOLD = "threshold, by colour"
 _LEGEND_LETTERS = 100
 _STYLE: Any = {
     "text.parse_math": False,  # A "$" in a name stays a "$".
@@ -86,7 +89,9 @@ def _stacked(run: "Run", charts: list[Chart], scheduler: str) -> Figure:
         axes.set(title=f"{chart.title}, scheduler {scheduler}", ylabel=chart.unit)
         keys |= {line.name: _line(axes, run, line) for line in chart.series}
         for limit in chart.limits:
-            axes.axhline(limit.value, color=limit.color, linestyle=(0, (5, 4)), linewidth=1)
+            axes.axhline(limit.value, color=limit.color, linestyle=_DASHED, linewidth=1)
+        if chart.limits:
+            keys[_THRESHOLD] = Line2D([], [], color=MUTED, linestyle=_DASHED, linewidth=1)
         if chart.ceiling is not None:
             axes.set_ylim(-0.05, chart.ceiling)
         for fault in verdict_of(run).violations:

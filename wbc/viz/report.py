@@ -26,9 +26,10 @@ __all__ = ["write_comparison", "write_report", "write_sweep_report"]
 _SCRIPTS = ["clock.js", "plot.js", "timeline.js", "replay.js", "verdict.js", "report.js"]
 _FIGURES = {
     "min_clearance": ("Closest obstacle", 1.0, "m"),
-    "min_margin": ("Smallest joint margin", 1.0, "rad"),
-    "max_primary_error": ("Peak primary error", 1e3, "mm"),
-    "peak_acceleration": ("Peak acceleration", 1.0, "rad/s²"),
+    "min_margin": ("Smallest joint margin", 1.0, "rad or m"),
+    "max_primary_error": ("Peak primary error", 1e3, "mm, mrad"),
+    "final_primary_error": ("Final primary error", 1e3, "mm, mrad"),
+    "peak_acceleration": ("Peak acceleration", 1.0, "rad/s² or m/s²"),
     "median_tick_time": ("Median tick", 1e6, "µs"),
 }
 _BUCKETS = 700

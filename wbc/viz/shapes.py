@@ -1,5 +1,7 @@
 """Robots and obstacles as the plain shapes of a stored scene."""
 
+from collections.abc import Iterator
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import coal
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
 _ROBOT_FACES = 48_000
 _OBSTACLE_FACES = 4_000
 _FEWEST_FACES = 60
+_WIDEST_GAP = 0.03  # m from the middle of a link to its shapes, beyond which it gets a stick.
+_STICK_WIDTH = 0.03
 _STICK_COLOR = "#aab4c2"
 _JOINT_COLOR = "#5b6676"
 
@@ -45,10 +49,8 @@ def plain_shape(geometry: Any, budget: int = _OBSTACLE_FACES) -> Shape:
 
 
 def robot_bodies(robot: "Robot") -> tuple[list[Shape], list[Body]]:
-    """The robot's visual shapes, else its collision shapes, else a stick figure."""
+    """The robot's visual shapes, else its collision shapes; and sticks where those leave gaps."""
     parts = _parts(robot)
-    if not parts:
-        return _stick_figure(robot.model)
     # The square root keeps small parts recognisable beside a finely meshed one.
     shares = np.sqrt([_face_count(part.geometry) for part in parts])
     budgets = _FEWEST_FACES + _ROBOT_FACES * shares / max(shares.sum(), 1.0)
@@ -58,6 +60,9 @@ def robot_bodies(robot: "Robot") -> tuple[list[Shape], list[Body]]:
         color = "#" + bytes(int(255 * c) for c in np.clip(part.meshColor[:3], 0, 1)).hex()
         pose = pose_of(part.placement)
         bodies.append(Body(shape=index, joint=int(part.parentJoint), pose=pose, color=color))
+    for joint, shape, placement, color in _stick_figure(robot.model, parts):
+        bodies.append(Body(shape=len(shapes), joint=joint, pose=pose_of(placement), color=color))
+        shapes.append(shape)
     return shapes, bodies
 
 
@@ -92,19 +97,47 @@ def _mesh(geometry: Any, budget: int) -> Mesh:
     )
 
 
-def _stick_figure(model: Any) -> tuple[list[Shape], list[Body]]:
-    shapes: list[Shape] = [_solid("sphere", 0.07, 0.07, 0.07)]
-    origin = pose_of(pin.SE3.Identity())
+def _stick_figure(model: Any, parts: list[Any]) -> Iterator[tuple[int, Shape, Any, str]]:
+    """(joint, shape, placement, colour) of a stick for each stretch that no part spans."""
+    corners = _corners(parts)
     joints = range(1, model.njoints)
-    bodies = [Body(shape=0, joint=joint, pose=origin, color=_JOINT_COLOR) for joint in joints]
     ends = {(model.parents[j], *model.jointPlacements[j].translation) for j in joints}
     ends |= {(frame.parentJoint, *frame.placement.translation) for frame in model.frames}
+    knuckles = set() if parts else set(joints)
     for joint, *end in sorted(ends):
         tip = np.array(end)
         length = float(np.linalg.norm(tip))
-        if length > 1e-3:
+        if length <= 1e-3:
+            continue
+        # A child's shapes may reach back over the link, as a Panda's forearm does.
+        around = [corners[joint]] if joint in corners else []
+        for child in set(model.children[joint]) & corners.keys():
+            placement = model.jointPlacements[child]
+            around.append(np.array(corners[child]) @ placement.rotation.T + placement.translation)
+        # A stick from the world's origin would make the camera take a mobile base for fixed.
+        is_world = joint == 0 and parts and joint not in corners
+        if not is_world and not any(_reach_middle(points, tip) for points in around):
             turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), tip)
-            pose = pose_of(pin.SE3(turn.matrix(), tip / 2))
-            bodies.append(Body(shape=len(shapes), joint=int(joint), pose=pose, color=_STICK_COLOR))
-            shapes.append(_solid("capsule", 0.04, 0.04, length + 0.04))
-    return shapes, bodies
+            stick = _solid("capsule", _STICK_WIDTH, _STICK_WIDTH, length + _STICK_WIDTH)
+            yield int(joint), stick, pin.SE3(turn.matrix(), tip / 2), _STICK_COLOR
+            knuckles.add(int(joint))
+    for joint in sorted(knuckles - {0, *corners}):
+        yield joint, _solid("sphere", 0.07, 0.07, 0.07), pin.SE3.Identity(), _JOINT_COLOR
+
+
+def _reach_middle(points: Any, tip: Any) -> bool:
+    """Only along the stretch from the origin to `tip`, since shapes may lie to one side of it."""
+    past_middle = (points - tip / 2) @ tip / np.linalg.norm(tip)
+    return bool(max(past_middle.min(), -past_middle.max()) <= _WIDEST_GAP)
+
+
+def _corners(parts: list[Any]) -> dict[int, list[Any]]:
+    """For each joint that carries parts, the corners of their bounding boxes, in its frame."""
+    corners: dict[int, list[Any]] = {}
+    for part in parts:
+        part.geometry.computeLocalAABB()
+        box = part.geometry.aabb_local
+        local = np.array(list(product(*np.clip([box.min_, box.max_], -1e6, 1e6).T)))
+        placed = local @ part.placement.rotation.T + part.placement.translation
+        corners.setdefault(int(part.parentJoint), []).extend(placed)
+    return corners

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 class Violation(BaseModel):
-    """What went wrong at `time`, who was `waiting` for a slot, and who held them."""
+    """What went wrong at `time`, who held and wanted the slots, and which guards `yielded`."""
 
     time: FiniteFloat
     text: str
@@ -19,6 +19,8 @@ class Violation(BaseModel):
     subject: str | None = None
     waiting: list[str] = []
     holders: list[str | None] = []
+    yielded: list[str] = []
+    hint: str | None = None
 
 
 class Handover(BaseModel):
@@ -48,6 +50,7 @@ class Verdict(BaseModel):
     solver: str = ""
     clean: bool
     interrupted: bool = False
+    unjudged: list[str] = []
     error: str | None = None
     duration: FiniteFloat | None = None
     violations: list[Violation] = []

@@ -59,7 +59,9 @@ function timeFrame(clock, run, height, draw) {
       svg("text", { class: "tick", x: x(time), y: height - 6 }, `${Number(time.toFixed(6))} s`),
     ]);
     const faults = run.violations.map((fault) => rule(fault.time, "fault"));
-    frame.firstChild.replaceWith(svg("svg", { width, height }, axis, draw(x, width), faults));
+    const picture = svg("svg", { width, height }, axis, draw(x, width), faults);
+    picture.append(...picture.querySelectorAll(".waiter")); // Last, so that no rule crosses them.
+    frame.firstChild.replaceWith(picture);
   });
   return frame;
 }

@@ -1,6 +1,9 @@
 // The Meshcat replay. Commands are applied in order, with no server, so nothing can race.
 "use strict";
 
+// camera.py fits the action to a pane this wide. A narrower one zooms out, so as not to crop it.
+const FITTED_ASPECT = 1.3;
+
 class Replay {
   constructor(canvasHolder, film) {
     this.film = film;
@@ -10,7 +13,11 @@ class Replay {
     viewer.gui.domElement.remove();
     // Meshcat assumes that it has the whole window.
     const resize = viewer.set_3d_pane_size.bind(viewer);
-    viewer.set_3d_pane_size = () => resize(canvasHolder.clientWidth, canvasHolder.clientHeight);
+    viewer.set_3d_pane_size = () => {
+      const { clientWidth: width, clientHeight: height } = canvasHolder;
+      viewer.camera.zoom = Math.min(width / height / FITTED_ASPECT, 1) || 1;
+      resize(width, height);
+    };
     new ResizeObserver(() => viewer.set_3d_pane_size()).observe(canvasHolder);
     for (const command of [...film.setting, ...DATA.library[film.robot]]) {
       viewer.handle_command(command);

@@ -45,12 +45,15 @@ function shortened(name, width) {
   return name.length <= letters ? name : letters > 7 && `…${name.slice(1 - letters)}`;
 }
 
-// A waiting lane has one subtask, named once: after its bars, or else over the first.
+// A waiting lane has one subtask, named once: after its bars, or else where no edge crosses it.
 function waiterName(spans, x, y, right) {
-  const [[start, , name], [, end]] = [spans[0], spans.at(-1)];
-  const left = 5 + x(x(end) + 5 + name.length * LETTER_WIDTH < right ? end : start);
-  const fitted = Math.max(Math.min(left, right - name.length * LETTER_WIDTH), PAD.left + 5);
-  return svg("text", { x: fitted, y }, shortened(name, right - fitted + 1));
+  const name = spans[0][2];
+  const edges = [PAD.left, ...spans.flatMap(([start, end]) => [x(start), x(end)]), right];
+  const rooms = edges.slice(1).map((edge, index) => [edges[index], edge - edges[index]]);
+  const needed = name.length * LETTER_WIDTH + 5;
+  const [left] = rooms.at(-1)[1] > needed ? rooms.at(-1) : rooms.sort((a, b) => b[1] - a[1])[0];
+  const fitted = Math.max(Math.min(left, right - needed), PAD.left) + 5;
+  return svg("text", { class: "waiter", x: fitted, y }, shortened(name, right - fitted + 1));
 }
 
 function timeline(clock, run) {

@@ -42,6 +42,9 @@ function explanation(clock, run, fault) {
     "violation",
     html("strong", {}, fault.text),
     run.colors.length > 0 && why,
+    fault.yielded.length > 0 &&
+      html("span.why", {}, html("span", {}, "Guards that gave way: ", chips(run, fault.yielded))),
+    fault.hint && html("span.why.hint", {}, fault.hint),
   );
 }
 
@@ -63,6 +66,9 @@ function story(clock, run) {
         run.slots.length > 0 && !run.weighted && changes,
       ),
     run.interrupted && html("p", {}, "The run was stopped before its end. ", run.error),
+    run.unjudged.map((name) =>
+      html("p", {}, `Not judged: ${name}, since the run ended before settle.`),
+    ),
     run.violations.slice(0, MOST_FAULTS_ON_TOP).map((fault) => explanation(clock, run, fault)),
     more > 0 && html("p.note", {}, `And ${more} more, listed under Events.`),
   );
