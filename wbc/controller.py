@@ -15,7 +15,7 @@ from wbc.robot.robot import Robot
 from wbc.robot.state import State
 from wbc.scheduling import SCHEDULERS, AdaptiveScheduler, as_scheduler
 from wbc.scheduling.base import BaseScheduler
-from wbc.solvers import SOLVERS, as_solver
+from wbc.solvers import SOLVERS, as_gamma, as_solver
 from wbc.solvers.problem import Carry
 from wbc.tasks.markers import Marker
 from wbc.tasks.roster import Roster
@@ -24,6 +24,7 @@ from wbc.tasks.task import Task
 from wbc.workspace import Workspace
 
 _CARRY_TIME = 0.5
+_LARGEST_WEIGHT = 1e6
 
 
 class Controller:
@@ -53,20 +54,24 @@ class Controller:
             raise WbcError(
                 "robot must be a wbc.Robot: use wbc.Robot.load(...) or wbc.Robot(model)."
             )
+        if not isinstance(obstacles, Obstacles | None):
+            raise WbcError("obstacles must be a wbc.Obstacles. Or call controller.obstacles.add.")
+        if guards not in (True, False):
+            raise WbcError(f"guards must be True or False, not {guards!r}.")
         self.robot = robot
         self.state = State(robot, obstacles)
         self.obstacles = self.state.obstacles
         self._roster = Roster(robot, primary, subtasks)
         self._limits = Limits(robot, acceleration_limit)
         self._guards, self._acceleration_limit = guards, acceleration_limit
-        self.solver = as_solver(solver)
-        self._trusts_solver = type(self.solver) in SOLVERS.values()
+        self._solver = as_solver(solver)
+        self._trusts_solver = type(self._solver) in SOLVERS.values()
         self._time = 0.0
         self._carry: Carry | None = None
         self._workspace = work = self._build_workspace()
-        self.scheduler: Any = as_scheduler(scheduler, work.slots, len(work.subtasks))
-        self._is_adaptive = isinstance(self.scheduler, AdaptiveScheduler)
-        self._trusts_scheduler = type(self.scheduler) in SCHEDULERS.values()
+        self._scheduler: Any = as_scheduler(scheduler, work.slots, len(work.subtasks))
+        self._is_adaptive = isinstance(self._scheduler, AdaptiveScheduler)
+        self._trusts_scheduler = type(self._scheduler) in SCHEDULERS.values()
         self._adopt(work)
         self.reset()
 
@@ -89,26 +94,28 @@ class Controller:
         primary_error = work.gather(dt)
         problem.factor()
 
-        scheduler = self.scheduler
+        scheduler = self._scheduler
         if self._is_adaptive:
             urgency = work.predict(scheduler.horizon, dt)
-            merging = scheduler.advance(urgency, dt, problem.rows, work.ranks)
+            merging = scheduler.advance(urgency, dt, problem.rows, problem.ranks, problem.role)
             problem.blend = scheduler.blend
         elif self._trusts_scheduler:
             merging = scheduler.update(work.status, dt)
         else:
             merging = self._ask_scheduler(work.status, dt)
         problem.merging = merging
-        problem.carry = carry = self._carry
+        if self._carry is not None:
+            self._carry.advance(dt)
+            self._carry = self._carry if self._carry.share > 0.0 else None
+        problem.carry = self._carry
 
-        solved = self.solver.solve(problem) if self._trusts_solver else self._ask_solver()
-        if not work.accept(solved):
+        solved = self._solver.solve(problem) if self._trusts_solver else self._ask_solver()
+        calm = work.accept(solved, dt)
+        if calm < 0.0:
             problem.failure = "The solver returned NaN or infinity. The command is a stop."
-            work.accept(self._stop())
+            calm = work.accept(self._stop(), dt)
+        problem.calm = calm
 
-        if carry is not None:
-            carry.advance(dt)
-            self._carry = carry if carry.share > 0.0 else None
         self._time = time + dt
         return Command(
             self._layout, work.record.copy(), state.velocity.copy(), merging, time, dt,
@@ -127,8 +134,8 @@ class Controller:
         self.state.time = self._time = 0.0
         self._carry = None
         self._current().restart()
-        if hasattr(self.scheduler, "reset"):
-            self.scheduler.reset()
+        if hasattr(self._scheduler, "reset"):
+            self._scheduler.reset()
 
     def add_subtask(self, task: Task, rank: int | None = None) -> None:
         """Insert a subtask at `rank` (0 is the highest priority), or else last."""
@@ -161,6 +168,16 @@ class Controller:
 
     def __reduce__(self) -> Any:
         raise WbcError("A controller cannot be copied or pickled. Build another from its tasks.")
+
+    @property
+    def scheduler(self) -> Any:
+        """The scheduler object."""
+        return self._scheduler
+
+    @property
+    def solver(self) -> Any:
+        """The solver object."""
+        return self._solver
 
     @property
     def guards(self) -> bool:
@@ -240,44 +257,47 @@ class Controller:
         new = self._build_workspace()
         previous = new.inherit(old)
         if new.slots != old.slots or previous.tolist() != list(range(len(old.subtasks))):
-            if hasattr(self.scheduler, "rearrange"):
-                self.scheduler.rearrange(new.slots, previous)
+            if hasattr(self._scheduler, "rearrange"):
+                self._scheduler.rearrange(new.slots, previous)
             smooth = self._is_adaptive and new.slots == old.slots
         else:
             smooth = True
-        if self._time > 0.0 and not (smooth and new.contains(old)):
-            duration = getattr(self.scheduler, "shift_time", _CARRY_TIME)
-            self._carry = Carry(self.state.velocity[self._limits.free], duration)
+        if self._time > 0.0 and (not smooth or new.misses(old)):
+            duration = getattr(self._scheduler, "shift_time", _CARRY_TIME)
+            self._carry = Carry(old.secondary_velocity(), duration)
         self._adopt(new)
         return new
 
     def _adopt(self, work: Workspace) -> None:
         problem = work.problem
         expected = (work.slots, len(work.subtasks))
-        if isinstance(self.scheduler, BaseScheduler):
-            found = (self.scheduler.slots, self.scheduler.subtasks)
+        if isinstance(self._scheduler, BaseScheduler):
+            found = (self._scheduler.slots, self._scheduler.subtasks)
             if found != expected:
                 raise WbcError(
                     f"The scheduler was built for (slots, subtasks) = {found}, but the tasks "
                     f"make {expected}. Build it for those, or pass its name."
                 )
-        problem.gamma = float(getattr(self.scheduler, "gamma", problem.gamma))
-        if getattr(self.scheduler, "scales_by_status", False):
+        problem.gamma = as_gamma(getattr(self._scheduler, "gamma", problem.gamma))
+        if getattr(self._scheduler, "scales_by_status", False):
             problem.letting_go = np.ones(len(work.subtasks))
         self._workspace, self._layout = work, work.layout(problem.gamma)
 
     def _ask_scheduler(self, status: Vector, dt: float) -> Matrix:
-        name = type(self.scheduler).__name__
+        name = type(self._scheduler).__name__
         try:
-            merging = self.scheduler.update(status.copy(), dt)
+            merging = self._scheduler.update(status.copy(), dt)
         except Exception as error:
             raise WbcError(f"Scheduler {name} failed: {type(error).__name__}: {error}") from error
-        return as_array(merging, (None, status.size), f"The A of scheduler {name}")
+        merging = as_array(merging, (None, status.size), f"The A of scheduler {name}")
+        if np.abs(merging).max(initial=0.0) > _LARGEST_WEIGHT:
+            raise WbcError(f"The A of scheduler {name} holds a weight over {_LARGEST_WEIGHT:g}.")
+        return merging
 
     def _ask_solver(self) -> Vector:
-        problem, name = self._workspace.problem, type(self.solver).__name__
+        problem, name = self._workspace.problem, type(self._solver).__name__
         try:
-            return as_array(self.solver.solve(problem), problem.lower.shape, "its velocity")
+            return as_array(self._solver.solve(problem), problem.lower.shape, "its velocity")
         except Exception as error:
             problem.failure = f"Solver {name} failed, so the command is a stop: {error}"
             return self._stop()

@@ -49,17 +49,18 @@ def _accelerations(robot: "Robot", given: Any) -> Vector:
 
 
 @kernel
-def approach_speed(gap: float, acceleration: float, dt: float, rate: float) -> float:
-    """The fastest approach to a stop `gap` away. Negative beyond it, which means "come back".
-
-    `rate * gap` near the stop; further out, a curve along which braking stays within
-    `acceleration`.
-    """
-    rate = min(rate, _SHARE_PER_TICK / dt)
-    if math.isinf(gap) or math.isinf(acceleration):
+def braking_curve(gap: float, acceleration: float, rate: float) -> float:
+    """`rate * gap` for a small gap; further out, a speed from which `acceleration` can stop."""
+    if math.isinf(gap) or math.isinf(acceleration) or rate == 0.0:
         return rate * gap
     knee = acceleration / rate
     return 2.0 * acceleration * gap / (math.sqrt(2.0 * acceleration * abs(gap) + knee**2) + knee)
+
+
+@kernel
+def approach_speed(gap: float, acceleration: float, dt: float, rate: float) -> float:
+    """The fastest approach to a stop `gap` away. Negative beyond it, which means "come back"."""
+    return braking_curve(gap, acceleration, min(rate, _SHARE_PER_TICK / dt))
 
 
 @kernel

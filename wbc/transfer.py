@@ -5,6 +5,7 @@ import math
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel
 from wbc.limits import velocity_window
+from wbc.steadiness import update_calm
 from wbc.tasks.demands import (
     first_unusable,
     fold,
@@ -53,12 +54,15 @@ def gather(
         fold(jacobian, column, ratio, folded)
     velocity_window(limits, free, joints, previous, dt, lower, upper)
     gather_subtasks(
-        folded, value, drift, tuning, subtasks, dt, subtask_rows, demand, status, engagement
-    )
+        folded, value, drift, tuning, subtasks, acceleration, dt, subtask_rows, demand, status,
+        engagement,
+    )  # fmt: skip
     gather_guards(
         folded, value, drift, tuning, guards, primary_end, acceleration, dt, guard_rows, bound
     )
-    return gather_primary(folded, value, drift, tuning, primary, dt, primary_rows, primary_demand)
+    return gather_primary(
+        folded, value, drift, tuning, primary, acceleration, dt, primary_rows, primary_demand
+    )
 
 
 @kernel
@@ -75,16 +79,19 @@ def accept(
     ratio: Vector,
     record: Vector,
     velocity: Vector,
+    memory: Vector,
     solved: Vector,
-) -> bool:
-    """Expand `solved` to every DOF, and write the first six parts of the record, in order."""
+    dt: float,
+) -> float:
+    """Expand `solved` to every DOF, and write the first six parts of the record, in order.
+
+    Returns the next tick's calm, or -1 if `solved` is not finite.
+    """
     for k in range(solved.size):
         if not math.isfinite(solved[k]):
-            return False
+            return -1.0
     for dof in range(velocity.size):
         velocity[dof] = ratio[dof] * solved[column[dof]] if ratio[dof] != 0.0 else 0.0
-    for k in range(solved.size):
-        record[k] = solved[k]
     start = solved.size
     for rows, wanted in (
         (primary_rows, primary_demand),
@@ -97,4 +104,8 @@ def accept(
         for k in range(values.size):
             record[start + k] = values[k]
         start += values.size
-    return True
+    primary_shortfall = record[solved.size : solved.size + primary_demand.size]
+    calm = update_calm(solved, record, primary_shortfall, dt, memory)
+    for k in range(solved.size):
+        record[k] = solved[k]
+    return calm

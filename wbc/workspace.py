@@ -11,6 +11,7 @@ from wbc.command import Layout
 from wbc.limits import Limits
 from wbc.solvers.problem import Problem
 from wbc.solvers.roles import BOUND, EXACT, PUSH
+from wbc.steadiness import CALM, CHANGE
 from wbc.tasks.demands import update_urgency
 from wbc.tasks.table import OWNER, RowTable
 from wbc.transfer import accept, gather
@@ -19,6 +20,7 @@ _ROLES = {"margin": BOUND, "push": PUSH}
 _SCHEDULED = ("goal", "margin", "rate", "push")
 # Merged rows weaker than this are damped. It also sets how gently an idle holder lets go.
 _FLOOR = 0.05
+_SLACK = 1e-6
 
 
 class Workspace:
@@ -45,7 +47,7 @@ class Workspace:
             first = entries[row].is_primary or entries[row].task.guard == "above_primary"
             problem.guard_rank[index] = table.tuning[row, OWNER] - first * (len(entries) + 1)
         folded = np.zeros((len(entries), dofs)) if dofs < limits.ratio.size else table.jacobian
-        self.ranks: Indices = table.tuning[self._subtasks, OWNER].astype(np.int64)
+        problem.ranks = table.tuning[self._subtasks, OWNER].astype(np.int64)
         self.urgency: Vector = np.zeros(count)
 
         # One copy of this record gives a command all of its diagnostics.
@@ -76,31 +78,43 @@ class Workspace:
             problem.subtask_jacobian, problem.subtask_demand, self.status, problem.engagement,
             problem.guard_jacobian, problem.guard_bound,
         )  # fmt: skip
-        # Records a velocity over the free DOFs as the state's. False if it is not finite.
-        self.accept: Callable[[Vector], bool] = partial(
+        self._shaking: Vector = np.zeros(CHANGE + dofs)
+        # Records a velocity over the free DOFs as the state's, given dt. See `transfer.accept`.
+        self.accept: Callable[[Vector, float], float] = partial(
             accept, problem.primary_jacobian, problem.primary_demand, problem.subtask_jacobian,
             problem.subtask_demand, problem.guard_jacobian, problem.guard_bound, value,
-            state.joints, limits.column, limits.ratio, self.record, state.velocity,
+            state.joints, limits.column, limits.ratio, self.record, state.velocity, self._shaking,
         )  # fmt: skip
         self.restart()
 
     def restart(self) -> None:
         """Forget earlier ticks, except for the state's velocity."""
         self._previous[:] = self.table.state.velocity[self._limits.free]
-        self.urgency[:] = 0.0
+        self.urgency[:] = self._shaking[:] = 0.0
+        self.problem.calm = self._shaking[CALM] = 1.0
 
     def inherit(self, old: "Workspace") -> Indices:
-        """Take over the urgencies of `old`. Returns each subtask's index there, or -1."""
+        """Take over the memory of `old`. Returns each subtask's index there, or -1."""
         places = {(entry.owner, entry.key): index for index, entry in enumerate(old.subtasks)}
         found = [places.get((entry.owner, entry.key), -1) for entry in self.subtasks]
         previous = np.array(found, dtype=np.int64)
         self.urgency[:] = np.append(old.urgency, 0.0)[previous]
+        self._shaking[:], self.problem.calm = old._shaking, old.problem.calm
         return previous
 
-    def contains(self, old: "Workspace") -> bool:
-        """Whether every row of `old` is still here."""
-        rows = {(entry.owner, entry.key) for entry in self.table.entries}
-        return all((entry.owner, entry.key) in rows for entry in old.table.entries)
+    def misses(self, old: "Workspace") -> bool:
+        """Whether a subtask or guard that shaped the last command of `old` is gone."""
+        problem, record = old.problem, {name: old.record[span] for name, span in old._parts.items()}
+        slack = (problem.role == BOUND) & (record["shortfall"] < -_SLACK)
+        served = old._subtasks[problem.merging.any(axis=0) & ~slack]
+        binding = old._guards[record["guard_shortfall"] > -_SLACK]
+        here = {(entry.owner, entry.key) for entry in self.table.entries}
+        gone = (old.table.entries[row] for row in (*served, *binding))
+        return any((entry.owner, entry.key) not in here for entry in gone)
+
+    def secondary_velocity(self) -> Vector:
+        """The part of the last command that did nothing for the primary task."""
+        return self.problem.basis @ (self._previous @ self.problem.basis)
 
     def layout(self, gamma: float) -> Layout:
         """What a command needs in order to read this workspace's record."""
@@ -123,7 +137,17 @@ class Workspace:
         primary_error = self._gather(dt)
         if primary_error < 0.0:
             raise self.table.refuse(round(-primary_error) - 1)
+        if problem.calm == 0.0 or problem.suspended is not None:
+            self._suspend_lost_guards()
         return primary_error
+
+    def _suspend_lost_guards(self) -> None:
+        """While calm is zero, a guard that gave way stays off, unless its obstacle is moving."""
+        problem = self.problem
+        lost = self.record[self._parts["guard_shortfall"]] > _SLACK
+        lost = lost if problem.suspended is None else lost | problem.suspended
+        lost &= (problem.guard_rank >= 0) & (self.table.drift[self._guards] == 0.0)
+        problem.suspended = lost if problem.calm == 0.0 else None
 
     def predict(self, horizon: float, dt: float) -> Vector:
         """Each subtask's urgency. The problem must have been factored."""

@@ -37,20 +37,23 @@ def test_demands_guards_statuses_and_urgencies(seed, acceleration):
     )
     command, problem = controller.step(np.zeros(9), 0.01), spy.problem
 
+    def curve(task, row, gap, rate):
+        if acceleration is None:
+            return rate * gap
+        a = 0.4 * acceleration * np.linalg.norm(task.J[row], axis=-1)
+        return np.sign(gap) * (np.sqrt(2 * a * abs(gap) + (a / rate) ** 2) - a / rate)
+
     h, d = main.h, main.d
-    feedback = -10 * h[:2] / max(1, np.linalg.norm(10 * h[:2]) / 1.5)
-    wanted = min(10 * (0.2 - h[2]), 1.5) - d[2]
+    feedback = curve(main, [0, 1], -h[:2], 10)
+    feedback /= max(1, np.linalg.norm(feedback) / 1.5)
+    wanted = min(curve(main, 2, 0.2 - h[2], 10), 1.5) - d[2]
     on = np.array([1, 1, wanted > 0 and h[2] < 0.19, 1, 1])
     assert problem.primary_demand == pytest.approx(on * [*(feedback - d[:2]), wanted, *h[3:5]])
     assert np.array_equal(problem.primary_jacobian, on[:, None] * main.J[:5])
     assert command.primary_error == pytest.approx(np.linalg.norm([*h[:2], min(h[2], 0)]))
 
     def barrier(task, row, most):
-        gap, closing = task.h[row], 5 * task.h[row]
-        if acceleration:
-            a = 0.4 * acceleration * np.linalg.norm(task.J[row])
-            closing = np.sign(gap) * (np.sqrt(2 * a * abs(gap) + (a / 5) ** 2) - a / 5)
-        return min(-closing, most) - task.d[row]
+        return min(-curve(task, row, task.h[row], 5), most) - task.d[row]
 
     bounds = [max(barrier(main, 2, 1.5), wanted), barrier(main, 5, 1.5)]
     assert problem.guard_bound == pytest.approx(
@@ -59,8 +62,8 @@ def test_demands_guards_statuses_and_urgencies(seed, acceleration):
     assert (problem.guard_rank < 0).tolist() == [True, True, False, False]
 
     h, d, J = side.h, side.d, side.J[:5]
-    margin = max(min(2 * (0.2 - h[2]), 0.5) - d[2], 0)
-    x = np.array([*(np.clip(-2 * h[:2], -0.5, 0.5) - d[:2]), margin, *h[3:5]])
+    margin = max(min(curve(side, 2, 0.2 - h[2], 2), 0.5) - d[2], 0)
+    x = np.array([*(np.clip(curve(side, [0, 1], -h[:2], 2), -0.5, 0.5) - d[:2]), margin, *h[3:5]])
     status = sum(1 / (1 + np.exp(100 * (0.05 + sign * x))) for sign in (1, -1))
     engaged = (status - 2 / (1 + np.exp(5))) / (1 - 2 / (1 + np.exp(5)))
     missing = x - J @ command.velocity

@@ -116,3 +116,40 @@ def test_a_margin_can_be_the_primary_task(solver):
     path, _, commands = drive(controller, np.zeros(9), 2.0)
     assert commands[0].primary_error == pytest.approx(0.3)
     assert path[-1, 0] == pytest.approx(0.5, abs=0.011)
+
+
+@pytest.mark.parametrize("acceleration", [0.5, 5.0])
+def test_a_goal_brakes_in_time_under_an_acceleration_limit(acceleration):
+    controller = wbc.Controller(
+        load("ur16e"), target("elbow_joint", 1.0), acceleration_limit=acceleration
+    )
+    path = drive(controller, np.zeros(6), 6.0)[0][:, ELBOW]
+    assert path.max() == pytest.approx(1.0, abs=1e-6)
+
+
+@pytest.mark.parametrize("scheduler", ["adaptive", "paper", "weighted"])
+@pytest.mark.parametrize("subtask", ["posture", "manipulability", "blocked"])
+def test_subtasks_do_not_shake_a_robot_whose_target_is_out_of_reach(subtask, scheduler):
+    robot = load("ur16e")
+    reach = wbc.create_task("frame_position", frame="tool0", target=[1.2, 0.3, 0.6])
+    subtasks = [wbc.create_task("posture")]
+    if subtask == "manipulability":
+        subtasks = [wbc.create_task("manipulability", frame="tool0")]
+    if subtask == "blocked":
+        subtasks.insert(0, threshold("elbow_joint", lower=1.4, guard="above_primary"))
+    controller = wbc.Controller(robot, reach, subtasks, scheduler)
+    path, v, _ = drive(controller, robot.configuration(SERVING), 12.0, 0.004)
+    assert np.abs(v[-500:]).max() < 0.01
+
+    reach.target = [0.6, 0.2, 0.5]
+    commands = drive(controller, path[-1], 6.0, 0.004)[2]
+    assert commands[-1].primary_error < 1e-4
+    assert controller._workspace.problem.calm == 1.0
+
+
+def test_a_blocked_primary_task_leaves_unrelated_subtasks_their_motion():
+    controller = wbc.Controller(
+        load("ur16e"), target("elbow_joint", 9.0), target("wrist_1_joint", 2.0)
+    )
+    path, _, _ = drive(controller, np.eye(6)[ELBOW] * 3.0, 8.0)
+    assert path[-1, 3] == pytest.approx(2.0, abs=1e-3)

@@ -130,3 +130,63 @@ def test_a_refused_change_leaves_the_controller_as_it_was(robot):
         with pytest.raises(wbc.WbcError):
             change()
     assert controller.step(np.zeros(9), 0.01).subtask_names == ("x",)
+
+
+@pytest.mark.parametrize("spare", [1, 9])
+@pytest.mark.parametrize(("goal", "end"), [(1.0, 1.0), (-1.0, 0.2)])
+def test_a_margin_stops_a_goal_only_in_the_way_that_matters(robot, spare, goal, end):
+    primary = [target(joint) for joint in robot.joint_names[spare:]]
+    tasks = [threshold("base_x", lower=0.0), target("base_x", goal)]
+    path, v, commands = drive(wbc.Controller(robot, primary, tasks), np.zeros(9), 8.0)
+    assert path[-1, 0] == pytest.approx(end, abs=1e-3)
+    assert np.abs(v[-100:]).max() < 1e-3
+    assert handovers(commands[-800:]) == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_posture_with_more_goals_than_slots_comes_to_rest(robot, seed):
+    q = robot.configuration(SERVING)
+    goals = q + 0.7 * np.random.default_rng(seed).normal(size=9)
+    posture = wbc.create_task("posture", target=dict(zip(robot.joint_names, goals, strict=True)))
+    _, v, commands = drive(wbc.Controller(robot, hold_tool(), posture), q, 25.0, 0.01)
+    assert handovers(commands[-500:]) == 0
+    assert np.abs(v[-100:]).max() < 0.02
+
+
+def test_far_obstacles_that_come_and_go_change_nothing(robot):
+    runs = []
+    for churn in (False, True):
+        tasks = [wbc.create_task("obstacle", links=["tray"]), target("base_x", 0.15)]
+        controller = wbc.Controller(robot, hold_tool(), tasks)
+
+        def replace(time, obstacles=controller.obstacles):
+            for name in obstacles.names:
+                obstacles.remove(name)
+            obstacles.add(f"seen at {time}", {"type": "sphere", "radius": 0.1}, [20, 20, 1])
+
+        runs.append(
+            drive(controller, robot.configuration(SERVING), 0.5, 0.01, churn and replace)[1]
+        )
+    assert runs[1] == pytest.approx(runs[0], abs=1e-9)
+
+
+def test_a_disabled_primary_task_does_not_coast(robot):
+    tool = hold_tool(target=[5, 0, 1])
+    controller = wbc.Controller(robot, tool, scheduler="paper")
+    path = drive(controller, robot.configuration(SERVING), 0.1)[0]
+    tool.enabled = False
+    assert np.abs(controller.step(path[-1], 0.01).velocity).max() < 1e-9
+
+
+def test_a_scheduler_that_refuses_a_change_or_is_shared_does_no_harm(robot):
+    weights = {"type": "weighted", "weights": [1]}
+    controller = wbc.Controller(robot, [], target("base_x", 1.0), weights)
+    with pytest.raises(wbc.WbcError, match="weights"):
+        controller.add_subtask(target("base_y"))
+    assert controller.step(np.zeros(9), 0.01).velocity[0] == pytest.approx(0.5)
+
+    shared = wbc.create_scheduler("adaptive", slots=9, subtasks=1)
+    first, second = (wbc.Controller(robot, [], target("base_x"), shared) for _ in range(2))
+    first.add_subtask(target("base_y"))
+    with pytest.raises(wbc.WbcError, match="its own"):
+        second.step(np.zeros(9), 0.01)

@@ -228,6 +228,9 @@ def test_mistakes_in_building_are_named(robot):
         "built for": lambda: wbc.Controller(robot, scheduler=paper),
         "2 entries for 6": lambda: wbc.Controller(robot, hold_tool(gain=[1, 2])),
         "above zero": lambda: wbc.Controller(robot, acceleration_limit=0),
+        "wbc.Obstacles": lambda: wbc.Controller(robot, obstacles=[]),
+        "True or False": lambda: wbc.Controller(robot, guards="off"),
+        "Did you mean 'target'": lambda: setattr(tool, "taget", [1, 0, 0]),
         "copied": lambda: copy.deepcopy(kept),
     }.items():
         with pytest.raises(wbc.WbcError, match=message):

@@ -58,17 +58,19 @@ def test_constraint_rows_describe_the_allowed_steps(seed):
         assert constraints.is_allowed(v, *box, G, bound) == allowed
 
 
-def serve(rows, wanted, effort, role, engagement, bounds):
+def serve(plan, rows, ranks, wanted, effort, role, engagement, bounds):
     """One round of the adaptive law, as the scheduler page writes it."""
     z, P = np.zeros(rows.shape[1]), np.eye(rows.shape[1])
-    for m, b, most, kind, e in zip(rows, wanted, effort, role, engagement, strict=True):
-        missing, usable = b - m @ z, np.sqrt(max(m @ P @ m, 1e-30))
-        claim = np.clip((usable - 0.03) / 0.07, 0, 1) * (e if kind == PUSH else 1)
-        if kind == BOUND:
-            claim *= bounds * np.clip(1 + missing / 0.5, 0, 1)
-            missing = max(missing, 0)
-        u = P @ m / usable
-        z, P = z + claim * np.clip(missing / usable, -most, most) * u, P - claim * np.outer(u, u)
+    waiting = engagement * ~np.isin(np.arange(len(rows)), plan)
+    for turn, j in enumerate(plan):
+        missing, usable = wanted - rows @ z, np.sqrt(max(rows[j] @ P @ rows[j], 1e-30))
+        claim = np.clip((usable - 0.03) / 0.07, 0, 1) * (engagement[j] if role[j] == PUSH else 1)
+        if role[j] == BOUND:
+            claim *= bounds * np.clip(1 + missing[j] / 0.5, 0, 1)
+        missing = np.where(role == BOUND, np.maximum(missing, 0), missing)
+        u, weight = P @ rows[j] / usable, waiting * (ranks == ranks[j]) + np.eye(len(rows))[j]
+        step = weight @ (rows @ u * missing) / max(weight @ (rows @ u) ** 2, 1e-30 + (turn >= 2))
+        z, P = z + claim * np.clip(step, -effort[j], effort[j]) * u, P - claim * np.outer(u, u)
     return z
 
 
@@ -76,38 +78,23 @@ def serve(rows, wanted, effort, role, engagement, bounds):
 def test_blended_law_is_the_mean_of_its_assignments(seed):
     rng = np.random.default_rng(seed)
     rows = rng.normal(size=(6, 4)) * 10 ** rng.uniform(-1.5, -0.3, (6, 1))
-    demand, given, length = (
-        0.3 * rng.normal(size=6),
-        0.1 * rng.normal(size=6),
-        rng.uniform(0.5, 2, 6),
-    )
+    (demand, given), length = 0.3 * rng.normal(size=(2, 6)), rng.uniform(0.5, 2, 6)
+    ranks = np.sort(rng.integers(0, 3, 6))
     role, engagement, v1 = rng.integers(0, 3, 6), rng.random(6), 0.1 * rng.normal(size=5)
-    plans, weights = np.array([rng.permutation(6)[:3] for _ in range(3)]), rng.dirichlet([1] * 3)
+    plans, weights = np.array([rng.permutation(6)[:4] for _ in range(3)]), rng.dirichlet([1] * 3)
     basis, v = rng.normal(size=(5, 4)), np.zeros(5)
-    blended_law.blended_velocity(
-        plans,
-        weights,
-        rows,
-        length,
-        demand,
-        given,
-        role,
-        engagement,
-        v1,
-        basis,
-        0.0,
-        np.zeros(4),
-        v,
-    )
+    inputs = plans, weights, rows, ranks, length, demand, given, role, engagement, v1, basis
+    blended_law.blended_velocity(*inputs, 0.0, np.zeros(4), v)
     wanted = (demand - given) / length
     effort = np.maximum(0.5, 2 * np.where(role == BOUND, wanted, abs(wanted)))
     effort += 2 * np.linalg.norm(v1) * (role == EXACT)
     each = []
-    for p in plans:
-        first = serve(rows[p], wanted[p], effort[p], role[p], engagement[p], False)
+    for plan in plans:
+        first = serve(plan, rows, ranks, wanted, effort, role, engagement, False)
         lacking = (wanted - rows @ first) * (role == BOUND)
-        each.append(first + serve(rows[p], lacking[p], effort[p], role[p], engagement[p], True))
-        assert np.linalg.norm(each[-1]) <= 2 * effort[p].sum()
+        more = effort + 2 * np.maximum(-rows @ first, 0) * (role == BOUND)
+        each.append(first + serve(plan, rows, ranks, lacking, more, role, engagement, True))
+        assert np.linalg.norm(each[-1]) <= (effort + more)[plan].sum()
     assert np.allclose(v, v1 + basis @ (weights @ each))
 
 

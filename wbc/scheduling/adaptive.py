@@ -7,10 +7,13 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array, as_time_step
+from wbc.errors import WbcError
 from wbc.kernel import kernel
-from wbc.scheduling.auction import LOYALTY, auction
+from wbc.scheduling.assignments import decide
+from wbc.scheduling.auction import LOYALTY
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.problem import Blend
+from wbc.solvers.roles import EXACT
 
 # Shares of shift_time. A hand-over takes at most 3.3 _FILTER + _REST + _RAMP, plus two ticks.
 _FILTER = 0.04  # Time constant of the filter on urgency.
@@ -22,62 +25,10 @@ _WAIT, _STARTED = 0, 1
 
 
 @kernel
-def _seat(winners: Indices, before: Indices, seats: Indices) -> bool:
-    """Holders keep their slots and newcomers fill the rest. Returns whether any slot changed."""
-    seated = np.zeros(winners.size, np.bool_)
-    seats[:] = -1
-    for slot in range(seats.size):
-        for turn in range(winners.size):
-            if winners[turn] == before[slot]:
-                seats[slot], seated[turn] = before[slot], True
-    slot = 0
-    for turn in range(winners.size):
-        if winners[turn] >= 0 and not seated[turn]:
-            while seats[slot] >= 0:
-                slot += 1
-            seats[slot] = winners[turn]
-    changed = False
-    for slot in range(seats.size):
-        changed |= seats[slot] != before[slot]
-    return changed
-
-
-@kernel
-def _decide(
-    urgency: Vector,
-    ranks: Indices,
-    rows: Matrix,
-    loyalty: float,
-    seats: IndexMatrix,
-    orders: IndexMatrix,
-    ages: Vector,
-) -> bool:
-    """Hold an auction. If its result is new, make it assignment 0 and return True."""
-    slots = seats.shape[1]
-    held = np.zeros(urgency.size, np.int64)
-    for slot in range(slots):
-        if seats[0, slot] >= 0:
-            held[seats[0, slot]] = 1
-    winners, new_seats = np.empty(slots, np.int64), np.empty(slots, np.int64)
-    auction(urgency, ranks, held, rows, loyalty, winners)
-    changed = _seat(winners, seats[0], new_seats)
-    if rows.shape[1]:  # Holders are served in order, so a new order of tasks is a new result too.
-        for turn in range(slots):
-            new, old = winners[turn], orders[0, turn]
-            changed |= new >= 0 and (old < 0 or ranks[new] != ranks[old])
-    if changed:
-        for plan in range(ages.size - 1, -1, -1):
-            ages[plan] = ages[plan - 1] if plan else 0.0
-            for slot in range(slots):
-                seats[plan, slot] = seats[plan - 1, slot] if plan else new_seats[slot]
-                orders[plan, slot] = orders[plan - 1, slot] if plan else winners[slot]
-    return changed
-
-
-@kernel
 def _advance(
     urgency: Vector,
     ranks: Indices,
+    role: Indices,
     rows: Matrix,
     elapsed: float,
     gamma: float,
@@ -99,7 +50,7 @@ def _advance(
         seats[0] = -1  # The first holders need not be the first subtasks, if these cannot move.
     clock[_WAIT] -= elapsed
     if clock[_WAIT] <= 0.0:
-        changed = _decide(filtered, ranks, rows, loyalty, seats, orders, ages)
+        changed = decide(filtered, ranks, role, rows, loyalty, seats, orders, ages)
         clock[_WAIT] = _REST if changed else _POLL
         if not started and rows.shape[1]:
             ages[0], clock[_WAIT] = math.inf, _POLL
@@ -137,7 +88,7 @@ class AdaptiveScheduler(BaseScheduler):
         self.horizon: float = self.options.horizon
         first = np.arange(self.slots)
         self._seats = np.tile(np.where(first < self.subtasks, first, -1), (_MOST_ASSIGNMENTS, 1))
-        self._orders = self._seats.copy()
+        self._orders = np.hstack([self._seats, np.full_like(self._seats, -1)])
         self._ages = np.full(_MOST_ASSIGNMENTS, np.inf)
         self._weights = np.eye(1, _MOST_ASSIGNMENTS)[0]
         self._clock = np.zeros(2)
@@ -165,14 +116,18 @@ class AdaptiveScheduler(BaseScheduler):
         """
         geometry = np.zeros((self.subtasks, 0)) if rows is None else rows
         geometry = as_array(geometry, (self.subtasks, None), "rows")
-        return self.advance(
-            self._checked(status), as_time_step(dt), geometry, np.arange(self.subtasks)
-        )
+        ranks, role = np.arange(self.subtasks), np.full(self.subtasks, EXACT)
+        return self.advance(self._checked(status), as_time_step(dt), geometry, ranks, role)
 
-    def advance(self, urgency: Vector, dt: float, rows: Matrix, ranks: Indices) -> Matrix:
+    def advance(
+        self, urgency: Vector, dt: float, rows: Matrix, ranks: Indices, role: Indices
+    ) -> Matrix:
         """`update` for a caller that has checked its arrays. Rows of one task share a rank."""
+        if urgency.size != self.subtasks:
+            raise WbcError("Another controller has changed this scheduler. Give each its own.")
         _advance(
-            urgency, ranks, rows, dt / self.shift_time, self.gamma, self._loyalty, self._clock,
-            self._filtered, self._seats, self._orders, self._ages, self._weights, self._merging,
+            urgency, ranks, role, rows, dt / self.shift_time, self.gamma, self._loyalty,
+            self._clock, self._filtered, self._seats, self._orders, self._ages, self._weights,
+            self._merging,
         )  # fmt: skip
         return self._merging.copy()

@@ -12,7 +12,7 @@ from wbc.solvers.dense import dot
 _BAND = 0.15
 # A holder's advantage. Below the band, so that priority pre-empts it at equal urgency.
 LOYALTY = 0.11
-_IDLE = 0.05
+IDLE = 0.05
 # The share of its row that a challenger needs left to it: to bid at all, and to bid in full.
 _USABLE_TO_WIN, _USABLE_TO_BID = 0.05, 0.1
 # A holder with less than this is stuck. It keeps its slot, or one that chases an unreachable goal
@@ -72,14 +72,14 @@ def auction(
     """Fill `winners`, strongest first, and -1 where no subtask can use a slot.
 
     `rows` are the subtasks' unit rows in the null space; with no columns, geometry is ignored.
-    `ranks` never fall, and `held` is 1 for the present holders.
+    `ranks` never fall, and `held` is 1 for the present holders. A negative urgency stays out.
     """
     subtasks, freedom = rows.shape
     # The squared share of each row that the winners so far have left to it.
     left, bids, taken = np.ones(subtasks), np.zeros(subtasks), np.zeros((winners.size, freedom))
     for j in range(subtasks if freedom else 0):
         left[j] = dot(rows, j, rows, j)
-        bids[j] = _OUT if left[j] < _VOID**2 else 0.0
+        bids[j] = _OUT if left[j] < _VOID**2 or urgency[j] < 0.0 else 0.0
     winners[:] = -1
     upset = False
     for turn in range(winners.size):
@@ -96,7 +96,7 @@ def auction(
         for j in range(subtasks):
             if held[j]:
                 bids[j] += loyalty * scale
-            elif 0.0 <= bids[j] < _IDLE:
+            elif 0.0 <= bids[j] < IDLE:
                 bids[j] = -1.0
             best = max(best, bids[j])
         winners[turn] = winner = _pick(bids, best - _BAND * scale, ranks, held, left)

@@ -39,8 +39,13 @@ class BaseScheduler:
 
     def rearrange(self, slots: int, previous: Indices) -> None:
         """The subtasks have changed: subtask `j` was `previous[j]`, or is new if that is -1."""
+        before = self.slots, self.subtasks
         self.slots, self.subtasks = slots, previous.size
-        self.reset()
+        try:
+            self.reset()
+        except WbcError:
+            self.slots, self.subtasks = before
+            raise
 
     def _checked(self, status: Any, what: str = "status") -> Vector:
         return np.maximum(as_array(status, (self.subtasks,), what), 0.0)

@@ -1,9 +1,9 @@
 """The two schedulers to compare with: a fixed allocation, and plain weighting."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import Field
 
 from wbc.arrays import Matrix, as_time_step
 from wbc.errors import ParameterError
@@ -29,8 +29,8 @@ class WeightedScheduler(BaseScheduler):
     scales_by_status = True
 
     class Options(BaseScheduler.Options):
-        weights: list[NonNegativeFloat] | None = None
-        last_weight: PositiveFloat = 1.0
+        weights: list[Annotated[float, Field(ge=0.0, le=1e6)]] | None = None
+        last_weight: Annotated[float, Field(gt=0.0, le=1e6)] = 1.0
 
     def reset(self) -> None:
         """Weights are given one by one, or fall geometrically from 1 to `last_weight`."""

@@ -35,6 +35,13 @@ def as_solver(choice: Any) -> Solver:
     return create_solver(name, **options)
 
 
+def as_gamma(given: Any) -> float:
+    """The sum of a full row of A, checked."""
+    if not 1e-3 <= as_array(given, (), "gamma") <= 1.0:
+        raise WbcError(f"gamma must lie between 0.001 and 1, not {given!r}.")
+    return float(given)
+
+
 def resolve(
     J1: Any,
     x1: Any,
@@ -103,9 +110,7 @@ def _or_empty(values: Any, shape: tuple[int, ...]) -> Any:
 
 def _gamma(merging: Any, given: float | None) -> float:
     if given is not None:
-        if not 0.0 < as_array(given, (), "gamma") <= 1.0:
-            raise WbcError(f"gamma must lie in (0, 1], not {given!r}.")
-        return float(given)
+        return as_gamma(given)
     sums = merging.sum(axis=1)
     sums = sums[sums != 0.0]
     shared = sums.size > 0 and np.ptp(sums) < 1e-9 and 0.5 - 1e-9 <= sums[0] <= 1.0 + 1e-9

@@ -20,6 +20,8 @@ _FADE_STARTS, _FADE_ENDS = 0.1, 0.03
 _FREE_EFFORT, _MOST_AMPLIFICATION = 0.5, 2.0
 # A goal may add this many times the primary task's joint speed too, so that it is not dragged off.
 _HOLDING_EFFORT = 2.0
+# A bound may add this many times the harm that the first round did to it.
+_UNDOING = 2.0
 # A bound that is met with this much joint speed to spare leaves its direction to weaker holders.
 _AMPLE_SLACK = 0.5
 # How much plain distance counts, beside the holders' rows, when a limit forces a compromise.
@@ -30,8 +32,10 @@ _PLAIN_WEIGHT = 0.3
 def _serve_in_turn(
     holders: Indices,
     rows: Matrix,
+    ranks: Indices,
     role: Indices,
     engagement: Vector,
+    waiting: Vector,
     wanted: Vector,
     effort: Vector,
     damping: float,
@@ -46,11 +50,10 @@ def _serve_in_turn(
     count, total, freedom = 0, holders.size, rows.shape[1]
     for k in range(freedom):
         claimed[total, k] = 0.0
-    for turn in range(holders.size):
-        row = holders[turn]
+    for turn, row in enumerate(holders):
         if row < 0 or (role[row] == BOUND and not bounds):
             continue
-        missing = wanted[turn] - dot(rows, row, claimed, total)
+        missing = wanted[row] - dot(rows, row, claimed, total)
         claim = engagement[row] if role[row] == PUSH else 1.0
         if role[row] == BOUND and missing < 0.0:
             missing, claim = 0.0, 1.0 + missing / _AMPLE_SLACK
@@ -66,8 +69,21 @@ def _serve_in_turn(
         if usable <= _FADE_ENDS:
             continue
         claim *= min((usable - _FADE_ENDS) / (_FADE_STARTS - _FADE_ENDS), 1.0)
-        step = missing * usable / (usable**2 + damping**2)
-        step = claim * min(max(step, -effort[turn]), effort[turn]) / usable
+        # The step is the best compromise between the holder and its task's rows without a slot.
+        pull, stiffness = usable * missing, usable**2 + damping**2
+        for way in (-1, 1):
+            other = row + way
+            while 0 <= other < ranks.size and ranks[other] == ranks[row]:
+                if waiting[other] > 0.0:
+                    effect = dot(rows, other, claimed, count) / usable
+                    lacking = wanted[other] - dot(rows, other, claimed, total)
+                    lacking = max(lacking, 0.0) if role[other] == BOUND else lacking
+                    pull += waiting[other] * effect * lacking
+                    stiffness += waiting[other] * effect**2
+                other += way
+        if 2 * turn >= holders.size:  # An understudy is served by projection, never forced.
+            stiffness = max(stiffness, 1.0)
+        step = claim * min(max(pull / stiffness, -effort[row]), effort[row]) / usable
         share = math.sqrt(claim) / usable
         for k in range(freedom):
             claimed[total, k] += step * claimed[count, k]
@@ -80,6 +96,7 @@ def solve_blended(
     assignments: IndexMatrix,
     weights: Vector,
     rows: Matrix,
+    ranks: Indices,
     length: Vector,
     demand: Vector,
     given: Vector,
@@ -91,40 +108,44 @@ def solve_blended(
 ) -> None:
     """Write the weighted mean of each assignment's null-space `coordinates`.
 
-    A row of `assignments` lists holders, strongest first, with -1 for none. Goals and pushes are
-    served first. If that breaks a holder's bound, a second round corrects it.
+    A row of `assignments` lists holders, strongest first, then understudies, with -1 for none.
+    Goals and pushes are served first. If that breaks a bound, a second round corrects it.
     """
     slots, square = assignments.shape[1], 0.0
     for speed in primary_velocity:
         square += speed**2
-    claimed, scratch = np.empty((slots + 1, coordinates.size)), np.empty((2, slots))
-    wanted, effort = scratch[0], scratch[1]
+    claimed, scratch = np.empty((slots + 1, coordinates.size)), np.empty((5, ranks.size))
+    wanted, own_effort, effort = scratch[0], scratch[1], scratch[2]
+    waiting, correction = scratch[3], scratch[4]
+    for row in range(ranks.size):
+        wanted[row] = (demand[row] - given[row]) / length[row]
+        need = max(wanted[row], 0.0) if role[row] == BOUND else abs(wanted[row])
+        own_effort[row] = max(_FREE_EFFORT, _MOST_AMPLIFICATION * need)
+        own_effort[row] += _HOLDING_EFFORT * math.sqrt(square) * (role[row] == EXACT)
     coordinates[:] = 0.0
     for plan in range(weights.size):
         if weights[plan] == 0.0:
             continue
         holders = assignments[plan]
-        for turn in range(slots):
-            row = holders[turn]
+        for row in range(ranks.size):
+            waiting[row], effort[row] = engagement[row], own_effort[row]
+        for row in holders:
             if row >= 0:
-                wanted[turn] = (demand[row] - given[row]) / length[row]
-                need = max(wanted[turn], 0.0) if role[row] == BOUND else abs(wanted[turn])
-                effort[turn] = max(_FREE_EFFORT, _MOST_AMPLIFICATION * need)
-                effort[turn] += _HOLDING_EFFORT * math.sqrt(square) * (role[row] == EXACT)
+                waiting[row] = -1.0
         for bounds in (False, True):
             _serve_in_turn(
-                holders, rows, role, engagement, wanted, effort, damping, bounds, claimed
-            )
+                holders, rows, ranks, role, engagement, waiting, correction if bounds else wanted,
+                effort, damping, bounds, claimed,
+            )  # fmt: skip
             for k in range(coordinates.size):
                 coordinates[k] += weights[plan] * claimed[slots, k]
             broken = False
-            for turn in range(slots):
-                row = holders[turn]
-                if row >= 0 and role[row] == BOUND:
-                    wanted[turn] -= dot(rows, row, claimed, slots)
-                    broken |= wanted[turn] > 0.0
-                else:
-                    wanted[turn] = 0.0
+            for row in range(0 if bounds else ranks.size):
+                correction[row] = 0.0
+                if role[row] == BOUND and waiting[row] != 0.0:
+                    correction[row] = wanted[row] - dot(rows, row, claimed, slots)
+                    effort[row] += _UNDOING * max(correction[row] - wanted[row], 0.0)
+                    broken |= correction[row] > 0.0
             if not broken:
                 break
 
@@ -134,6 +155,7 @@ def blended_velocity(
     assignments: IndexMatrix,
     weights: Vector,
     rows: Matrix,
+    ranks: Indices,
     length: Vector,
     demand: Vector,
     given: Vector,
@@ -147,8 +169,8 @@ def blended_velocity(
 ) -> None:
     """`solve_blended`, as a joint velocity."""
     solve_blended(
-        assignments, weights, rows, length, demand, given, role, engagement, primary_velocity,
-        damping, coordinates,
+        assignments, weights, rows, ranks, length, demand, given, role, engagement,
+        primary_velocity, damping, coordinates,
     )  # fmt: skip
     lift(primary_velocity, basis, coordinates, velocity)
 

@@ -49,6 +49,8 @@ class HierarchicalSolver:
     def solve(self, problem: Problem) -> Vector:
         ideal = problem.unconstrained(self._damping)
         bound = problem.guard_bound
+        if problem.suspended is not None:
+            bound = np.where(problem.suspended, -np.inf, bound)
         if is_allowed(ideal, problem.lower, problem.upper, problem.guard_jacobian, bound):
             return ideal
         velocity = self._step(problem, ideal, problem.basis, problem.metric(), bound)
@@ -88,19 +90,22 @@ class HierarchicalSolver:
             level = "subtasks"
             metric = problem.metric()
             gradient = metric @ ((best - ideal) @ problem.basis)
-            return self._step_from_allowed(problem, best, problem.basis, metric, gradient, kept)
+            served = self._step_from_allowed(problem, best, problem.basis, metric, gradient, kept)
+            return problem.calmed(best, served).clip(problem.lower, problem.upper)
         except _LevelFailedError:
             problem.failure = (
                 f"{self.options.qp_solver} failed at the level of the {level}. The command keeps "
                 "the limits and serves the levels above."
             )
-            return best
+            return best.clip(problem.lower, problem.upper)
 
     def _keep_guards(
         self, problem: Problem, rank: int, best: Vector, basis: Matrix, kept: Vector, ideal: Vector
     ) -> Vector:
         """Serve the guards of one rank as well as possible, and record in `kept` how well."""
         members = problem.guard_rank == rank
+        if problem.suspended is not None:
+            members &= ~problem.suspended
         rows, bound = problem.guard_jacobian[members], problem.guard_bound[members]
         if np.any(rows @ best < bound - _MET):
             kept[members] = bound

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.solvers.blended_law import blended_metric, blended_velocity
@@ -22,18 +23,19 @@ class Carry:
     """Hides the jump in the secondary velocity when subtasks come or go, then fades out."""
 
     def __init__(self, velocity: Vector, duration: float) -> None:
-        self._velocity = velocity.copy()
+        self._velocity = velocity
         self._offset: Vector | None = None
         self._duration = duration
         self.share = 1.0
+
+    def advance(self, dt: float) -> None:
+        """Call before each tick, the first too, so that a change on every tick still fades."""
+        self.share = max(self.share - dt / self._duration, 0.0)
 
     def add_to(self, velocity: Vector, basis: Matrix) -> None:
         if self._offset is None:
             self._offset = self._velocity - velocity
         velocity += self.share * (basis @ (self._offset @ basis))
-
-    def advance(self, dt: float) -> None:
-        self.share -= dt / self._duration
 
 
 class Problem:
@@ -70,7 +72,12 @@ class Problem:
         # Falls from 1 to 0 as a margin or a push goes idle.
         self.engagement: Vector = np.ones(subtasks)
         self.letting_go: Vector = self.engagement
+        # The rows of one task share a rank, and lie side by side.
+        self.ranks: Indices = np.arange(subtasks)
         self.floor = 0.0
+        # Below 1 while the subtasks must be scaled down to keep a stalled robot from shaking.
+        self.calm = 1.0
+        self.suspended: NDArray[np.bool_] | None = None
         self.blend: Blend | None = None
         self.carry: Carry | None = None
 
@@ -120,13 +127,19 @@ class Problem:
             lift(self.primary_velocity, self.basis, self._coordinates, self._velocity)
         else:
             blended_velocity(
-                blend[0], blend[1], self.rows, self.length, self.subtask_demand, self.given,
-                self.role, self.engagement, self.primary_velocity, self.basis, damping,
+                blend[0], blend[1], self.rows, self.ranks, self.length, self.subtask_demand,
+                self.given, self.role, self.engagement, self.primary_velocity, self.basis, damping,
                 self._coordinates, self._velocity,
             )  # fmt: skip
         if self.carry is not None:
             self.carry.add_to(self._velocity, self.basis)
+        if self.calm < 1.0:
+            self._velocity[:] = self.calmed(self.primary_velocity, self._velocity)
         return self._velocity
+
+    def calmed(self, start: Vector, end: Vector) -> Vector:
+        """As much of the way from `start` to `end` as `calm` allows."""
+        return end if self.calm == 1.0 else start + self.calm * (end - start)
 
     def metric(self) -> Matrix:
         """The secondary cost of a null-space step away from the latest `unconstrained()`."""

@@ -4,7 +4,7 @@ import math
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel
-from wbc.limits import approach_speed
+from wbc.limits import approach_speed, braking_curve
 from wbc.scheduling.status import margin_urgency, status_of
 from wbc.tasks.table import (
     ACTIVATION,
@@ -27,7 +27,7 @@ _PRIMARY_MARGIN_ENDS = 0.95
 _RELEASE_TIME = 1.0
 # A push of this many units per second is as urgent as a violated margin.
 _URGENT_PUSH = 1.0
-# A guard counts on this share of the acceleration limits. The other tasks need the rest.
+# A row counts on this share of the acceleration limits. Other rows need the rest.
 _BRAKING_SHARE = 0.4
 
 
@@ -54,11 +54,27 @@ def fold(jacobian: Matrix, column: Indices, ratio: Vector, folded: Matrix) -> No
 
 
 @kernel
-def _feedback(tuning: Matrix, row: int, value: float, dt: float) -> float:
-    gain = min(tuning[row, GAIN], 1.0 / dt)
-    if tuning[row, KIND] == _GOAL:
-        return -gain * value
-    return min(gain * (tuning[row, ACTIVATION] - value), tuning[row, MAX_SPEED])
+def _braking(jacobian: Matrix, row: int, acceleration: Vector) -> float:
+    """The deceleration that a row can count on. Infinite if a DOF that moves it has no limit."""
+    square = 0.0
+    for dof in range(acceleration.size):
+        if jacobian[row, dof] != 0.0:
+            square += (jacobian[row, dof] * acceleration[dof]) ** 2
+            if math.isinf(square):
+                break
+    return _BRAKING_SHARE * math.sqrt(square) if square > 0.0 else math.inf
+
+
+@kernel
+def _feedback(
+    jacobian: Matrix, value: Vector, tuning: Matrix, row: int, acceleration: Vector, dt: float
+) -> float:
+    """`gain * error`, but no faster than can be braked before the error is gone."""
+    is_goal = tuning[row, KIND] == _GOAL
+    error = -value[row] if is_goal else tuning[row, ACTIVATION] - value[row]
+    rate = min(tuning[row, GAIN], 1.0 / dt)
+    speed = braking_curve(error, _braking(jacobian, row, acceleration), rate)
+    return speed if is_goal else min(speed, tuning[row, MAX_SPEED])
 
 
 @kernel
@@ -68,6 +84,7 @@ def gather_primary(
     drift: Vector,
     tuning: Matrix,
     chosen: Indices,
+    acceleration: Vector,
     dt: float,
     rows: Matrix,
     demand: Vector,
@@ -79,16 +96,17 @@ def gather_primary(
         while end < chosen.size and tuning[chosen[end], OWNER] == tuning[chosen[start], OWNER]:
             row = chosen[end]
             if tuning[row, KIND] == _GOAL:
-                square += (_feedback(tuning, row, value[row], dt) / tuning[row, MAX_SPEED]) ** 2
+                demand[end] = _feedback(jacobian, value, tuning, row, acceleration, dt)
+                square += (demand[end] / tuning[row, MAX_SPEED]) ** 2
             end += 1
         slowing = 1.0 / max(math.sqrt(square), 1.0)
         for k in range(start, end):
             row, active = chosen[k], 1.0
             if tuning[row, KIND] == _GOAL:
-                demand[k] = slowing * _feedback(tuning, row, value[row], dt) - drift[row]
+                demand[k] = slowing * demand[k] - drift[row]
                 error += value[row] ** 2
             elif tuning[row, KIND] == _MARGIN:
-                wanted = _feedback(tuning, row, value[row], dt) - drift[row]
+                wanted = _feedback(jacobian, value, tuning, row, acceleration, dt) - drift[row]
                 if wanted <= 0.0 or value[row] >= _PRIMARY_MARGIN_ENDS * tuning[row, ACTIVATION]:
                     active = 0.0
                 demand[k] = active * wanted
@@ -108,6 +126,7 @@ def gather_subtasks(
     drift: Vector,
     tuning: Matrix,
     chosen: Indices,
+    acceleration: Vector,
     dt: float,
     rows: Matrix,
     demand: Vector,
@@ -120,10 +139,10 @@ def gather_subtasks(
         kind = tuning[row, KIND]
         if kind == _GOAL:
             limit = tuning[row, MAX_SPEED]
-            asked = min(max(_feedback(tuning, row, value[row], dt), -limit), limit) - drift[row]
-            demand[k] = asked
+            feedback = _feedback(jacobian, value, tuning, row, acceleration, dt)
+            asked = demand[k] = min(max(feedback, -limit), limit) - drift[row]
         elif kind == _MARGIN:
-            demand[k] = _feedback(tuning, row, value[row], dt) - drift[row]
+            demand[k] = _feedback(jacobian, value, tuning, row, acceleration, dt) - drift[row]
             asked = max(demand[k], 0.0)
         else:
             asked = demand[k] = value[row]
@@ -191,15 +210,13 @@ def gather_guards(
     """
     for k in range(chosen.size):
         row = chosen[k]
-        braking = 0.0
         for dof in range(rows.shape[1]):
-            entry = rows[k, dof] = jacobian[row, dof]
-            braking += (entry * acceleration[dof]) ** 2 if entry != 0.0 else 0.0
-        braking = _BRAKING_SHARE * math.sqrt(braking) if braking > 0.0 else math.inf
+            rows[k, dof] = jacobian[row, dof]
+        braking = _braking(jacobian, row, acceleration)
         closing = approach_speed(value[row], braking, dt, tuning[row, GUARD_RATE])
         least = min(-closing, tuning[row, MAX_SPEED])
         if row < primary_end and tuning[row, KIND] != _GUARD:
-            least = max(least, _feedback(tuning, row, value[row], dt))
+            least = max(least, _feedback(jacobian, value, tuning, row, acceleration, dt))
         bound[k] = least - drift[row]
 
 

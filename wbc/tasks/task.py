@@ -1,6 +1,8 @@
 """The task contract."""
 
+import sys
 from collections.abc import Callable, Iterable, Sequence
+from difflib import get_close_matches
 from functools import cache
 from types import FunctionType
 from typing import (
@@ -28,7 +30,7 @@ from pydantic import (
     create_model,
 )
 
-from wbc.errors import WbcError
+from wbc.errors import ParameterError, WbcError
 from wbc.parameters import Parameters, explain, plain, validate
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Kind, Row, Rows
@@ -107,6 +109,8 @@ class Task:
     def __setattr__(self, field: str, value: Any) -> None:
         checks = _field_checks(type(self)).get(field)
         if checks is None:
+            if field[0] != "_" and not hasattr(self, field):
+                _refuse_misspelling(self, field, sys._getframe(1).f_locals.get("self"))
             _store(self, field, value)
             return
         try:
@@ -137,6 +141,14 @@ class Task:
 def plugin_name(task_class: type[Task]) -> str:
     """The name that a class was registered under, or else its own."""
     return vars(task_class).get("_plugin_name") or task_class.__name__
+
+
+def _refuse_misspelling(task: Task, field: str, assigner: Any) -> None:
+    """A task may give itself any attribute. From outside, a near miss is a lost command."""
+    fields = _field_checks(type(task))
+    if assigner is not task and (nearest := get_close_matches(field.lower(), fields, n=1)):
+        message = f"{task!r} has no parameter {field!r}. Did you mean {nearest[0]!r}?"
+        raise ParameterError(message, (field,))
 
 
 def watch(task: Task, table: Any) -> None:
