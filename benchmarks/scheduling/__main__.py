@@ -14,7 +14,7 @@ from benchmarks.scheduling.search import tune
 from benchmarks.scheduling.tables import report
 
 _TUNED = Path(__file__).with_name("tuned.json")
-_FIRST_TEST_SEED = 1000
+_FIRST_TEST_SEED = 2000
 
 
 def main(

@@ -30,7 +30,8 @@ class BaseAvoidance(Task):
     - obstacles: their names. Default: all.
     - speed: m/s straight away from an obstacle.
     - retreat: the share of an obstacle's approach speed that is added to that. A base that
-      must also hold its tool has little room to back away, so the default is none.
+      must also hold its tool has little room to back away, so the default is none. It is
+      all of that speed while the obstacle comes dead ahead.
     - sidestep: the share of its approach speed at which the base leaves its line of travel.
     - turn: rad/s at which the base's long axis is turned away from the obstacle.
     """
@@ -45,6 +46,8 @@ class BaseAvoidance(Task):
     retreat: NonNegativeFloat = 0.0
     sidestep: NonNegativeFloat = 1.0
     turn: NonNegativeFloat = 0.4
+    # At a lower rate the guard flees from a walker who is only passing close by.
+    guard_rate: PositiveFloat | list[PositiveFloat] = 10.0
 
     live = ("clearance", "sensing_range", "speed", "retreat", "sidestep", "turn")
 
@@ -142,7 +145,9 @@ def _push(
         pace = math.hypot(math.hypot(walk_x, walk_y), _SLOW)
         left_x, left_y = -walk_y / pace, walk_x / pace
         side = math.tanh((_BIAS - to_x * left_x - to_y * left_y) / _LANE)
-        back, aside = speed + retreat * approach, sidestep * approach * side
+        # Until a side is chosen, backing away is all that keeps the distance.
+        back = speed + max(retreat, 1.0 - side**2) * approach
+        aside = sidestep * approach * side
         value[0] += weight * (back * away_x + aside * left_x)
         value[1] += weight * (back * away_y + aside * left_y)
         # sin(2 x bearing) is stable where the obstacle faces the base's long side.

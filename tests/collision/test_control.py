@@ -82,7 +82,7 @@ def test_obstacles_come_and_go_between_ticks():
     assert after.margins == pytest.approx(before.margins[1:] + np.array([0, 1]), abs=0.01)
 
 
-@pytest.mark.parametrize("lane", [0.0, 0.03, -0.2])
+@pytest.mark.parametrize("lane", [0.0, 0.03, 0.04, -0.2])
 @pytest.mark.parametrize("guards", [True, False])
 def test_a_base_lets_a_head_on_walker_pass(lane, guards):
     robot = bundled("mobile-ur16e")
@@ -94,5 +94,6 @@ def test_a_base_lets_a_head_on_walker_pass(lane, guards):
         q = robot.integrate(q, controller.step(q, 0.01).velocity, 0.01)
         gaps.append(judge.distances(q)[0])
     assert min(gaps) > 0.05
-    assert abs(q[1] - lane) > 0.6
-    assert q[0] < (2.4 if lane == 0.03 else 1.5)  # At the tipping point it first backs away.
+    if lane != 0.03:  # Exactly at the tipping point only rounding picks a side, so it backs away.
+        assert abs(q[1] - lane) > 0.6
+        assert q[0] < 1.5

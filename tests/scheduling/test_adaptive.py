@@ -116,11 +116,11 @@ def literal_auction(urgency, ranks, held, rows, slots):
         usable = np.linalg.norm(
             rows - rows @ np.linalg.pinv(rows[spanning]) @ rows[spanning], axis=1
         )
-        stuck = held & (usable < 0.02)
-        out |= np.where(held, stuck & (not held[winners].all()), usable < 0.05)
+        stuck = held & (usable < 0.008)
+        out |= np.where(held, stuck & (not held[winners].all()), usable < 0.02)
         if out.all():
             break
-        bid = urgency * np.where(held, 1, np.minimum(usable / 0.1, 1))
+        bid = urgency * np.where(held, 1, np.minimum(usable / 0.04, 1))
         bid[stuck] = np.minimum(bid[stuck], 1)
         scale = min(0.5 + 0.5 * bid[~out].max(), 1)
         bid = np.where(held, bid + 0.11 * scale, np.where(bid < 0.05, -1, bid))
@@ -136,7 +136,7 @@ def literal_auction(urgency, ranks, held, rows, slots):
 def test_auction_equals_its_literal_form(seed):
     rng = np.random.default_rng(seed)
     for _ in range(10):
-        rows = rng.normal(size=(7, 4)) * 10 ** rng.uniform(-2.3, -0.3, (7, 1))
+        rows = rng.normal(size=(7, 4)) * 10 ** rng.uniform(-2.7, -0.3, (7, 1))
         rows[rng.integers(7)] = 0.0
         urgency, ranks = 2 * rng.random(7) ** 3, np.sort(rng.integers(0, 5, 7))
         held, winners = rng.integers(0, 2, 7), np.zeros(4, np.int64)

@@ -64,7 +64,7 @@ def serve(plan, rows, ranks, wanted, effort, role, engagement, bounds):
     waiting = engagement * ~np.isin(np.arange(len(rows)), plan)
     for turn, j in enumerate(plan):
         missing, usable = wanted - rows @ z, np.sqrt(max(rows[j] @ P @ rows[j], 1e-30))
-        claim = np.clip((usable - 0.03) / 0.07, 0, 1) * (engagement[j] if role[j] == PUSH else 1)
+        claim = np.clip((usable - 0.015) / 0.035, 0, 1) * (engagement[j] if role[j] == PUSH else 1)
         if role[j] == BOUND:
             claim *= bounds * np.clip(1 + missing[j] / 0.5, 0, 1)
         missing = np.where(role == BOUND, np.maximum(missing, 0), missing)

@@ -14,10 +14,10 @@ _BAND = 0.15
 LOYALTY = 0.11
 IDLE = 0.05
 # The share of its row that a challenger needs left to it: to bid at all, and to bid in full.
-_USABLE_TO_WIN, _USABLE_TO_BID = 0.05, 0.1
+_USABLE_TO_WIN, _USABLE_TO_BID = 0.02, 0.04
 # A holder with less than this is stuck. It keeps its slot, or one that chases an unreachable goal
 # would lose and retake it for ever, unless a newcomer repeats it or its row is void.
-_STUCK, _VOID = 0.02, 1e-6
+_STUCK, _VOID = 0.008, 1e-6
 # Among the rows of one task, which share a priority, a holder's merit counts this many times.
 _TENURE = 4.0
 _OUT = -math.inf

@@ -15,7 +15,7 @@ from wbc.solvers.null_space import lift
 from wbc.solvers.roles import BOUND, EXACT, PUSH
 
 # Service fades out between these shares of a row left to it by stronger holders.
-_FADE_STARTS, _FADE_ENDS = 0.1, 0.03
+_FADE_STARTS, _FADE_ENDS = 0.05, 0.015
 # One holder may add this much joint speed, or this many times its own shortfall.
 _FREE_EFFORT, _MOST_AMPLIFICATION = 0.5, 2.0
 # A goal may add this many times the primary task's joint speed too, so that it is not dragged off.
