@@ -51,6 +51,12 @@ def kernel(function: Function) -> Function:
     return _compile(function, types)
 
 
+def unchecked(compiled: Function) -> Function:
+    """A kernel without the check of its argument types, for a caller that made the arrays."""
+    overloads = getattr(compiled, "overloads", None)
+    return next(iter(overloads.values())).entry_point if overloads else compiled
+
+
 def _compile(function: Any, types: tuple[Any, ...], **options: bool) -> Any:
     try:
         compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)

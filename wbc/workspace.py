@@ -8,6 +8,7 @@ import numpy as np
 
 from wbc.arrays import Indices, Vector
 from wbc.command import Layout
+from wbc.kernel import unchecked
 from wbc.limits import Limits
 from wbc.solvers.problem import Problem
 from wbc.solvers.roles import BOUND, EXACT, PUSH
@@ -71,9 +72,10 @@ class Workspace:
         self.status, self._previous = part["status"], part["free_velocity"]
         state, value, drift = table.state, table.value, table.drift
         self._gather = partial(
-            gather, table.jacobian, folded, value, drift, table.tuning, limits.table, limits.free,
-            limits.column, limits.ratio, limits.acceleration, state.joints, state.velocity,
-            self._primary, self._subtasks, self._guards, sum(entry.is_primary for entry in entries),
+            unchecked(gather), table.jacobian, folded, value, drift, table.tuning, limits.table,
+            limits.free, limits.column, limits.ratio, limits.acceleration, state.joints,
+            state.velocity, self._primary, self._subtasks, self._guards,
+            sum(entry.is_primary for entry in entries),
             problem.lower, problem.upper, problem.primary_jacobian, problem.primary_demand,
             problem.subtask_jacobian, problem.subtask_demand, self.status, problem.engagement,
             problem.guard_jacobian, problem.guard_bound,
@@ -81,9 +83,10 @@ class Workspace:
         self._shaking: Vector = np.zeros(CHANGE + dofs)
         # Records a velocity over the free DOFs as the state's, given dt. See `transfer.accept`.
         self.accept: Callable[[Vector, float], float] = partial(
-            accept, problem.primary_jacobian, problem.primary_demand, problem.subtask_jacobian,
-            problem.subtask_demand, problem.guard_jacobian, problem.guard_bound, value,
-            state.joints, limits.column, limits.ratio, self.record, state.velocity, self._shaking,
+            unchecked(accept), problem.primary_jacobian, problem.primary_demand,
+            problem.subtask_jacobian, problem.subtask_demand, problem.guard_jacobian,
+            problem.guard_bound, value, state.joints, limits.column, limits.ratio, self.record,
+            state.velocity, self._shaking,
         )  # fmt: skip
         self.restart()
 

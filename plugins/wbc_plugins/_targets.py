@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 import pinocchio as pin
+from numpy import ndarray
 from pydantic import PlainValidator, WithJsonSchema
 
 from wbc import WbcError
@@ -50,7 +51,7 @@ def _make_rigid(m: Matrix) -> bool:
 
 
 def _copy(value: Any) -> Any:
-    if type(value) is np.ndarray and value.dtype is _FLOAT:
+    if type(value) is ndarray and value.dtype is _FLOAT:
         return value.copy()
     try:
         array = np.array(value, order="C")
@@ -77,7 +78,7 @@ def _pose(value: Any) -> Any:
     """A position (3), a rotation (3 x 3) or a transform (4 x 4)."""
     if type(value) is pin.SE3:
         value = value.homogeneous
-    if type(value) is not np.ndarray:
+    if type(value) is not ndarray:
         if value is None:
             return None
         if isinstance(value, Mapping):
@@ -136,9 +137,11 @@ def _orientation(value: Any) -> Any:
 def _twist(value: Any) -> Any:
     if value is None:
         return None
-    twist = as_vector(value, None)
-    if twist.size not in (3, 6):
+    twist = _copy(value)
+    if twist.shape not in ((3,), (6,)):
         raise ValueError("must be 3 numbers (m/s), or 6 (m/s, then rad/s)")
+    if not _is_finite(twist):
+        raise ValueError(f"must be finite, and below {_LARGEST:g}")
     return twist
 
 

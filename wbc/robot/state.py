@@ -1,6 +1,7 @@
 """The kinematics of one tick, computed once and shared by every task."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,22 +50,21 @@ class State:
         self.placements: Matrix = packed_view(self.data.oMi)
         self.motions: Matrix = self.data.J.reshape(6, -1).T
         self._unit_blocks = _unit_blocks(model)
-        self._q_index = np.array(robot.q_index, dtype=np.int64)
-        self._continuous = np.array(robot.continuous, dtype=np.int64)
+        q_index, continuous = robot.q_index.astype(np.int64), robot.continuous.astype(np.int64)
+        self._read = partial(_read, self._unit_blocks, q_index, continuous, self.q, self.joints)
+        self._kinematics = partial(pin.computeJointJacobians, model, self.data, self.q)
         self.update(self.q.copy())
 
     def update(self, q: Any) -> None:
         """Move to configuration `q` (nq). A refused `q` changes nothing."""
         try:
-            fault = _read(
-                q, self._unit_blocks, self._q_index, self._continuous, self.q, self.joints
-            )
+            fault = self._read(q)
         except TypeError:  # Not contiguous float64.
             self.update(as_array(q, self.q.shape, "q"))
             return
         if fault:
             raise self._refusal(q, fault)
-        pin.computeJointJacobians(self._model, self.data, self.q)
+        self._kinematics()
 
     def position(self, frame: str) -> Vector:
         """The origin of a frame (3)."""
@@ -124,12 +124,12 @@ def _unit_blocks(model: Any) -> IndexMatrix:
 
 @kernel
 def _read(
-    given: Vector,
     unit_blocks: IndexMatrix,
     q_index: Indices,
     continuous: Indices,
     q: Vector,
     joints: Vector,
+    given: Vector,
 ) -> int:
     """Check and copy q. Returns 0, -1 for a bad size or number, or 1 + the bad unit block."""
     if given.size != q.size:

@@ -8,7 +8,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
-from wbc.kernel import kernel
+from wbc.kernel import kernel, unchecked
 from wbc.scheduling.assignments import decide
 from wbc.scheduling.auction import LOYALTY
 from wbc.scheduling.base import BaseScheduler
@@ -72,6 +72,9 @@ def _advance(
                     )
 
 
+_advance_unchecked = unchecked(_advance)
+
+
 class AdaptiveScheduler(BaseScheduler):
     """Gives slots by urgency, priority and geometry, and hands them over within `shift_time`."""
 
@@ -125,7 +128,7 @@ class AdaptiveScheduler(BaseScheduler):
         """`update` for a caller that has checked its arrays. Rows of one task share a rank."""
         if urgency.size != self.subtasks:
             raise WbcError("Another controller has changed this scheduler. Give each its own.")
-        _advance(
+        _advance_unchecked(
             urgency, ranks, role, rows, dt / self.shift_time, self.gamma, self._loyalty,
             self._clock, self._filtered, self._seats, self._orders, self._ages, self._weights,
             self._merging,

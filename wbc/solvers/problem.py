@@ -6,10 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
+from wbc.kernel import unchecked
 from wbc.solvers.blended_law import blended_metric, blended_velocity
 from wbc.solvers.merged_law import solve_merged
 from wbc.solvers.null_space import lift, split_freedom
 from wbc.solvers.roles import BOUND, EXACT
+
+_split_freedom, _blended_velocity = unchecked(split_freedom), unchecked(blended_velocity)
 
 
 class Blend(NamedTuple):
@@ -103,7 +106,7 @@ class Problem:
 
     def factor(self) -> None:
         """Solve the primary task, and project the subtasks into its null space."""
-        freedom = split_freedom(
+        freedom = _split_freedom(
             self.primary_jacobian, self.primary_demand, self.subtask_jacobian, self.dt,
             self.primary_velocity, self.basis, self.rows, self.length, self.given,
         )  # fmt: skip
@@ -126,7 +129,7 @@ class Problem:
             )  # fmt: skip
             lift(self.primary_velocity, self.basis, self._coordinates, self._velocity)
         else:
-            blended_velocity(
+            _blended_velocity(
                 blend[0], blend[1], self.rows, self.ranks, self.length, self.subtask_demand,
                 self.given, self.role, self.engagement, self.primary_velocity, self.basis, damping,
                 self._coordinates, self._velocity,
