@@ -49,6 +49,7 @@ class Workspace:
             problem.guard_rank[index] = table.tuning[row, OWNER] - first * (len(entries) + 1)
         folded = np.zeros((len(entries), dofs)) if dofs < limits.ratio.size else table.jacobian
         problem.ranks = table.tuning[self._subtasks, OWNER].astype(np.int64)
+        self._guarded = np.isin(self._subtasks, self._guards).astype(np.int64)
         self.urgency: Vector = np.zeros(count)
 
         # One copy of this record gives a command all of its diagnostics.
@@ -159,6 +160,7 @@ class Workspace:
         table, problem = self.table, self.problem
         update_urgency(
             table.value, table.drift, table.tuning, self._subtasks, problem.subtask_jacobian,
-            self._previous, problem.given, problem.engagement, horizon, dt, self.urgency,
+            self._previous, problem.given, problem.engagement, self._guarded, horizon, dt,
+            self.urgency,
         )  # fmt: skip
         return self.urgency

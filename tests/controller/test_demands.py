@@ -73,8 +73,9 @@ def test_demands_guards_statuses_and_urgencies(seed, acceleration):
         np.where([1, 1, 0, 1, 0], missing, missing * (missing * x > 0) * engaged)
     )
 
-    closing = -d[2] - min(0, J[2] @ problem.primary_velocity)
-    soon = 2 * (1 - h[2] / (closing * controller.scheduler.horizon)) if closing > 0 else 0
-    near = max(min(2 - h[2] / 0.2, 1), 2 - 4 * h[2] / 0.2)
+    closing = -d[2] - J[2] @ problem.primary_velocity
+    soon = 2 * (1 - max(h[2], 0) / (3 * closing)) if closing > 1e-3 else 0
+    coasting = 2 * (1 - max(h[2], 0) / (3 * -d[2])) if d[2] < -1e-3 else 0
+    near = min(max(2 - h[2] / 0.2, coasting), 1)
     urgency = [1, 1, np.clip(max(near, soon), 0, 2), 1, engaged[4] * (1 + min(abs(h[4]), 1))]
     assert controller._workspace.urgency == pytest.approx(urgency)

@@ -190,3 +190,11 @@ def test_a_scheduler_that_refuses_a_change_or_is_shared_does_no_harm(robot):
     first.add_subtask(target("base_y"))
     with pytest.raises(wbc.WbcError, match="its own"):
         second.step(np.zeros(9), 0.01)
+
+
+@pytest.mark.parametrize(("order", "end"), [(1, 0.0), (-1, 0.2)])
+def test_a_goal_that_presses_on_a_guarded_margin_comes_to_rest(robot, order, end):
+    tasks = [target("base_x", -1.0), threshold("base_x", lower=0.0)][::order]
+    path, v, _ = drive(wbc.Controller(robot, [], tasks), np.eye(9)[0], 10.0)
+    assert path[-1, 0] == pytest.approx(end, abs=1e-3)
+    assert np.abs(v[-400:]).max() < 1e-3

@@ -4,6 +4,8 @@ import math
 
 from wbc.kernel import kernel
 
+_TRACE = 1e-3
+
 
 @kernel
 def _logistic(x: float) -> float:
@@ -19,13 +21,16 @@ def status_of(demand: float, slope: float, width: float) -> float:
 
 
 @kernel
-def margin_urgency(margin: float, activation: float, closing: float, horizon: float) -> float:
-    """From 0 to 2: 1 at the activation distance, or with half of `horizon` left; 2 when violated.
+def predicted_urgency(margin: float, closing: float, horizon: float) -> float:
+    """From 0 with `horizon` seconds left at the `closing` speed, to 2 with none."""
+    reach = closing * horizon
+    # A margin that is already zero must not turn urgent for a trace of closing speed.
+    return 2.0 * (1.0 - max(margin, 0.0) / reach) if reach > max(margin, _TRACE) else 0.0
 
-    `closing` is the speed at which the margin is being used up.
-    """
+
+@kernel
+def margin_urgency(margin: float, activation: float, closing: float, horizon: float) -> float:
+    """From 0 to 2: 1 at the activation distance, or with half of `horizon` left; 2 at zero."""
     depth = margin / activation
-    need = max(min(2.0 - depth, 1.0), 2.0 - 4.0 * depth)
-    if closing * horizon > max(margin, 0.0):
-        need = max(need, 2.0 * (1.0 - margin / (closing * horizon)))
-    return min(max(need, 0.0), 2.0)
+    near = max(min(2.0 - depth, 1.0), 2.0 - 4.0 * depth)
+    return min(max(near, predicted_urgency(margin, closing, horizon)), 2.0)

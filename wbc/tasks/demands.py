@@ -5,7 +5,7 @@ import math
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel
 from wbc.limits import approach_speed, braking_curve
-from wbc.scheduling.status import margin_urgency, status_of
+from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
 from wbc.tasks.table import (
     ACTIVATION,
     GAIN,
@@ -167,6 +167,7 @@ def update_urgency(
     previous: Vector,
     given: Vector,
     engagement: Vector,
+    guarded: Indices,
     horizon: float,
     dt: float,
     urgency: Vector,
@@ -174,7 +175,8 @@ def update_urgency(
     """Write each subtask's urgency. A goal's is 1, reached or not, so that it keeps its slot.
 
     A margin is taken to close at the worse of two rates: that under the `previous` command, and
-    the one `given` by the primary task alone.
+    the one `given` by the primary task alone. If it is `guarded`, only the second can lift it above
+    a goal: otherwise it would take its slot from that goal, recover, and lose it again for ever.
     """
     for k in range(chosen.size):
         row = chosen[k]
@@ -188,6 +190,10 @@ def update_urgency(
             rate += rows[k, dof] * previous[dof]
         closing = -drift[row] - min(rate, given[k])
         need = margin_urgency(value[row], tuning[row, ACTIVATION], closing, horizon)
+        if guarded[k]:
+            need = max(
+                min(need, 1.0), predicted_urgency(value[row], -drift[row] - given[k], horizon)
+            )
         urgency[k] = max(need, urgency[k] - dt / _RELEASE_TIME)
 
 
