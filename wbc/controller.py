@@ -9,7 +9,7 @@ import numpy as np
 from wbc.arrays import Matrix, Vector, as_array, as_time_step
 from wbc.collision.obstacles import Obstacles
 from wbc.command import Command
-from wbc.errors import TaskError, WbcError
+from wbc.errors import WbcError
 from wbc.limits import Limits
 from wbc.robot.robot import Robot
 from wbc.robot.state import State
@@ -19,7 +19,7 @@ from wbc.solvers import SOLVERS, as_gamma, as_solver
 from wbc.solvers.problem import Carry
 from wbc.tasks.markers import Marker
 from wbc.tasks.roster import Roster
-from wbc.tasks.table import ACTIVATION, RowTable
+from wbc.tasks.table import ACTIVATION, RowTable, task_failure
 from wbc.tasks.task import Task
 from wbc.workspace import Workspace
 
@@ -113,7 +113,7 @@ class Controller:
         calm = work.accept(solved, dt)
         if calm < 0.0:
             problem.failure = "The solver returned NaN or infinity. The command is a stop."
-            calm = work.accept(self._stop(), dt)
+            calm = work.accept(problem.stop(), dt)
         problem.calm = calm
 
         self._time = time + dt
@@ -162,8 +162,7 @@ class Controller:
             try:
                 drawn += [(owner, marker) for marker in task.markers(self.state, rows)]
             except Exception as error:
-                message = f"Task {owner!r} failed in markers: {type(error).__name__}: {error}"
-                raise TaskError(message, owner) from error
+                raise task_failure(owner, "markers", error) from error
         return drawn
 
     def __reduce__(self) -> Any:
@@ -300,8 +299,4 @@ class Controller:
             return as_array(self._solver.solve(problem), problem.lower.shape, "its velocity")
         except Exception as error:
             problem.failure = f"Solver {name} failed, so the command is a stop: {error}"
-            return self._stop()
-
-    def _stop(self) -> Vector:
-        problem = self._workspace.problem
-        return np.clip(0.0, problem.lower, problem.upper)
+            return problem.stop()

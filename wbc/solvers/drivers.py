@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import daqp
 import numpy as np
+from scipy.optimize import nnls
 
 from wbc.arrays import Matrix, Vector
 from wbc.errors import look_up
@@ -43,7 +44,19 @@ def _solve_with_daqp(
     return solution if flag in _DAQP_SOLVED else None
 
 
-class _Osqp:
+class _Iterative:
+    """A driver for a library that is only asked for a projection, which is then polished."""
+
+    def __call__(
+        self, hessian: Matrix, gradient: Vector, rows: Matrix, lower: Vector, upper: Vector
+    ) -> Vector | None:
+        return _solve_whitened(self._project, hessian, gradient, rows, lower, upper)
+
+    def _project(self, rows: Matrix, lower: Vector, upper: Vector) -> Vector | None:
+        raise NotImplementedError
+
+
+class _Osqp(_Iterative):
     """Keeps one warm workspace for each shape of problem that it has met lately."""
 
     def __init__(self) -> None:
@@ -63,11 +76,6 @@ class _Osqp:
         )  # fmt: skip
         return workspace
 
-    def __call__(
-        self, hessian: Matrix, gradient: Vector, rows: Matrix, lower: Vector, upper: Vector
-    ) -> Vector | None:
-        return _solve_whitened(self._project, hessian, gradient, rows, lower, upper)
-
     def _project(self, rows: Matrix, lower: Vector, upper: Vector) -> Vector | None:
         workspace = self._workspace(*rows.shape)
         workspace.update(Ax=rows.ravel(order="F"), l=lower, u=upper)
@@ -78,16 +86,11 @@ class _Osqp:
         return result.x
 
 
-class _Qpsolvers:
+class _Qpsolvers(_Iterative):
     def __init__(self, name: str) -> None:
         from qpsolvers import solve_qp
 
         self._name, self._solve_qp = name, solve_qp
-
-    def __call__(
-        self, hessian: Matrix, gradient: Vector, rows: Matrix, lower: Vector, upper: Vector
-    ) -> Vector | None:
-        return _solve_whitened(self._project, hessian, gradient, rows, lower, upper)
 
     def _project(self, rows: Matrix, lower: Vector, upper: Vector) -> Vector | None:
         size = rows.shape[1]
@@ -146,8 +149,6 @@ def _solve_whitened(
 
 def _polish(guess: Vector, normals: Matrix, bounds: Vector) -> Vector | None:
     """The exact nearest point, sought among the planes that `guess` touches or has missed."""
-    from scipy.optimize import nnls
-
     touched = normals @ guess > bounds - 1e-4 * (1.0 + np.abs(guess).max())
     target = np.zeros(guess.size + 1)
     target[-1] = 1.0

@@ -54,18 +54,18 @@ class HierarchicalSolver:
         if is_allowed(ideal, problem.lower, problem.upper, problem.guard_jacobian, bound):
             return ideal
         velocity = self._step(problem, ideal, problem.basis, problem.metric(), bound)
-        return self._level_by_level(problem, ideal.copy()) if velocity is None else velocity
+        return self._level_by_level(problem, ideal.copy(), bound) if velocity is None else velocity
 
-    def _level_by_level(self, problem: Problem, ideal: Vector) -> Vector:
+    def _level_by_level(self, problem: Problem, ideal: Vector, bound: Vector) -> Vector:
         """Something must give. Each level keeps what the levels before it achieved."""
-        best = np.clip(0.0, problem.lower, problem.upper)
-        kept = np.full(problem.guard_bound.size, -np.inf)
+        best = problem.stop()
+        kept = np.full(bound.size, -np.inf)
         ranks = sorted(set(problem.guard_rank.tolist()))
         everything = np.eye(best.size)
         level = "guards"
         try:
             for rank in (rank for rank in ranks if rank < 0):
-                best = self._keep_guards(problem, rank, best, everything, kept, ideal)
+                best = self._keep_guards(problem, bound, rank, best, everything, kept, ideal)
 
             level = "primary task"
             met = None
@@ -76,7 +76,7 @@ class HierarchicalSolver:
                 wanted = rows @ problem.primary_velocity
                 rest = np.zeros(best.size)
                 best = self._least_violation(
-                    problem, rows, wanted, wanted, best, everything, kept, rest
+                    problem, rows, wanted, best, everything, kept, rest, exact=True
                 )
                 problem.settle_primary(best)
                 ideal = problem.unconstrained(self._damping)
@@ -85,7 +85,7 @@ class HierarchicalSolver:
 
             level = "guards"
             for rank in (rank for rank in ranks if rank >= 0):
-                best = self._keep_guards(problem, rank, best, problem.basis, kept, ideal)
+                best = self._keep_guards(problem, bound, rank, best, problem.basis, kept, ideal)
 
             level = "subtasks"
             metric = problem.metric()
@@ -100,13 +100,18 @@ class HierarchicalSolver:
             return best.clip(problem.lower, problem.upper)
 
     def _keep_guards(
-        self, problem: Problem, rank: int, best: Vector, basis: Matrix, kept: Vector, ideal: Vector
+        self,
+        problem: Problem,
+        bounds: Vector,
+        rank: int,
+        best: Vector,
+        basis: Matrix,
+        kept: Vector,
+        ideal: Vector,
     ) -> Vector:
         """Serve the guards of one rank as well as possible, and record in `kept` how well."""
         members = problem.guard_rank == rank
-        if problem.suspended is not None:
-            members &= ~problem.suspended
-        rows, bound = problem.guard_jacobian[members], problem.guard_bound[members]
+        rows, bound = problem.guard_jacobian[members], bounds[members]
         if np.any(rows @ best < bound - _MET):
             kept[members] = bound
             metric = np.eye(basis.shape[1])
@@ -115,9 +120,8 @@ class HierarchicalSolver:
             if met is None:
                 kept[members] = -np.inf
                 near = bound > np.minimum(rows * problem.lower, rows * problem.upper).sum(axis=1)
-                ceiling = np.full(np.count_nonzero(near), np.inf)
                 met = self._least_violation(
-                    problem, rows[near], bound[near], ceiling, best, basis, kept, ideal
+                    problem, rows[near], bound[near], best, basis, kept, ideal, exact=False
                 )
             best = met
         kept[members] = np.minimum(bound, rows @ best)
@@ -128,13 +132,14 @@ class HierarchicalSolver:
         problem: Problem,
         rows: Matrix,
         least: Vector,
-        most: Vector,
         best: Vector,
         basis: Matrix,
         kept: Vector,
         rest: Vector,
+        *,
+        exact: bool,
     ) -> Vector:
-        """Minimise how far `rows @ v` lies outside [least, most], moving only along `basis`.
+        """Minimise how far `rows @ v` is below `least`, or above it too if `exact`, along `basis`.
 
         The cost is flat in some directions, so each QP adds a small pull towards the last answer.
         """
@@ -142,7 +147,7 @@ class HierarchicalSolver:
         if freedom == 0:
             return best
         reduced = rows @ basis
-        exact = least is most
+        most = least if exact else np.inf
 
         def improve(velocity: Vector, weight: float, anchor: Vector) -> Vector:
             rates = rows @ velocity

@@ -144,6 +144,10 @@ class Problem:
         """As much of the way from `start` to `end` as `calm` allows."""
         return end if self.calm == 1.0 else start + self.calm * (end - start)
 
+    def stop(self) -> Vector:
+        """The allowed velocity that is nearest to standing still."""
+        return np.clip(0.0, self.lower, self.upper)
+
     def metric(self) -> Matrix:
         """The secondary cost of a null-space step away from the latest `unconstrained()`."""
         if self.blend is not None:

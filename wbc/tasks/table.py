@@ -90,9 +90,7 @@ class RowTable:
         except Exception as error:
             owner = next(name for name, (_, own) in self.tasks.items() if own is rows)
             self.clear()
-            raise TaskError(
-                f"Task {owner!r} failed in update: {type(error).__name__}: {error}", owner
-            ) from error
+            raise task_failure(owner, "update", error) from error
 
     def refuse(self, index: int) -> TaskError:
         """The error for a row that holds an unusable number."""
@@ -109,6 +107,11 @@ class RowTable:
             "Write finite numbers of ordinary size.",
             entry.owner,
         )
+
+
+def task_failure(owner: str, method: str, error: Exception) -> TaskError:
+    """The error for a task whose `method` raised."""
+    return TaskError(f"Task {owner!r} failed in {method}: {type(error).__name__}: {error}", owner)
 
 
 def evaluate(task: Task, state: State) -> tuple[list[Row], Rows]:
@@ -128,9 +131,7 @@ def _declared_rows(owner: str, task: Task, state: State) -> list[Row]:
         error.task = owner
         raise
     except Exception as error:
-        raise TaskError(
-            f"Task {owner!r} failed in setup: {type(error).__name__}: {error}", owner
-        ) from error
+        raise task_failure(owner, "setup", error) from error
     for row in rows:
         if not isinstance(row, Row):
             raise TaskError(f"Task {owner!r}: setup must return a list of wbc.Row.", owner)
