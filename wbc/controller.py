@@ -68,7 +68,8 @@ class Controller:
         self._trusts_solver = type(self._solver) in SOLVERS.values()
         self._time = 0.0
         self._carry: Carry | None = None
-        self._workspace = work = self._build_workspace()
+        # The second is that of the last tick, which several changes in a row must all fade from.
+        self._workspace = self._last_used = work = self._build_workspace()
         self._scheduler: Any = as_scheduler(scheduler, work.slots, len(work.subtasks))
         self._is_adaptive = isinstance(self._scheduler, AdaptiveScheduler)
         self._trusts_scheduler = type(self._scheduler) in SCHEDULERS.values()
@@ -116,7 +117,7 @@ class Controller:
             calm = work.accept(problem.stop(), dt)
         problem.calm = calm
 
-        self._time = time + dt
+        self._time, self._last_used = time + dt, work
         return Command(
             self._layout, work.record.copy(), state.velocity.copy(), merging, time, dt,
             primary_error, problem.failure,
@@ -261,9 +262,9 @@ class Controller:
             smooth = self._is_adaptive and new.slots == old.slots
         else:
             smooth = True
-        if self._time > 0.0 and (not smooth or new.misses(old)):
+        if self._time > 0.0 and (not smooth or new.misses(self._last_used)):
             duration = getattr(self._scheduler, "shift_time", _CARRY_TIME)
-            self._carry = Carry(old.secondary_velocity(), duration)
+            self._carry = Carry(self._last_used.secondary_velocity(), duration)
         self._adopt(new)
         return new
 

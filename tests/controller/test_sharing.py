@@ -198,3 +198,16 @@ def test_a_goal_that_presses_on_a_guarded_margin_comes_to_rest(robot, order, end
     path, v, _ = drive(wbc.Controller(robot, [], tasks), np.eye(9)[0], 10.0)
     assert path[-1, 0] == pytest.approx(end, abs=1e-3)
     assert np.abs(v[-400:]).max() < 1e-3
+
+
+@pytest.mark.parametrize("scheduler", ["adaptive", "paper", "fixed", "weighted"])
+def test_several_changes_between_two_ticks_cause_no_jump(robot, scheduler):
+    tasks = [target(joint, 1.0, name=joint, max_speed=0.1) for joint in robot.joint_names[:3]]
+    controller = wbc.Controller(robot, hold_tool(), tasks, scheduler)
+    path, before, _ = drive(controller, robot.configuration(SERVING), 0.2, 0.002)
+    controller.rank_subtask("base_yaw", 0)
+    controller.remove_subtask("base_x")
+    _, after, _ = drive(controller, path[-1], 0.6, 0.002)
+    changed = np.abs(after[-1] - before[-1]).max()
+    assert changed > 0.03
+    assert np.abs(np.diff(after, axis=0, prepend=before[-1:])).max() < 0.03 * changed
