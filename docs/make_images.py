@@ -15,7 +15,7 @@ from playwright.sync_api import sync_playwright
 
 import wbc
 from wbc.scenario import simulate
-from wbc.viz.report import write_report
+from wbc.viz.report.run_report import write_report
 
 IMAGES = Path(__file__).with_name("images")
 STILL_TIME = 7.3

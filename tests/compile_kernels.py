@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 HALVES = [
-    "import wbc.controller",
-    "import wbc.collision.contact, wbc.collision.proximity, wbc.tasks.registry as plugins\n"
+    "import wbc.control.controller",
+    "import wbc.collision.contact, wbc.tasks.proximity, wbc.tasks.registry as plugins\n"
     "for name in plugins.task_names(): plugins.task_class(name)",
 ]
 

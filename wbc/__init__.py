@@ -4,41 +4,40 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from wbc.errors import WbcError
+from wbc.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from wbc.collision.obstacles import Obstacles
-    from wbc.command import Command
-    from wbc.controller import Controller
+    from wbc.control.command import Command
+    from wbc.control.controller import Controller
     from wbc.robot.robot import Robot, RobotWarning
-    from wbc.robot.state import State
+    from wbc.runs.check import check_task
     from wbc.scenario.loading import load_scenario
-    from wbc.scenario.recorder import Recorder
     from wbc.scheduling import create_scheduler
     from wbc.solvers import create_solver, resolve
-    from wbc.tasks.check import check_task
     from wbc.tasks.markers import Marker
     from wbc.tasks.registry import create_task, register
     from wbc.tasks.rows import Row, Rows
+    from wbc.tasks.state import State
     from wbc.tasks.task import Task
-    from wbc.viz.viewer import Viewer
-
-__version__ = "0.1.0"
+    from wbc.viz.live.viewer import Viewer
+    from wbc.viz.report.recorder import Recorder
 
 # Loaded on first use, so that `wbc --help` does not wait for Pinocchio and Numba.
 _HOMES = {
-    "Command": "wbc.command",
-    "Controller": "wbc.controller",
+    "Command": "wbc.control.command",
+    "Controller": "wbc.control.controller",
     "Marker": "wbc.tasks.markers",
     "Obstacles": "wbc.collision.obstacles",
-    "Recorder": "wbc.scenario.recorder",
+    "Recorder": "wbc.viz.report.recorder",
     "Robot": "wbc.robot.robot",
     "RobotWarning": "wbc.robot.robot",
     "Row": "wbc.tasks.rows",
     "Rows": "wbc.tasks.rows",
-    "State": "wbc.robot.state",
+    "State": "wbc.tasks.state",
     "Task": "wbc.tasks.task",
-    "Viewer": "wbc.viz.viewer",
-    "check_task": "wbc.tasks.check",
+    "Viewer": "wbc.viz.live.viewer",
+    "check_task": "wbc.runs.check",
     "create_scheduler": "wbc.scheduling",
     "create_solver": "wbc.solvers",
     "create_task": "wbc.tasks.registry",

@@ -8,7 +8,7 @@ from wbc.kernel import kernel
 from wbc.tasks.paths import Path
 
 if TYPE_CHECKING:
-    from wbc.collision.proximity import Proximity
+    from wbc.tasks.proximity import Proximity
 
 __all__ = ["IndexMatrix", "Indices", "Matrix", "Path", "Proximity", "Vector", "kernel", "look_up"]
 
@@ -16,6 +16,6 @@ __all__ = ["IndexMatrix", "Indices", "Matrix", "Path", "Proximity", "Vector", "k
 def __getattr__(name: str) -> Any:
     if name != "Proximity":
         raise AttributeError(f"module 'wbc.toolkit' has no attribute {name!r}")
-    from wbc.collision.proximity import Proximity  # Only those who use it wait for its kernels.
+    from wbc.tasks.proximity import Proximity  # Only those who use it wait for its kernels.
 
     return Proximity

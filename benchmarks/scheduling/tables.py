@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.scheduling.ablations import ABLATIONS
 from benchmarks.scheduling.methods import FAMILIES
-from wbc.viz.sweep_report import wilson_interval
+from wbc.viz.report.sweep_report import wilson_interval
 
 Rows = list[dict[str, Any]]
 

@@ -8,7 +8,7 @@ import wbc
 from benchmarks.speed.process import in_fresh_process, resident_megabytes
 from benchmarks.speed.section import Section, Target
 from wbc.scenario import simulate
-from wbc.scenario.recorder import save_with_report
+from wbc.viz.report.recorder import save_with_report
 
 SCENARIO = "drink-serving"
 _ABOUT_TEN = 11.0

@@ -6,8 +6,8 @@ import pytest
 
 import wbc
 from tests.scenario.samples import ARM, write
+from wbc.runs.sweep import Case
 from wbc.scenario import score
-from wbc.scenario.sweep import Case
 
 SWEEP = "sweep random.yaml --seeds 0-1,5 --scheduler paper,fixed --grid scheduler.rate=1,4"
 

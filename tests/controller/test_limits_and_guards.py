@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import wbc
 from tests.controller.rig import SERVING, drive, hold_tool, load, target, threshold
-from wbc.limits import velocity_window
+from wbc.control.limits import velocity_window
 
 ELBOW = 2
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wbc.steadiness import update_calm
+from wbc.control.steadiness import update_calm
 
 
 def calms(speeds, shortfall, start=1.0):

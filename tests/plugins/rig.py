@@ -7,7 +7,7 @@ import pinocchio as pin
 import pytest
 
 import wbc
-from wbc.tasks.probe import random_pose
+from wbc.runs.probe import random_pose
 from wbc.tasks.table import evaluate
 
 on_every_base = pytest.mark.parametrize("base", ["fixed", "planar", "floating"])

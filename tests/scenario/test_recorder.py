@@ -5,9 +5,9 @@ import pytest
 
 import wbc
 from tests.scenario.samples import ARM, RAMMING, load, load_slider
+from wbc.runs.handovers import find_handovers
+from wbc.runs.tape import Tape
 from wbc.scenario import Run, score, simulate
-from wbc.scenario.handovers import find_handovers
-from wbc.scenario.tape import Tape
 
 
 def test_a_run_holds_what_a_plain_loop_gives(tmp_path):

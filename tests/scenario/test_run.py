@@ -9,11 +9,11 @@ import pytest
 
 import wbc
 from tests.scenario.samples import load
+from wbc.runs.files import fresh_folder, replacing
+from wbc.runs.run import AXES
+from wbc.runs.tables import write_csv
 from wbc.scenario import Run, score, simulate
-from wbc.scenario.files import fresh_folder, replacing
-from wbc.scenario.run import AXES
-from wbc.scenario.tables import write_csv
-from wbc.viz.report import write_report
+from wbc.viz.report.run_report import write_report
 
 VERSION_1 = Path(__file__).parent / "version_1"
 

@@ -16,7 +16,7 @@ from PIL import Image
 import wbc
 from tests.viz.runs import HOSTILE, MAGENTA, arm, beacon, changing, goal, starved, ticks, unusual
 from tests.viz.servers import eventually, users_meshcat
-from wbc.viz.report import write_comparison, write_report, write_sweep_report
+from wbc.viz.report.run_report import write_comparison, write_report, write_sweep_report
 
 REPLAY = "document.querySelector('.scene').replay"
 WORLD_POSITION = """([viewer, path]) => {

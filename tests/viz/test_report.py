@@ -16,10 +16,10 @@ from scipy.stats import binomtest
 import wbc
 from tests.viz.runs import HOSTILE, arm, beacon, changing, crowded, record, starved
 from wbc.scenario import simulate
-from wbc.viz.decimation import thin, thin_time
 from wbc.viz.figures import _figures, write_figures
-from wbc.viz.report import write_comparison, write_report, write_sweep_report
-from wbc.viz.sweep_report import wilson_interval
+from wbc.viz.report.decimation import thin, thin_time
+from wbc.viz.report.run_report import write_comparison, write_report, write_sweep_report
+from wbc.viz.report.sweep_report import wilson_interval
 
 
 @pytest.fixture(scope="module")
@@ -125,9 +125,9 @@ def test_a_saved_run_needs_no_model_plugin_or_plotting_library(run, tmp_path):
     script = (
         "import sys\n"
         "sys.modules.update(dict.fromkeys(['pinocchio', 'wbc_plugins', 'wbc_models']))\n"
-        "from wbc.scenario.run import Run\n"
-        "from wbc.viz.report import write_report\n"
-        "import wbc.viz.replay\n"
+        "from wbc.runs.run import Run\n"
+        "from wbc.viz.report.run_report import write_report\n"
+        "import wbc.viz.live.replay\n"
         "write_report(Run.load('moved'), 'again.html')\n"
         "assert not {'matplotlib', 'meshcat'} & set(sys.modules)\n"
     )

@@ -10,13 +10,13 @@ from scipy.spatial import ConvexHull
 
 import wbc
 from tests.viz.runs import POSE, arm, beacon, changing, goal, record, ticks
-from wbc.viz import scene as scene_module
-from wbc.viz.meshes import simplify
+from wbc.runs.scene import capture as scene_module
+from wbc.runs.scene.capture import SceneRecorder
+from wbc.runs.scene.format import points_of, read_scene
+from wbc.runs.scene.meshes import simplify
+from wbc.runs.scene.shapes import plain_shape, robot_bodies
 from wbc.viz.palette import ALARM, Palette
 from wbc.viz.props import props_of
-from wbc.viz.scene import SceneRecorder
-from wbc.viz.scene_format import points_of, read_scene
-from wbc.viz.shapes import plain_shape, robot_bodies
 from wbc.viz.stage import Stage
 from wbc.viz.three import set_transform
 

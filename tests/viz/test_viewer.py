@@ -17,10 +17,10 @@ import pytest
 import wbc
 from tests.viz.runs import arm, beacon, goal, record, ticks
 from tests.viz.servers import eventually, received, users_meshcat
-from wbc.viz import viewer as viewer_module
-from wbc.viz.legend import entries_of
+from wbc.viz.live import viewer as viewer_module
+from wbc.viz.live.legend import entries_of
+from wbc.viz.live.replay import replay
 from wbc.viz.palette import Palette
-from wbc.viz.replay import replay
 
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's /proc")
 
@@ -114,8 +114,8 @@ def test_a_frozen_then_dead_server_never_stops_the_loop(every_frame, capsys):
 def test_nothing_outlives_a_killed_parent_even_if_it_forked():
     script = (
         "import os, sys\n"
-        "from wbc.viz.link import Link\n"
-        "from wbc.viz.scene_format import empty_scene\n"
+        "from wbc.viz.live.link import Link\n"
+        "from wbc.runs.scene.format import empty_scene\n"
         "link = Link(empty_scene(), '127.0.0.1', 0, None)\n"
         "if os.fork(): print(link.process.pid, flush=True)\n"
         "sys.stdin.read()\n"

@@ -7,13 +7,13 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import Matrix, Vector
-from wbc.command import Command
-from wbc.controller import Controller
+from wbc.control.command import Command
+from wbc.control.controller import Controller
 from wbc.errors import WbcError
 from wbc.robot.robot import Robot
-from wbc.robot.state import State
 from wbc.solvers.problem import Problem
 from wbc.tasks.rows import Row, Rows
+from wbc.tasks.state import State
 from wbc.tasks.task import Task
 
 try:

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from wbc import __version__
 from wbc.cli import compare, init, inspect, plugins, results, run, schema, sweep
 from wbc.cli.common import BAD_INPUT, say
 from wbc.errors import WbcError
 from wbc.scenario.plugin_files import with_origin
+from wbc.version import __version__
 
 app = typer.Typer(
     add_completion=False,

@@ -14,10 +14,10 @@ from wbc.cli import common
 from wbc.cli.common import say
 from wbc.cli.run import stop_if_ended_early, watch
 from wbc.cli.verdict import figure
-from wbc.scenario.files import fresh_folder, refuse_to_replace, writable_folder
+from wbc.runs.files import fresh_folder, refuse_to_replace, writable_folder
 
 if TYPE_CHECKING:
-    from wbc.scenario import Run
+    from wbc.runs.run import Run
 
 _COLUMNS = {
     "max_primary_error": "primary\nerror",
@@ -50,12 +50,12 @@ def compare_methods(
     By default: every scheduler, with the file's solver.
     """
     from wbc.cli.assignments import read_names, read_overrides
+    from wbc.runs.run import REPORT_FILE, refuse_other_run
+    from wbc.runs.sweep import Sweep
     from wbc.scenario.loading import Scenario
-    from wbc.scenario.run import REPORT_FILE, refuse_other_run
     from wbc.scenario.source import read_source
-    from wbc.scenario.sweep import Sweep
     from wbc.scheduling import SCHEDULERS
-    from wbc.viz.report import write_comparison
+    from wbc.viz.report.run_report import write_comparison
 
     schedulers, solvers = read_names(scheduler) or list(SCHEDULERS), read_names(solver)
     overrides = read_overrides(assignments)

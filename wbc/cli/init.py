@@ -71,7 +71,7 @@ def init_scenario(
     from wbc.robot.files import bundled_robots
     from wbc.robot.robot import Robot
     from wbc.robot.starter import starter
-    from wbc.scenario.files import replacing
+    from wbc.runs.files import replacing
 
     robot = Robot.load(source, base, package_dirs=package_dirs or ())
     job = starter(robot, frame)

@@ -84,7 +84,7 @@ def check(
     """Check a task's shapes, derivatives and convergence, and time it. Exits 1 if one fails."""
     from wbc.cli.assignments import read_overrides
     from wbc.robot.robot import Robot
-    from wbc.tasks.check import CheckError, check_task
+    from wbc.runs.check import CheckError, check_task
     from wbc.tasks.registry import task_class
 
     load_plugins(plugin)

@@ -8,7 +8,7 @@ import typer
 
 from wbc.cli import common
 from wbc.cli.common import say
-from wbc.scenario.files import refuse_to_replace
+from wbc.runs.files import refuse_to_replace
 
 RunArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a saved run.")]
 
@@ -21,8 +21,8 @@ def report_run(
     overwrite: common.OverwriteOption = False,
 ) -> None:
     """Write a saved run's report again."""
-    from wbc.scenario.run import REPORT_FILE, Run, run_folder
-    from wbc.viz.report import write_report
+    from wbc.runs.run import REPORT_FILE, Run, run_folder
+    from wbc.viz.report.run_report import write_report
 
     run, own = Run.load(folder), run_folder(folder) / REPORT_FILE
     if out is not None and not overwrite:
@@ -39,8 +39,8 @@ def replay_run(
     port: common.PortOption = 0,
 ) -> None:
     """Play a saved run in Meshcat."""
-    from wbc.scenario.run import Run
-    from wbc.viz.replay import replay
+    from wbc.runs.run import Run
+    from wbc.viz.live.replay import replay
 
     run = Run.load(folder)
     with suppress(KeyboardInterrupt):  # The ordinary way to end a replay.
@@ -55,8 +55,8 @@ def export_run(
     overwrite: common.OverwriteOption = False,
 ) -> None:
     """Write a saved run as CSV, one row for each tick."""
-    from wbc.scenario.run import Run, run_folder
-    from wbc.scenario.tables import run_table, write_csv
+    from wbc.runs.run import Run, run_folder
+    from wbc.runs.tables import run_table, write_csv
 
     run, out = Run.load(folder), out or run_folder(folder) / "run.csv"
     if not overwrite:

@@ -13,7 +13,7 @@ from wbc.cli import common
 from wbc.cli.common import say
 from wbc.cli.verdict import say_verdict
 from wbc.errors import WbcError
-from wbc.scenario.files import fresh_folder, writable_folder
+from wbc.runs.files import fresh_folder, writable_folder
 
 if TYPE_CHECKING:
     from wbc.scenario import Run, Scenario
@@ -42,10 +42,10 @@ def run_scenario(
     with redirect_stdout(sys.stderr):  # What a plugin prints must not spoil the JSON.
         with common.explaining_a_wait():
             from wbc.cli.assignments import read_overrides
+            from wbc.runs.interrupts import deferred_interrupt
+            from wbc.runs.run import REPORT_FILE, refuse_other_run
             from wbc.scenario import load_scenario
-            from wbc.scenario.interrupts import deferred_interrupt
-            from wbc.scenario.recorder import save_with_report
-            from wbc.scenario.run import REPORT_FILE, refuse_other_run
+            from wbc.viz.report.recorder import save_with_report
 
             common.load_plugins(plugin)
             overrides = read_overrides(assignments)
@@ -100,7 +100,7 @@ def stop_if_ended_early(run: "Run") -> None:
 
 @contextmanager
 def _viewing(controller: Any, host: str, port: int) -> Iterator[Any]:
-    from wbc.viz.viewer import Viewer
+    from wbc.viz.live.viewer import Viewer
 
     with Viewer(controller, host, port) as viewer:
         if sys.stdin.isatty() and sys.stderr.isatty():

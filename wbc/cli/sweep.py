@@ -12,7 +12,7 @@ from wbc.cli import common
 from wbc.cli.common import say
 from wbc.cli.verdict import figure
 from wbc.errors import WbcError
-from wbc.scenario.files import file_name, refuse_to_replace, writable_folder
+from wbc.runs.files import file_name, refuse_to_replace, writable_folder
 
 _TABLE_FILE = "sweep.csv"
 
@@ -47,11 +47,11 @@ def sweep_scenarios(
     The same command again resumes a sweep that was interrupted.
     """
     from wbc.cli.assignments import read_grid, read_names, read_overrides
-    from wbc.scenario.journal import JOURNAL_FILE, open_journal
-    from wbc.scenario.run import REPORT_FILE
+    from wbc.runs.journal import JOURNAL_FILE, open_journal
+    from wbc.runs.run import REPORT_FILE
+    from wbc.runs.sweep import Sweep
+    from wbc.runs.workers import on_cluster, on_cores
     from wbc.scenario.source import read_source
-    from wbc.scenario.sweep import Sweep
-    from wbc.scenario.workers import on_cluster, on_cores
 
     sweep = Sweep(
         [read_source(source) for source in sources],
@@ -91,7 +91,7 @@ def sweep_scenarios(
 
 
 def read_seeds(text: str) -> list[int]:
-    from wbc.scenario.sweep import MOST_CASES
+    from wbc.runs.sweep import MOST_CASES
 
     seeds: dict[int, None] = {}
     for part in text.split(","):
@@ -113,9 +113,9 @@ def _same_columns(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _write(rows: list[dict[str, Any]], table: Path, report: Path) -> None:
-    from wbc.scenario.interrupts import deferred_interrupt
-    from wbc.scenario.tables import write_csv
-    from wbc.viz.report import write_sweep_report
+    from wbc.runs.interrupts import deferred_interrupt
+    from wbc.runs.tables import write_csv
+    from wbc.viz.report.run_report import write_sweep_report
 
     if rows:
         with deferred_interrupt():
@@ -124,7 +124,7 @@ def _write(rows: list[dict[str, Any]], table: Path, report: Path) -> None:
 
 
 def _show_totals(rows: list[dict[str, Any]]) -> None:
-    from wbc.scenario.tables import cell
+    from wbc.runs.tables import cell
 
     columns = list(rows[0])
     keys = [key for key in columns[: columns.index("success")] if key != "seed"]

@@ -16,7 +16,7 @@ from wbc.collision.capsules import Bound, enclose
 from wbc.collision.obstacles import Obstacles
 from wbc.collision.shapes import convex
 from wbc.errors import WbcError, look_up
-from wbc.robot.state import packed_view
+from wbc.robot.views import packed_view
 
 if TYPE_CHECKING:
     from wbc.robot.robot import Robot

@@ -1,7 +1,7 @@
 """Measure a fixed list of pairs: a kernel bounds them all, and coal refines the near ones."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import coal
 import numpy as np
@@ -10,10 +10,6 @@ from wbc.arrays import Vector
 from wbc.collision import kernels
 from wbc.collision.bodies import FAILED, Body, CoalScene, Pair
 from wbc.errors import WbcError
-from wbc.tasks.rows import Rows
-
-if TYPE_CHECKING:
-    from wbc.robot.state import State
 
 _SNUG_SCALE = 0.25
 _COAL_TOLERANCE = 1e-9  # At coal's default, the normal of a curved shape is noisy.
@@ -50,9 +46,8 @@ class Meter:
                 support[model.idx_vs[joint] : model.idx_vs[joint] + model.nvs[joint]] = 1.0
         self._tables = scene.pairs, bodies, supports, found, np.zeros((6, model.nv))
 
-    def measure(
-        self, state: "State", rows: Rows, clearance: float, near: float, horizon: float
-    ) -> None:
+    def measure(self, state: Any, rows: Any, clearance: float, near: float, horizon: float) -> None:
+        """Write `rows`, a task's `wbc.Rows`, for the pose and the obstacles of a `wbc.State`."""
         if rows.jacobian.shape != self._shape or state.robot.model is not self._model:
             raise WbcError(
                 f"There are {len(self.names)} pairs and {len(rows.value)} rows, or the robot is "

@@ -11,7 +11,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from wbc.arrays import Matrix, as_array
 from wbc.errors import WbcError, look_up
 from wbc.parameters import Parameters, validate
-from wbc.robot.native import call_parser
+from wbc.robot.formats.native import call_parser
 
 _FLAT_MESH_THICKNESS = 1e-5
 

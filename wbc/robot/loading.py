@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element
 from wbc.errors import WbcError
 from wbc.robot.description import Description
 from wbc.robot.files import parse_xml, read_xml
-from wbc.robot.mjcf import read_mjcf
-from wbc.robot.urdf import read_urdf
+from wbc.robot.formats.mjcf import read_mjcf
+from wbc.robot.formats.urdf import read_urdf
 
 MOST_XACRO_SECONDS = 20.0
 
@@ -50,7 +50,7 @@ def _expand_xacro(path: Path, package_dirs: Sequence[Path]) -> Element:
     """In a process of its own, since xacro keeps global state and a macro may never end."""
     if find_spec("xacro") is None:
         raise WbcError("A xacro file needs an extra. In wbc's clone, run pip install '.[xacro]'.")
-    worker = [sys.executable, "-P", "-m", "wbc.robot.xacro_worker", path, *package_dirs]
+    worker = [sys.executable, "-P", "-m", "wbc.robot.formats.xacro_worker", path, *package_dirs]
     try:
         done = subprocess.run(
             list(map(str, worker)),

@@ -17,8 +17,8 @@ from wbc.robot import configurations
 from wbc.robot.description import Description, check_size
 from wbc.robot.dofs import Dofs, final_leaders
 from wbc.robot.files import as_path, find_file, find_robot
+from wbc.robot.formats.own_model import describe
 from wbc.robot.loading import find_srdf, read_description
-from wbc.robot.own_model import describe
 from wbc.robot.shapes import build_geometry
 from wbc.robot.surgery import BASES, one_dof_joints, own_base, with_base, with_locked
 

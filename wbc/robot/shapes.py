@@ -11,7 +11,7 @@ import pinocchio as pin
 
 from wbc.arrays import Matrix
 from wbc.errors import WbcError
-from wbc.robot.native import call_parser
+from wbc.robot.formats.native import call_parser
 
 MOST_MESH_BYTES = 256 * 2**20
 GREY = (0.75, 0.76, 0.78, 1.0)

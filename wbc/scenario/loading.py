@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from wbc.collision.obstacles import Obstacles
 from wbc.collision.shapes import Mesh, to_geometry
-from wbc.controller import Controller
+from wbc.control.controller import Controller
 from wbc.errors import WbcError, look_up
 from wbc.parameters import explain
 from wbc.scenario.chance import draw

@@ -7,8 +7,8 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector, as_array
 from wbc.errors import ParameterError, TaskError, WbcError
-from wbc.robot.state import State
 from wbc.tasks.rows import Kind, Row, Rows
+from wbc.tasks.state import State
 from wbc.tasks.task import Task, plugin_name, watch
 
 KINDS: tuple[str, ...] = get_args(Kind)

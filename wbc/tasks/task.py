@@ -36,7 +36,7 @@ from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Kind, Row, Rows
 
 if TYPE_CHECKING:
-    from wbc.robot.state import State
+    from wbc.tasks.state import State
 
 Check = Callable[[Any], Any]
 Function = TypeVar("Function", bound=Callable[..., Any])

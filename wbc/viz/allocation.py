@@ -4,15 +4,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from wbc.scenario.handovers import holder_columns
+from wbc.runs.handovers import ACTIVE, holder_columns
 from wbc.viz.verdict import Verdict
 
 if TYPE_CHECKING:
-    from wbc.scenario.run import Run
+    from wbc.runs.run import Run
 
 MOST_SERIES = 12
 FEW_SLOTS = 6
-ACTIVE = 0.5
 _MOST_SAMPLES = 2000
 
 

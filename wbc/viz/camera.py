@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wbc.viz.scene_format import Frame, Scene, points_of
+from wbc.runs.scene.format import Frame, Scene, points_of
 from wbc.viz.three import Json, matrix_of, set_property, set_transform
 
 MOUNT = "/Cameras/default"

@@ -11,7 +11,7 @@ from wbc.viz.palette import ALARM, INK, MUTED, Palette, series_color, series_das
 from wbc.viz.verdict import Verdict
 
 if TYPE_CHECKING:
-    from wbc.scenario.run import Run
+    from wbc.runs.run import Run
 
 _SHADES = (INK, MUTED)
 

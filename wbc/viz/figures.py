@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from wbc.errors import WbcError, look_up
-from wbc.scenario.files import file_name, replacing
+from wbc.runs.files import file_name, replacing
+from wbc.runs.scene.format import points_of, read_scene
 from wbc.viz.charts import Chart, Charts, Series
 from wbc.viz.palette import ALARM, INK, MUTED
-from wbc.viz.scene_format import points_of, read_scene
 from wbc.viz.verdict import verdict_of
 
 if TYPE_CHECKING:
-    from wbc.scenario.run import Run
+    from wbc.runs.run import Run
 
 Runs = dict[str, "Run"]
 

@@ -4,9 +4,9 @@ import math
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
+from wbc.runs.scene.format import Frame, Mark, Scene, points_of
 from wbc.viz import three
 from wbc.viz.palette import Palette, margin_color
-from wbc.viz.scene_format import Frame, Mark, Scene, points_of
 
 _OBSTACLE_COLOR = "#e3a27c"
 _OBSTACLE_OPACITY = 0.8

@@ -1,8 +1,8 @@
 """A scene as Meshcat commands. The live view and the report are both drawn from these."""
 
+from wbc.runs.scene.format import Frame, Scene
 from wbc.viz import three
 from wbc.viz.props import Prop, object_for
-from wbc.viz.scene_format import Frame, Scene
 from wbc.viz.three import Json, set_object, set_transform
 
 ROOT = "/meshcat/wbc"

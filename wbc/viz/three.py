@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wbc.viz.scene_format import Shape
+from wbc.runs.scene.format import Shape
 
 Json = dict[str, Any]
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 from wbc.errors import WbcError
 
 if TYPE_CHECKING:
-    from wbc.scenario.run import Run
+    from wbc.runs.run import Run
 
 
 class Violation(BaseModel):

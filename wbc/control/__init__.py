@@ -1,0 +1,1 @@
+"""The tick: from a configuration and tasks to a command."""

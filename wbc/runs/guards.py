@@ -1,0 +1,58 @@
+"""Remember which guards gave way, to explain a violation."""
+
+from bisect import bisect_left, bisect_right
+from typing import Any
+
+from wbc.control.command import Command
+from wbc.control.controller import Controller
+from wbc.errors import UnknownNameError
+from wbc.solvers import SOLVERS
+
+_GUARDABLE = ("collision", "self_collision", "threshold")
+
+
+class GuardLog:
+    """`command.yielded` over time. Only its changes are kept."""
+
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+        self._times: list[float] = []
+        self._yielded: list[tuple[str, ...]] = []
+        self._outranked: dict[str, str | None] = {}
+
+    def add(self, command: Command) -> None:
+        yielded = command.yielded
+        if not self._yielded or yielded != self._yielded[-1]:
+            self._outranked |= {guard: self._owner_below_primary(guard) for guard in yielded}
+            self._yielded.append(yielded)
+            self._times.append(command.time)
+
+    def behind(self, violation: dict[str, Any]) -> dict[str, Any]:
+        """The guards that gave way on the violation's tick or the one that led to it; and a fix."""
+        time = violation["time"]
+        first, end = max(bisect_left(self._times, time) - 1, 0), bisect_right(self._times, time)
+        guards = list(dict.fromkeys(name for names in self._yielded[first:end] for name in names))
+        applies = guards and violation["kind"] in _GUARDABLE
+        return {"yielded": guards, "hint": self._hint(guards) if applies else None}
+
+    def _hint(self, guards: list[str]) -> str | None:
+        if isinstance(self._controller.solver, SOLVERS["analytic"]):
+            return "The analytic solver enforces no guard. Use the qp solver."
+        tasks = ", ".join(dict.fromkeys(filter(None, map(self._outranked.get, guards))))
+        if not tasks:
+            return None
+        return f"To let the primary task give way instead, set `guard: above_primary` on {tasks}."
+
+    def _owner_below_primary(self, guard: str) -> str | None:
+        """The name of the task behind "task" or "task.row", if the primary task outranks it."""
+        name = guard
+        while name:
+            try:
+                task = self._controller.task(name)
+            except UnknownNameError:
+                name = name.rpartition(".")[0]
+                continue
+            primary = self._controller.primary
+            is_below = primary and task.guard is True and all(task is not one for one in primary)
+            return name if is_below else None
+        return None

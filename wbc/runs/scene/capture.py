@@ -1,0 +1,179 @@
+"""Capturing what a controller's world looks like, frame by frame."""
+
+import math
+import re
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pinocchio as pin
+
+from wbc.tasks.state import State
+from wbc.tasks.markers import Marker
+from wbc.runs.handovers import ACTIVE
+from wbc.runs.scene.format import LARGEST_NUMBER, Frame, Mark, ObstaclePose, Shape, empty_scene
+from wbc.runs.scene.shapes import plain_shape, pose_of, robot_bodies
+
+if TYPE_CHECKING:
+    from wbc.control.command import Command
+    from wbc.control.controller import Controller
+
+_INTERVAL = 0.05
+_MOST_FRAMES = 12_000
+_MOST_POINTS = 1_000
+_MOST_INLINE_POINTS = 4
+_COLOR = re.compile(r"#[0-9a-fA-F]{6}")
+
+
+class FrameGrabber:
+    """Turns the controller's latest tick into a `Frame`. Obstacles' shapes join `scene`."""
+
+    def __init__(self, controller: "Controller") -> None:
+        self._controller = controller
+        robot = controller.robot
+        self._state = State(robot)
+        self._coupling = robot.ratio[:, None] * np.eye(robot.nv)[robot.leader]
+        self._obstacle_shapes: dict[int, tuple[Any, int]] = {}
+        self._warned = False
+        self.scene = empty_scene()
+        self.scene["shapes"], self.scene["bodies"] = robot_bodies(robot)
+
+    def grab(self, q: Any, command: "Command | None") -> Frame:
+        """The robot at `q`, with the markers of the tick that gave `command`, if there was one."""
+        self._state.update(q)
+        frame = Frame(
+            time=0.0,
+            joints=[pose_of(placement) for placement in self._state.data.oMi],
+            obstacles=self._obstacles(),
+            markers=[],
+            tools=self._tools(),
+            holders=[],
+            waiting=[],
+        )
+        if command is not None:
+            holders, names = list(command.holders), command.subtask_names
+            active = (names[index] for index in np.flatnonzero(command.status > ACTIVE))
+            frame["time"] = round(float(command.time), 6)
+            frame["markers"] = self._markers()
+            frame["holders"] = holders
+            frame["waiting"] = [name for name in active if name not in holders]
+        return frame
+
+    def dexterity(self, tool: str) -> float:
+        """The singularity measure of a frame's position, in the pose last grabbed."""
+        jacobian = self._state.jacobian(tool)[:3] @ self._coupling
+        return float(f"{math.sqrt(max(np.linalg.det(jacobian @ jacobian.T), 0.0)):.5g}")
+
+    def _obstacles(self) -> list[ObstaclePose]:
+        known, self._obstacle_shapes = self._obstacle_shapes, {}
+        poses = []
+        for obstacle in self._controller.obstacles:
+            geometry = obstacle.geometry
+            # The entry holds the geometry, so that its id cannot be reused.
+            entry = known.get(id(geometry)) or (geometry, self._index(plain_shape(geometry)))
+            self._obstacle_shapes[id(geometry)] = entry
+            pose = pose_of(pin.SE3(np.array(obstacle.rotation), np.array(obstacle.position)))
+            poses.append(ObstaclePose(name=obstacle.name, shape=entry[1], pose=pose))
+        return poses
+
+    def _index(self, shape: Shape) -> int:
+        shapes = self.scene["shapes"]
+        if shape not in shapes:
+            shapes.append(shape)
+        return shapes.index(shape)
+
+    def _tools(self) -> dict[str, list[float]]:
+        frames = (getattr(task, "frame", None) for task in self._controller.primary)
+        return {
+            frame: self._state.position(frame).round(5).tolist()
+            for frame in frames
+            if isinstance(frame, str) and frame in self._controller.robot.frame_names
+        }
+
+    def _markers(self) -> list[Mark]:
+        """A plugin's bad marker costs a warning, never the run."""
+        marks = []
+        try:
+            markers = self._controller.markers()
+        except Exception as error:
+            markers = []
+            self._warn(f"Markers are not drawn: {error}")
+        for task, marker in markers:
+            try:
+                marks.append(_mark(task, marker))
+            except (AttributeError, TypeError, ValueError) as error:
+                self._warn(f"A marker of task {task!r} is not drawn: {error}")
+        return marks
+
+    def _warn(self, message: str) -> None:
+        if not self._warned:
+            self._warned = True
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+
+def _mark(task: str, marker: Marker) -> Mark:
+    points = np.asarray(marker.points, dtype=float)
+    if points.size and (points.shape[-1:] != (3,) or not abs(points).max() < LARGEST_NUMBER):
+        raise ValueError("its points must be k x 3 finite numbers.")
+    if marker.kind not in ("dots", "line") or not 0 <= marker.size < LARGEST_NUMBER:
+        raise ValueError("its kind must be 'dots' or 'line', and its size a length in metres.")
+    points = points.reshape(-1, 3)
+    if len(points) > _MOST_POINTS:
+        points = points[np.linspace(0, len(points) - 1, _MOST_POINTS).astype(int)]
+    mark = Mark(
+        task=task,
+        name=str(marker.name),
+        kind=marker.kind,
+        points=points.round(4).tolist(),
+        size=float(marker.size),
+    )
+    if marker.color is not None:
+        if not _COLOR.fullmatch(marker.color):
+            raise ValueError(f"its color must look like '#0072b2', not {marker.color!r}.")
+        mark["color"] = marker.color
+    if marker.margin is not None and not math.isnan(marker.margin):
+        mark["margin"] = round(min(max(float(marker.margin), -1e3), 1e3), 3)
+    return mark
+
+
+class SceneRecorder:
+    """Keeps 20 frames for each second of a run; past ten minutes, fewer and evenly spread."""
+
+    def __init__(self, controller: "Controller") -> None:
+        self._grabber = FrameGrabber(controller)
+        self._frames: list[Frame] = []
+        self._point_sets: dict[bytes, int] = {}
+        self._interval = _INTERVAL
+        self._due = -math.inf
+        self._latest: tuple[Any, Command] | None = None
+
+    def sample(self, q: Any, command: "Command") -> None:
+        """Call after each tick, with the `q` that the tick was given."""
+        if command.time < self._due:
+            self._latest = (np.array(q), command)
+            return
+        self._latest = None
+        self._frames.append(self._grab(q, command))
+        if len(self._frames) > _MOST_FRAMES:
+            del self._frames[1::2]
+            self._interval *= 2
+        self._due = command.time + self._interval - 1e-9
+
+    def scene(self) -> dict[str, Any]:
+        """The run so far, up to its last tick, in the format of `wbc.runs.scene.format`."""
+        last = [self._grab(*self._latest)] if self._latest else []
+        return {**self._grabber.scene, "frames": self._frames + last}
+
+    def _grab(self, q: Any, command: "Command") -> Frame:
+        """A frame whose long markers, such as a path, are stored once for all frames."""
+        frame = self._grabber.grab(q, command)
+        frame["dexterity"] = {tool: self._grabber.dexterity(tool) for tool in frame["tools"]}
+        point_sets = self._grabber.scene["point_sets"]
+        for mark in frame["markers"]:
+            points = mark["points"]
+            if isinstance(points, list) and len(points) > _MOST_INLINE_POINTS:
+                key = np.array(points).tobytes()
+                mark["points"] = self._point_sets.setdefault(key, len(point_sets))
+                if mark["points"] == len(point_sets):
+                    point_sets.append(points)
+        return frame

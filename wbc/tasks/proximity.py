@@ -1,0 +1,151 @@
+"""Distances between pairs of bodies, as the rows of a task."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pinocchio as pin
+
+from wbc.arrays import Indices, Matrix, as_array
+from wbc.collision.bodies import Body, Pair, Shapes, moving_bodies, obstacle_bodies
+from wbc.collision.meter import Meter
+from wbc.collision.pairs import LinkPairs, self_pairs
+from wbc.collision.shapes import to_geometry
+from wbc.tasks.markers import Marker
+from wbc.tasks.rows import Rows
+
+if TYPE_CHECKING:
+    from wbc.tasks.state import State
+
+_MOST_MARKERS = 24
+
+
+class Proximity:
+    """Signed distances, with their gradients, between the pairs of bodies listed in `names`.
+
+    Make one in a task's `setup` with `to_obstacles`, `to_itself` or `of_shape`, and call `measure`
+    in its `update`. `shapes="capsule"` replaces the robot's shapes by enclosing capsules, which is
+    faster and errs on the safe side.
+    """
+
+    @classmethod
+    def to_obstacles(
+        cls,
+        state: "State",
+        *,
+        links: Sequence[str] | None = None,
+        obstacles: Sequence[str] | None = None,
+        shapes: Shapes = "hull",
+    ) -> "Proximity":
+        """Pairs "link/obstacle". Default: every link that moves, and every obstacle."""
+        return cls(state, [], moving_bodies(state.robot, shapes, links), obstacles)
+
+    @classmethod
+    def to_itself(
+        cls,
+        state: "State",
+        *,
+        links: Sequence[str] | None = None,
+        pairs: LinkPairs | None = None,
+        exclude: LinkPairs = (),
+        shapes: Shapes = "hull",
+    ) -> "Proximity":
+        """Pairs "link/link": automatic ones or `pairs`, with one of `links`, less `exclude`."""
+        return cls(state, self_pairs(state.robot, shapes, links, pairs, exclude), [], None)
+
+    @classmethod
+    def of_shape(
+        cls,
+        state: "State",
+        frame: str,
+        shape: Any,
+        *,
+        position: Any = (0.0, 0.0, 0.0),
+        obstacles: Sequence[str] | None = None,
+    ) -> "Proximity":
+        """Pairs "frame/obstacle", for a shape that `frame` carries at `position` (m, its axes)."""
+        carrier = state.robot.frame(frame)
+        offset = pin.SE3(np.eye(3), as_array(position, (3,), "position"))
+        placement = state.robot.model.frames[carrier.id].placement * offset
+        geometry = to_geometry(shape, f"The shape on {frame!r}")
+        body = Body(carrier.name, geometry, carrier.name, carrier.joint, placement)
+        return cls(state, [], [body], obstacles)
+
+    def __init__(
+        self,
+        state: "State",
+        pairs: list[Pair],
+        exposed: list[Body],
+        obstacles: Sequence[str] | None,
+    ) -> None:
+        self._recipe = state.robot.model, pairs, exposed, obstacles
+        # One task may serve two controllers, each with its own obstacles.
+        self._meters: WeakKeyDictionary[Any, Meter] = WeakKeyDictionary()
+        self._latest = self._meter(state)
+
+    @property
+    def names(self) -> list[str]:
+        return self._latest.names
+
+    @property
+    def snug(self) -> list[bool]:
+        """Which pairs are built to move close by each other. They get a quarter of `clearance`."""
+        return self._latest.snug
+
+    @property
+    def obstacle_rows(self) -> Indices:
+        """Each pair's row in `state.obstacles.poses` and `.velocities`, or -1."""
+        return self._latest.obstacle_rows
+
+    @property
+    def normals(self) -> Matrix:
+        """The latest unit directions from each first body to the second (pairs x 3, world)."""
+        return self._latest.normals.copy()
+
+    def measure(
+        self,
+        state: "State",
+        rows: Rows,
+        clearance: float = 0.0,
+        activation: float | list[float] = math.inf,
+        guard_rate: float | list[float] = math.inf,
+    ) -> None:
+        """Write each pair's distance less `clearance` (m), its Jacobian and its drift to `rows`.
+
+        A pair is exact if its value is under twice `activation` (m), or if the previous velocity
+        closes it at over half the speed that `guard_rate` (1/s) allows. Any other pair may get a
+        lower bound instead, with the Jacobian and drift of that bound.
+        """
+        near = 2.0 * (max(activation) if isinstance(activation, list) else activation)
+        horizon = 2.0 / (min(guard_rate) if isinstance(guard_rate, list) else guard_rate)
+        self._latest = meter = self._meter(state)
+        meter.measure(state, rows, clearance, near, horizon)
+
+    def markers(self, state: "State", rows: Rows, activation: float | list[float]) -> list[Marker]:
+        """Lines between the closest points of the nearest pairs within twice `activation`."""
+        meter, ease = self._meter(state), rows.value / np.asarray(activation)
+        if len(ease) != len(meter.names):  # The obstacles have changed since the last tick.
+            return []
+        ends = meter.points + meter.distances[:, None] * meter.normals
+        return [
+            Marker(meter.names[k], np.array([meter.points[k], ends[k]]), "line", margin=ease[k])
+            for k in np.argsort(ease)[:_MOST_MARKERS]
+            if ease[k] < 2.0 and meter.normals[k].any()
+        ]
+
+    def __getstate__(self) -> Any:
+        return self._recipe
+
+    def __setstate__(self, recipe: Any) -> None:
+        self._recipe, self._meters = recipe, WeakKeyDictionary()
+
+    def _meter(self, state: "State") -> Meter:
+        meter, obstacles = self._meters.get(state), state.obstacles
+        if meter is None or meter.revision != obstacles.revision:
+            model, pairs, exposed, names = self._recipe
+            others = obstacle_bodies(obstacles, names) if exposed else []
+            pairs = pairs + [Pair(body, other) for other in others for body in exposed]
+            self._meters[state] = meter = Meter(model, pairs, obstacles.revision)
+        return meter

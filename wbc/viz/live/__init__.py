@@ -1,0 +1,1 @@
+"""The live Meshcat view."""
