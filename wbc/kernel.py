@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from inspect import signature
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_type_hints
 
 import numba
 
@@ -29,18 +29,12 @@ _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 def kernel(function: Function) -> Function:
     """Compile `function` with Numba now, so that no tick ever waits for the compiler.
 
-    Each parameter is annotated `Vector`, `Matrix`, `Indices`, `IndexMatrix`, `float`, `int` or
-    `bool`. Arrays must be C-contiguous and writable, and their bounds are not checked. It returns a
-    number or nothing.
+    Each parameter is annotated `Vector`, `Matrix`, `Indices`, `IndexMatrix`, `float`, `int`,
+    `bool`, or a `NamedTuple` of those. Arrays must be C-contiguous and writable, and their bounds
+    are not checked. It returns a number or nothing.
     """
     parameters = signature(function, eval_str=True).parameters.values()
-    for parameter in parameters:
-        if parameter.annotation not in _NUMBA_TYPES:
-            raise TypeError(
-                f"{function.__name__}: annotate {parameter.name!r} as Vector, Matrix, Indices, "
-                "IndexMatrix, float, int or bool."
-            )
-    types = tuple(_NUMBA_TYPES[parameter.annotation] for parameter in parameters)
+    types = tuple(_numba_type(each.annotation, function, each.name) for each in parameters)
     function.__qualname__ += f"_{_inputs_digest(function):x}"
     if numba.config.DISABLE_JIT:
         return function
@@ -55,6 +49,19 @@ def unchecked(compiled: Function) -> Function:
     """A kernel without the check of its argument types, for a caller that made the arrays."""
     overloads = getattr(compiled, "overloads", None)
     return next(iter(overloads.values())).entry_point if overloads else compiled
+
+
+def _numba_type(annotation: Any, function: Any, name: str) -> Any:
+    if hasattr(annotation, "_fields"):
+        hints = get_type_hints(annotation, include_extras=True).items()
+        members = [_numba_type(hint, function, f"{name}.{field}") for field, hint in hints]
+        return numba.types.BaseTuple.from_types(members, annotation)
+    if annotation not in _NUMBA_TYPES:
+        raise TypeError(
+            f"{function.__name__}: annotate {name!r} as Vector, Matrix, Indices, IndexMatrix, "
+            "float, int, bool, or a NamedTuple of those."
+        )
+    return _NUMBA_TYPES[annotation]
 
 
 def _compile(function: Any, types: tuple[Any, ...], **options: bool) -> Any:
