@@ -1,6 +1,5 @@
 """Compile a small numerical loop from its type annotations."""
 
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from inspect import signature
@@ -9,6 +8,8 @@ from typing import Any, TypeVar, get_type_hints
 import numba
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
+from wbc.kernel.cache import KernelCache
+from wbc.kernel.fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,17 +33,22 @@ def kernel(function: Function) -> Function:
     Each parameter is annotated `Vector`, `Matrix`, `Indices`, `IndexMatrix`, `float`, `int`,
     `bool`, or a `NamedTuple` of those. Arrays must be C-contiguous and writable, and their bounds
     are not checked. It returns a number or nothing.
+
+    Constants and helpers are read now, wherever they are defined. The machine code is kept on disk
+    for as long as none of them changes.
     """
     parameters = signature(function, eval_str=True).parameters.values()
     types = tuple(_numba_type(each.annotation, function, each.name) for each in parameters)
-    function.__qualname__ += f"_{_inputs_digest(function):x}"
     if numba.config.DISABLE_JIT:
         return function
+    inputs = fingerprint(function, types, _OPTIONS)
+    if inputs:
+        function.__qualname__ += f"_{inputs}"
     # Reference counting doubles the cost of a call, and only a kernel that allocates needs it.
     if {"np", "numpy", "copy"}.isdisjoint(function.__code__.co_names):
         with suppress(numba.NumbaError):
-            return _compile(function, types, _nrt=False)
-    return _compile(function, types)
+            return _compile(function, types, inputs, _nrt=False)
+    return _compile(function, types, inputs)
 
 
 def unchecked(compiled: Function) -> Function:
@@ -64,31 +70,14 @@ def _numba_type(annotation: Any, function: Any, name: str) -> Any:
     return _NUMBA_TYPES[annotation]
 
 
-def _compile(function: Any, types: tuple[Any, ...], **options: bool) -> Any:
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # No folder can take the cache: compile in memory.
-        compiled = numba.njit(**_OPTIONS, **options)(function)
+def _compile(function: Any, types: tuple[Any, ...], inputs: str | None, **options: bool) -> Any:
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled.fingerprint = inputs
+    if inputs:
+        with suppress(RuntimeError):  # No folder can take the cache: compile in memory.
+            compiled._cache = KernelCache(function)
     compiled.compile(types)
     compiled.disable_compile()
     if isinstance(compiled.nopython_signatures[0].return_type, numba.types.Array):
         raise TypeError(f"{function.__name__}: write results into a parameter; return no array.")
     return compiled
-
-
-def _inputs_digest(function: Any) -> int:
-    """Stands for the constants and kernels that `function` takes from elsewhere.
-
-    Numba bakes them in, yet renews its cache only when the function's own file changes. The cache
-    is filed under the function's name, so with this in the name it is never stale.
-    """
-    inputs: list[Any] = []
-    for name in function.__code__.co_names:
-        value = function.__globals__.get(name)
-        if hasattr(value, "py_func"):
-            code = value.py_func.__code__
-            constants = [each for each in code.co_consts if isinstance(each, int | float | None)]
-            inputs.append((value.py_func.__qualname__, code.co_code, code.co_names, constants))
-        elif isinstance(value, int | float | tuple):
-            inputs.append((name, value))
-    return zlib.crc32(repr(inputs).encode())
