@@ -1,0 +1,1 @@
+"""Simulating, judging, recording and sweeps."""
