@@ -7,8 +7,8 @@ from wbc.collision.contact import SELF, ContactJudge
 from wbc.collision.obstacles import Obstacles
 from wbc.errors import WbcError
 from wbc.robot.robot import Robot
-from wbc.scenario.schema import Requirements
 from wbc.runs.tape import Tape
+from wbc.scenario.schema import Requirements
 
 TOLERANCE = 1e-6
 """How far, in SI units, a bound may be passed before it counts as broken."""

@@ -3,8 +3,6 @@
 import math
 from array import array
 from collections.abc import Mapping
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,13 +17,12 @@ from wbc.runs.evidence import Evidence
 from wbc.runs.guards import GuardLog
 from wbc.runs.handovers import ACTIVE, find_handovers, full_share, holder_columns
 from wbc.runs.judge import Judge, joint_positions
-from wbc.scenario.methods import CLASSES
-from wbc.runs.run import FORMAT_VERSION, REPORT_FILE, Run
-from wbc.scenario.schema import Requirements
-from wbc.runs.tape import Tape
-from wbc.scenario.thresholds import stated_thresholds, task_labels
+from wbc.runs.run import FORMAT_VERSION, Run
 from wbc.runs.scene.capture import SceneRecorder
-
+from wbc.runs.tape import Tape
+from wbc.scenario.methods import CLASSES
+from wbc.scenario.schema import Requirements
+from wbc.scenario.thresholds import stated_thresholds, task_labels
 
 
 class Recording:

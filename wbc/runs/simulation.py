@@ -8,10 +8,10 @@ from wbc.control.command import Command
 from wbc.control.controller import Controller
 from wbc.errors import WbcError
 from wbc.runs.interrupts import deferred_interrupt
-from wbc.scenario.loading import Scenario
-from wbc.scenario.plugin_files import with_origin
 from wbc.runs.recorder import Recording
 from wbc.runs.run import Run
+from wbc.scenario.loading import Scenario
+from wbc.scenario.plugin_files import with_origin
 
 
 def simulate(

@@ -9,14 +9,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from wbc.version import __version__
 from wbc.errors import WbcError
+from wbc.runs.scoring import score
 from wbc.scenario.document import Node
 from wbc.scenario.loading import Scenario
 from wbc.scenario.methods import DEFAULTS, method_name, parameter_names
 from wbc.scenario.plugin_files import load_plugins, with_origin
-from wbc.runs.scoring import score
 from wbc.scenario.source import Source
+from wbc.version import __version__
 
 MOST_CASES = 1_000_000
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pinocchio as pin
 
-from wbc.tasks.state import State
-from wbc.tasks.markers import Marker
 from wbc.runs.handovers import ACTIVE
 from wbc.runs.scene.format import LARGEST_NUMBER, Frame, Mark, ObstaclePose, Shape, empty_scene
 from wbc.runs.scene.shapes import plain_shape, pose_of, robot_bodies
+from wbc.tasks.markers import Marker
+from wbc.tasks.state import State
 
 if TYPE_CHECKING:
     from wbc.control.command import Command

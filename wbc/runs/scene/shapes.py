@@ -9,8 +9,8 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.errors import WbcError
-from wbc.runs.scene.meshes import simplify
 from wbc.runs.scene.format import Body, Mesh, Shape, Solid
+from wbc.runs.scene.meshes import simplify
 
 if TYPE_CHECKING:
     from wbc.robot.robot import Robot
