@@ -1,8 +1,4 @@
-"""Three-dimensional algebra on tuples, which kernels keep in registers.
-
-Numba does not notice when a helper in another file changes: after editing an underscore module,
-delete this package's `__pycache__`.
-"""
+"""Three-dimensional algebra on tuples, which kernels keep in registers."""
 
 import math
 from typing import TypeAlias
