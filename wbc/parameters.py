@@ -1,19 +1,30 @@
 """Typed parameters: units in numbers, and validation errors in plain words."""
 
 import math
-import re
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from copy import deepcopy
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    NonNegativeFloat,
+    PlainValidator,
+    PositiveFloat,
+    ValidationError,
+    WrapValidator,
+)
 
 from wbc.errors import ParameterError, UnknownNameError, WbcError, look_up
+from wbc.hints import options_at
+from wbc.units import OF_ROW, Location, Quantity, Unit, quantities_in, replace_quantities
 
-_ANGLE = re.compile(
-    r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(deg(?:rees?)?|°|rad)(?:/s(?:\^?2)?)?\s*",
-    re.IGNORECASE,
-)
+PositiveLength: TypeAlias = Annotated[PositiveFloat, Unit("m")]
+NonNegativeLength: TypeAlias = Annotated[NonNegativeFloat, Unit("m")]
+
+_OWN_READERS = (BeforeValidator, PlainValidator, WrapValidator)
 
 
 class Parameters(BaseModel):
@@ -28,33 +39,112 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def plain(value: Any) -> Any:
-    """Turn angles such as "90 deg" into radians and arrays into lists, at any depth."""
-    if isinstance(value, str):
-        angle = _ANGLE.fullmatch(value) if len(value) < 64 else None
-        if angle is None:
-            return value
-        return float(angle[1]) if angle[2].lower() == "rad" else math.radians(float(angle[1]))
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    return value
+    """Turn "90 deg" and "5 cm" into SI numbers and arrays into lists, at any depth, unchecked."""
+    return replace_quantities(value, lambda quantity: quantity.value)
 
 
-def validate(model: type[Model], values: Mapping[str, Any], owner: str) -> Model:
+def in_si(
+    value: Any, hint: Any, owner: str, location: Location, pending: list[Quantity] | None = None
+) -> Any:
+    """`plain`, guided by the type `hint` of what holds `value` at `location`.
+
+    Text stays text, and a unit is checked where a `Unit` is stated. Quantities that must wait for
+    a task's rows are added to `pending`.
+    """
+
+    def read(quantity: Quantity) -> Any:
+        options = options_at(hint, quantity.location)
+        types = [option.type for option in options]
+        notes = [note for option in options for note in option.notes]
+        units = [(note, depth) for note, depth in notes if isinstance(note, Unit)]
+        words = [word for each in types if get_origin(each) is Literal for word in get_args(each)]
+        is_number = float in types or int in types
+        if quantity.text in words or (str in types and not is_number):
+            return str(quantity.text)
+        if not units:
+            # Where "5 mm" may be a name, or a plugin reads the text itself, it is left alone.
+            reads_text = str in types or any(isinstance(note, _OWN_READERS) for note, _ in notes)
+            is_read = quantity.unit == "rad" or (is_number and not reads_text)
+            return quantity.value if is_read else str(quantity.text)
+        innermost, depth = max(units, key=lambda unit: unit[1])
+        expected = innermost.at(quantity.location[depth:])
+        if expected == OF_ROW and pending is not None:
+            pending.append(quantity)
+        elif expected not in (OF_ROW, None):
+            quantity.check([str(expected)], owner)
+        return quantity.value
+
+    return replace_quantities(value, read, location)
+
+
+def validate(
+    model: type[Model],
+    values: Mapping[str, Any],
+    owner: str,
+    pending: list[Quantity] | None = None,
+) -> Model:
     """Build `model` from a user's `values`. `owner` says whose parameters they are."""
-    fields = model.model_fields
+    return _build(model, _known(model, values, owner, pending), owner)
+
+
+def validate_with_defaults(
+    model: type[BaseModel], values: Mapping[str, Any], owner: str, pending: list[Quantity]
+) -> dict[str, Any]:
+    """Every parameter's value. The defaults are a plugin's, so they are checked as `values` are."""
+    known = _known(model, values, owner, pending)
+    defaults, arrays = {}, {}
+    for name, field in model.model_fields.items():
+        needs_others = getattr(field, "default_factory_takes_validated_data", False)
+        if name in known or field.is_required() or field.validation_alias or needs_others:
+            continue
+        factory: Any = field.default_factory
+        default = factory() if factory else field.default
+        if _means_unset(default):
+            continue
+        if quantities_in(default):
+            default = in_si(default, model, f"{owner}'s default", (name,), pending)
+        elif type(default).__hash__ is None:  # Tasks must not share what can change.
+            default = deepcopy(default)
+        defaults[name] = default
+        if isinstance(default, np.ndarray):
+            arrays[name] = default
+    try:
+        return dict(_build(model, known | defaults, owner)) | arrays
+    except ParameterError as error:
+        if error.location and error.location[0] in defaults:
+            advice = "That is its default: correct the plugin, or give a value."
+            raise ParameterError(f"{error} {advice}", error.location) from None
+        raise
+
+
+def _means_unset(default: Any) -> bool:
+    """None, infinity and a bare `object()` are customary for "none", whatever the type says."""
+    if isinstance(default, np.ndarray):
+        return _means_unset(default.tolist())
+    if isinstance(default, list | tuple):
+        return any(map(_means_unset, default))
+    if isinstance(default, dict):
+        return any(map(_means_unset, default.values()))
+    is_endless = isinstance(default, float) and not math.isfinite(default)
+    return default is None or is_endless or type(default) is object
+
+
+def _known(
+    model: type[BaseModel], values: Mapping[str, Any], owner: str, pending: list[Quantity] | None
+) -> dict[str, Any]:
     known: dict[str, Any] = {}
     for key, value in values.items():
         try:
-            field = look_up(key, fields, "parameter")
+            field = look_up(key, model.model_fields, "parameter")
         except UnknownNameError as error:
             raise ParameterError(f"{owner}: {error}", (key,)) from None
         if field in known:
             raise ParameterError(f"{owner}: {field!r} is given twice. Keep one.", (key,))
-        known[field] = value if fields[field].annotation in (str, str | None) else plain(value)
+        known[field] = in_si(value, model, owner, (field,), pending)
+    return known
+
+
+def _build(model: type[Model], known: dict[str, Any], owner: str) -> Model:
     try:
         return model.model_validate(known)
     except ValidationError as error:

@@ -6,11 +6,22 @@ from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.errors import look_up
 from wbc.kernel import kernel
 from wbc.tasks.paths import Path
+from wbc.units import Unit
 
 if TYPE_CHECKING:
     from wbc.tasks.proximity import Proximity
 
-__all__ = ["IndexMatrix", "Indices", "Matrix", "Path", "Proximity", "Vector", "kernel", "look_up"]
+__all__ = [
+    "IndexMatrix",
+    "Indices",
+    "Matrix",
+    "Path",
+    "Proximity",
+    "Unit",
+    "Vector",
+    "kernel",
+    "look_up",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, PlainValidator
 
 from wbc import Row, State, WbcError
-from wbc.toolkit import Vector, look_up
+from wbc.toolkit import Unit, Vector, look_up
 from wbc_plugins._targets import NULL, as_vector, schema
 
 
@@ -90,6 +90,7 @@ JointNames: TypeAlias = Annotated[list[str], Field(min_length=1)]
 JointValues: TypeAlias = Annotated[
     Any,
     PlainValidator(_joint_values),
+    Unit("row"),
     schema(
         {"type": "object", "additionalProperties": {"type": "number"}},
         {"type": "array", "items": {"type": "number"}},

@@ -11,7 +11,7 @@ from numpy import ndarray
 from pydantic import PlainValidator, WithJsonSchema
 
 from wbc import WbcError
-from wbc.toolkit import Matrix, Vector, kernel, look_up
+from wbc.toolkit import Matrix, Unit, Vector, kernel, look_up
 from wbc_plugins._vectors import Triple, cross, dot, norm, scale, subtract
 
 _FLOAT = np.dtype(np.float64)
@@ -179,22 +179,31 @@ _KEYED = {
     "additionalProperties": False,
 }
 _MATRICES = _list_of(numbers(3), 3), _list_of(numbers(4), 4)
+_POSE_UNITS = Unit("m", rpy="rad", quaternion="")
 
-Position: TypeAlias = Annotated[Any, PlainValidator(_position), schema(numbers(3), NULL)]
-Velocity: TypeAlias = Annotated[
+_Vector: TypeAlias = Annotated[
     Any,
     PlainValidator(lambda value: None if value is None else as_vector(value)),
     schema(numbers(3), NULL),
 ]
+Position: TypeAlias = Annotated[Any, PlainValidator(_position), schema(numbers(3), NULL), Unit("m")]
+Velocity: TypeAlias = Annotated[_Vector, Unit("m/s")]
+AngularVelocity: TypeAlias = Annotated[_Vector, Unit("rad/s")]
 Pose: TypeAlias = Annotated[
-    Any, PlainValidator(_pose), schema(numbers(3), _KEYED, *_MATRICES, NULL)
+    Any, PlainValidator(_pose), schema(numbers(3), _KEYED, *_MATRICES, NULL), _POSE_UNITS
 ]
 Orientation: TypeAlias = Annotated[
-    Any, PlainValidator(_orientation), schema(_KEYED, *_MATRICES, NULL)
+    Any, PlainValidator(_orientation), schema(_KEYED, *_MATRICES, NULL), _POSE_UNITS
 ]
-Twist: TypeAlias = Annotated[Any, PlainValidator(_twist), schema(numbers(3), numbers(6), NULL)]
+Twist: TypeAlias = Annotated[
+    Any,
+    PlainValidator(_twist),
+    schema(numbers(3), numbers(6), NULL),
+    Unit(*["m/s"] * 3, *["rad/s"] * 3),
+]
 Direction: TypeAlias = Annotated[
     Any,
     PlainValidator(_direction),
     schema({"enum": ["x", "y", "z", "-x", "-y", "-z"]}, numbers(3)),
+    Unit(""),
 ]

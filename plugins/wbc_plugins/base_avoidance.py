@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterable, Sequence
 from itertools import product
+from typing import Annotated
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from wbc import Marker, Robot, Row, Rows, State, Task, WbcError
-from wbc.toolkit import Indices, Matrix, Proximity, Vector, kernel
+from wbc.toolkit import Indices, Matrix, Proximity, Unit, Vector, kernel
+from wbc_plugins._units import NonNegativeLength, PositiveLength, Share
 
 _SLOW = 0.1  # m/s: an obstacle counts as moving above about this speed.
 _LANE = 0.1  # m to one side of an obstacle's line, at which the side to step to is settled.
@@ -37,15 +39,15 @@ class BaseAvoidance(Task):
     """
 
     frame: str = "platform"
-    size: tuple[PositiveFloat, PositiveFloat] | None = None
-    height: PositiveFloat = 2.0
+    size: tuple[PositiveLength, PositiveLength] | None = None
+    height: PositiveLength = 2.0
     obstacles: list[str] | None = None
-    clearance: NonNegativeFloat = 0.05
-    sensing_range: PositiveFloat = 1.0
-    speed: NonNegativeFloat = 0.3
-    retreat: NonNegativeFloat = 0.0
-    sidestep: NonNegativeFloat = 1.0
-    turn: NonNegativeFloat = 0.4
+    clearance: NonNegativeLength = 0.05
+    sensing_range: PositiveLength = 1.0
+    speed: Annotated[NonNegativeFloat, Unit("m/s")] = 0.3
+    retreat: Share = 0.0
+    sidestep: Share = 1.0
+    turn: Annotated[NonNegativeFloat, Unit("rad/s")] = 0.4
     # At a lower rate the guard flees from a walker who is only passing close by.
     guard_rate: PositiveFloat | list[PositiveFloat] = 10.0
 

@@ -8,6 +8,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from wbc import Marker, Row, Rows, State, Task, WbcError
 from wbc.toolkit import Matrix, Vector, kernel
 from wbc_plugins._chain import SIGNS, locate, pack_chain, twist
+from wbc_plugins._units import NonNegativeLength, PositiveLength
 from wbc_plugins._vectors import dot, norm, scale
 
 
@@ -25,9 +26,9 @@ class FrameDistance(Task):
 
     frame: str
     other: str
-    target: NonNegativeFloat | None = None
-    minimum: NonNegativeFloat | None = None
-    maximum: PositiveFloat | None = None
+    target: NonNegativeLength | None = None
+    minimum: NonNegativeLength | None = None
+    maximum: PositiveLength | None = None
     activation: PositiveFloat | list[PositiveFloat] = 0.05
     status_slope: PositiveFloat | list[PositiveFloat] = 500.0
     status_range: NonNegativeFloat | list[NonNegativeFloat] = 0.01

@@ -1,7 +1,7 @@
 """Turn a frame to an orientation."""
 
 from wbc_plugins._axes import RotationAxes
-from wbc_plugins._targets import Orientation, Velocity
+from wbc_plugins._targets import AngularVelocity, Orientation
 from wbc_plugins._tracking import FrameTracker
 
 
@@ -19,7 +19,7 @@ class FrameOrientation(FrameTracker):
     """
 
     target: Orientation = None
-    target_velocity: Velocity = None
+    target_velocity: AngularVelocity = None
     axes: RotationAxes = ("rx", "ry", "rz")
     relative_to: str | None = None
 

@@ -4,6 +4,7 @@ from math import remainder, tau
 
 from wbc import Row, Rows, State, Task
 from wbc_plugins._joints import find_joint
+from wbc_plugins._units import JointPosition
 
 
 class JointTarget(Task):
@@ -16,7 +17,7 @@ class JointTarget(Task):
     """
 
     joint: str
-    target: float | None = None
+    target: JointPosition | None = None
 
     live = ("target",)
     example = {"joint": "wrist_1_joint", "target": 0.5}

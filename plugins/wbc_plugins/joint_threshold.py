@@ -4,6 +4,7 @@ from math import remainder, tau
 
 from wbc import Row, Rows, State, Task, WbcError
 from wbc_plugins._joints import find_joint
+from wbc_plugins._units import JointPosition
 
 
 class JointThreshold(Task):
@@ -19,8 +20,8 @@ class JointThreshold(Task):
     """
 
     joint: str
-    lower: float | None = None
-    upper: float | None = None
+    lower: JointPosition | None = None
+    upper: JointPosition | None = None
 
     example = {"joint": "elbow_joint", "lower": 0.5, "upper": 1.2}
 

@@ -1,11 +1,13 @@
 """Keep a frame's manipulability above a minimum."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 from pydantic import PositiveFloat
 
 from wbc import Row, Rows, State, Task
+from wbc.toolkit import Unit
 from wbc_plugins._axes import PoseAxes
 from wbc_plugins._dexterity import Dexterity
 
@@ -29,7 +31,7 @@ class Manipulability(Task):
     """
 
     frame: str
-    minimum: PositiveFloat | None = None
+    minimum: Annotated[PositiveFloat | None, Unit("")] = None
     axes: PoseAxes = ("x", "y", "z")
     relative_to: str | None = None
     activation: PositiveFloat | list[PositiveFloat] = 2.0

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import PositiveFloat
 
 from wbc import Marker, Row, Rows, State, Task
 from wbc.toolkit import Proximity
+from wbc_plugins._units import NonNegativeLength
 
 
 class Obstacle(Task):
@@ -23,7 +24,7 @@ class Obstacle(Task):
 
     links: list[str] | None = None
     obstacles: list[str] | None = None
-    clearance: NonNegativeFloat = 0.03
+    clearance: NonNegativeLength = 0.03
     shapes: Literal["hull", "capsule"] = "hull"
     guard_only: bool = False
     activation: PositiveFloat | list[PositiveFloat] = 0.12

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import PositiveFloat
 
 from wbc import Marker, Row, Rows, State, Task
 from wbc.toolkit import Proximity
+from wbc_plugins._units import NonNegativeLength
 
 
 class SelfCollision(Task):
@@ -27,7 +28,7 @@ class SelfCollision(Task):
     pairs: list[tuple[str, str]] | None = None
     links: list[str] | None = None
     exclude: list[tuple[str, str]] = []
-    clearance: NonNegativeFloat = 0.02
+    clearance: NonNegativeLength = 0.02
     shapes: Literal["hull", "capsule"] = "hull"
     guard_only: bool = False
     activation: PositiveFloat | list[PositiveFloat] = 0.04

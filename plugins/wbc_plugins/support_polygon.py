@@ -11,6 +11,7 @@ from wbc import Marker, Row, Rows, State, Task, WbcError
 from wbc.toolkit import Indices, Matrix, Vector, kernel
 from wbc_plugins._chain import FRAME, IDENTITY, SIGNS, pack_chain, twist, world_pose
 from wbc_plugins._mass import mass_center, mass_velocity, pack_bodies
+from wbc_plugins._units import Length
 from wbc_plugins._vectors import dot, scale, store, subtract, triple
 
 _UNUSED = 10.0  # m. The margin of a point at which no edge starts.
@@ -33,7 +34,7 @@ class SupportPolygon(Task):
     """
 
     frames: list[str] = []
-    points: Annotated[list[tuple[float, float]], Field(min_length=1)] = [(0.0, 0.0)]
+    points: Annotated[list[tuple[Length, Length]], Field(min_length=1)] = [(0.0, 0.0)]
     activation: PositiveFloat | list[PositiveFloat] = 0.03
     status_slope: PositiveFloat | list[PositiveFloat] = 1000.0
     status_range: NonNegativeFloat | list[NonNegativeFloat] = 0.005

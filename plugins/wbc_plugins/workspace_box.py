@@ -9,9 +9,10 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from wbc import Marker, Row, Rows, State, Task, WbcError
 from wbc.toolkit import Matrix, Vector, kernel
 from wbc_plugins._chain import SIGNS, locate, pack_chain, to_world, twist
+from wbc_plugins._units import Length
 from wbc_plugins._vectors import dot, triple
 
-Corner: TypeAlias = tuple[float | None, float | None, float | None]
+Corner: TypeAlias = tuple[Length | None, Length | None, Length | None]
 
 # One stroke along all twelve edges. Bit i picks the upper side of axis i.
 _STROKE = (0, 1, 3, 2, 0, 4, 5, 1, 5, 7, 3, 7, 6, 2, 6, 4)

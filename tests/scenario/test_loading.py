@@ -151,5 +151,6 @@ def test_a_missing_scenario_is_named(source, words):
 
 
 def test_deg_only_multiplies_whatever_the_joint(tmp_path):
-    scenario = load_slider(tmp_path, overrides={"robot.initial.slide": "30 deg"})
+    with pytest.warns(UserWarning, match="a length is no angle"):
+        scenario = load_slider(tmp_path, overrides={"robot.initial.slide": "30 deg"})
     assert scenario.robot.positions(scenario.initial_q)["slide"] == pytest.approx(math.pi / 6)

@@ -4,6 +4,7 @@ import io
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -57,8 +58,10 @@ for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    say(f"Warning: {message}", color="yellow", err=True)
+def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in shown:  # A scenario's tasks are built more than once.
+        shown.add(str(message))
+        say(f"Warning: {message}", color="yellow", err=True)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -66,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack some letters of a name.
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, set())
         try:
             app(args=arguments, prog_name="wbc")
         except WbcError as error:

@@ -157,10 +157,11 @@ def _type_text(schema: dict[str, Any]) -> str:
 def _as_yaml(value: Any) -> str:
     import yaml
 
-    from wbc.parameters import plain
+    from wbc.units import replace_quantities
 
+    listed = replace_quantities(value, lambda quantity: quantity.text)
     try:
-        text = yaml.safe_dump([plain(value)], default_flow_style=True, sort_keys=False, width=10**6)
+        text = yaml.safe_dump([listed], default_flow_style=True, sort_keys=False, width=10**6)
     except yaml.YAMLError:
         return repr(value)
     return text.strip()[1:-1]

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 import coal
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field
 
 from wbc.arrays import Matrix, as_array
 from wbc.errors import WbcError, look_up
-from wbc.parameters import Parameters, validate
+from wbc.parameters import NonNegativeLength, Parameters, PositiveLength, validate
 from wbc.robot.formats.native import call_parser
 
 _FLAT_MESH_THICKNESS = 1e-5
@@ -20,7 +20,7 @@ class Sphere(Parameters):
     """A ball. Metres."""
 
     type: Literal["sphere"] = "sphere"
-    radius: PositiveFloat
+    radius: PositiveLength
 
     def geometry(self) -> Any:
         return coal.Sphere(self.radius)
@@ -30,8 +30,8 @@ class Capsule(Parameters):
     """Centred on its z axis. `length` is between the centres of its round ends. Metres."""
 
     type: Literal["capsule"] = "capsule"
-    radius: PositiveFloat
-    length: NonNegativeFloat
+    radius: PositiveLength
+    length: NonNegativeLength
 
     def geometry(self) -> Any:
         return coal.Capsule(self.radius, self.length)
@@ -41,8 +41,8 @@ class Cylinder(Parameters):
     """Centred on its z axis. Metres."""
 
     type: Literal["cylinder"] = "cylinder"
-    radius: PositiveFloat
-    length: PositiveFloat
+    radius: PositiveLength
+    length: PositiveLength
 
     def geometry(self) -> Any:
         return coal.Cylinder(self.radius, self.length)
@@ -52,7 +52,7 @@ class Box(Parameters):
     """Centred, with full side lengths `size` along x, y and z. Metres."""
 
     type: Literal["box"] = "box"
-    size: tuple[PositiveFloat, PositiveFloat, PositiveFloat]
+    size: tuple[PositiveLength, PositiveLength, PositiveLength]
 
     def geometry(self) -> Any:
         return coal.Box(*self.size)
@@ -63,7 +63,7 @@ class Mesh(Parameters):
 
     type: Literal["mesh"] = "mesh"
     file: str
-    scale: PositiveFloat | tuple[PositiveFloat, PositiveFloat, PositiveFloat] = 1.0
+    scale: PositiveLength | tuple[PositiveLength, PositiveLength, PositiveLength] = 1.0
 
     def geometry(self) -> Any:
         if not Path(self.file).is_file():

@@ -9,6 +9,7 @@ from typing import Any
 from wbc.errors import WbcError
 from wbc.robot.robot import RobotWarning
 from wbc.runs.sweep import Case
+from wbc.units import UnitWarning
 
 Results = Generator[tuple[int, dict[str, Any]], None, None]
 
@@ -49,7 +50,8 @@ def on_cluster(cases: Mapping[int, Case], address: str) -> Results:
 
 
 def _run(index: int, case: Case) -> tuple[int, dict[str, Any]]:
-    warnings.simplefilter("ignore", RobotWarning)  # Checking the sweep has shown it once.
+    for shown in (RobotWarning, UnitWarning):  # Checking the sweep has shown them once.
+        warnings.simplefilter("ignore", shown)
     return index, case.row()
 
 

@@ -10,6 +10,7 @@ from random import Random
 
 from wbc.parameters import plain
 from wbc.scenario.document import MOST_VALUES, Node, spelling
+from wbc.units import quantities_in
 
 MOST_OBSTACLES = 1000
 
@@ -36,7 +37,7 @@ class _Drawer:
         node, place = self._choose(node, place)
         if is_draw(node, "uniform"):
             low, high = _ends(node)
-            return Node(low + (high - low) * self._share(place), node.where)
+            return Node(low + (high - low) * self._share(place), node.where, unit=_unit(node))
         if isinstance(node.value, dict):
             entries = node.value.items()
             drawn = {key: self.resolve(item, (*place, key.casefold())) for key, item in entries}
@@ -81,7 +82,7 @@ class _Drawer:
     def _count(self, count: Node, place: tuple[str, ...]) -> int:
         count, place = self._choose(count, place)
         low, high = _ends(count) if is_draw(count, "uniform") else [_number(count)] * 2
-        if low < 0 or low % 1 or high % 1:
+        if low < 0 or low % 1 or high % 1 or _unit(count) == "m":
             raise count.error("count must be a whole number, 0 or more.")
         return int(low + (high + 1 - low) * self._share(place))
 
@@ -98,6 +99,14 @@ def _ends(node: Node) -> list[float]:
     if low > high:
         raise node.error(f"uniform needs [lowest, highest], but {low:g} is above {high:g}.")
     return [low, high]
+
+
+def _unit(node: Node) -> str | None:
+    """The SI unit of a `uniform`'s ends, which the drawn value keeps so that it can be checked."""
+    units = {quantity.unit for quantity in quantities_in(node.data())}
+    if len(units) > 1:
+        raise node.error("uniform has a length at one end and an angle at the other. Use one kind.")
+    return next(iter(units), None)
 
 
 def _number(node: Node) -> float:

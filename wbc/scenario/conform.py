@@ -4,29 +4,26 @@ pydantic alone would refuse a key in another letter case without naming the righ
 frame called 1, and take `true` for the number 1.
 """
 
-import collections.abc
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from types import NoneType
+from typing import Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
 from wbc.errors import look_up
-from wbc.parameters import plain
+from wbc.hints import LISTS, MAPPINGS, is_model, options_at
 from wbc.scenario.document import Node
-
-_LISTS = (list, tuple, set, collections.abc.Sequence)
-_MAPPINGS = (dict, collections.abc.Mapping)
+from wbc.units import PlacedText, read_quantity
 
 
 def conform(node: Node, hint: Any) -> Any:
-    """Plain data for `node`, spelled for the type `hint`. pydantic then judges the values."""
+    """Plain data for `node`, spelled for the type `hint`. `validate` then judges it."""
     options = _options(hint)
     if isinstance(node.value, dict):
         return _mapping(node, options)
     if isinstance(node.value, list):
         items: Any = Any
         for option in options:
-            if get_origin(option) in _LISTS:
+            if get_origin(option) in LISTS:
                 for item in get_args(option):
                     if item is not ...:
                         items = item if items is Any else Union[items, item]  # noqa: UP007
@@ -37,25 +34,17 @@ def conform(node: Node, hint: Any) -> Any:
 
 
 def _options(hint: Any) -> list[Any]:
-    if get_origin(hint) is Annotated:
-        return _options(get_args(hint)[0])
-    if get_origin(hint) in (Union, UnionType):
-        return [option for member in get_args(hint) for option in _options(member)]
-    return [hint]
-
-
-def _is_model(option: Any) -> bool:
-    return get_origin(option) is None and isinstance(option, type) and issubclass(option, BaseModel)
+    return [option.type for option in options_at(hint)]
 
 
 def _scalar(node: Node, options: list[Any]) -> Any:
-    value = node.value
+    value = f"{node.value!r} {node.unit}" if node.unit else node.value
     options = [option for option in options if option is not NoneType]
     if value is None:
         return None
     if str in options:
         is_number = isinstance(value, int | float) and float in options
-        return node.text if node.text is not None and not is_number else value
+        return _placed(node.text if node.text is not None and not is_number else value, node)
     literals = [option for option in options if get_origin(option) is Literal]
     words = [word for literal in literals for word in get_args(literal) if isinstance(word, str)]
     if isinstance(value, str):
@@ -65,12 +54,21 @@ def _scalar(node: Node, options: list[Any]) -> Any:
                 return look_up(value, words, "value")
     if isinstance(value, bool) and bool not in options and (float in options or int in options):
         raise node.error(f"A number belongs here, not {str(value).lower()}.")
-    return plain(value)
+    return _placed(value, node)
+
+
+def _placed(value: Any, node: Node) -> Any:
+    """A number with a unit remembers its line, for a warning that may come much later."""
+    if read_quantity(value) is None:
+        return value
+    text = PlacedText(value)
+    text.where = node.where
+    return text
 
 
 def _mapping(node: Node, options: list[Any]) -> dict[str, Any]:
-    models = [option for option in options if _is_model(option)]
-    mappings = [option for option in options if get_origin(option) in _MAPPINGS]
+    models = [option for option in options if is_model(option)]
+    mappings = [option for option in options if get_origin(option) in MAPPINGS]
     if mappings or not models:
         items = get_args(mappings[0])[1] if mappings else Any
         return {key: conform(item, items) for key, item in node.value.items()}
@@ -93,7 +91,7 @@ def _mapping(node: Node, options: list[Any]) -> dict[str, Any]:
 
 def _is_section(hint: Any) -> bool:
     """Whether a key with nothing under it, such as `subtasks:`, is as good as left out."""
-    return all(_is_model(option) or get_origin(option) in (list, dict) for option in _options(hint))
+    return all(is_model(option) or get_origin(option) in (list, dict) for option in _options(hint))
 
 
 def _meant_model(node: Node, models: list[type[BaseModel]]) -> type[BaseModel]:

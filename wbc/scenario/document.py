@@ -38,11 +38,15 @@ class LocatedError(WbcError):
 
 @dataclass(frozen=True)
 class Node:
-    """A scalar, a list of nodes or a dict of nodes. `text` is a scalar as it was typed."""
+    """A scalar, a list of nodes or a dict of nodes. `text` is a scalar as it was typed.
+
+    `unit` is the SI unit of a number that was drawn between two that had one.
+    """
 
     value: Any
     where: str
     text: str | None = None
+    unit: str | None = None
 
     @classmethod
     def of(cls, value: Any, where: str) -> "Node":

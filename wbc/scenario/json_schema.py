@@ -12,11 +12,9 @@ from wbc.scenario.methods import CLASSES, DEFAULTS
 from wbc.scenario.schema import ScenarioFile
 from wbc.tasks.registry import task_class
 from wbc.tasks.task import Task, parameter_model
+from wbc.units import NUMBER, SUFFIX
 
 Json = dict[str, Any]
-
-_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
-_UNIT = r"(deg(rees?)?|°|rad)(/s(\^?2)?)?"
 
 
 def scenario_schema(plugins: Iterable[str]) -> Json:
@@ -36,7 +34,7 @@ def scenario_schema(plugins: Iterable[str]) -> Json:
         "Uniform": _only("uniform", {"minItems": 2, "maxItems": 2}),
         "Quantity": {
             "anyOf": [
-                {"type": "string", "pattern": rf"^\s*{_NUMBER}\s*({_UNIT})?\s*$"},
+                {"type": "string", "pattern": rf"^\s*{NUMBER}\s*({SUFFIX})?\s*$"},
                 _reference("Uniform"),
                 _reference("Choice"),
             ]
@@ -104,7 +102,7 @@ def _method(role: str, definitions: Json) -> Json:
 
 
 def _widened(schema: Any) -> Any:
-    """Let any number be an angle or a `uniform`, and any value a `choice`."""
+    """Let any number have a unit or be a `uniform`, and any value a `choice`."""
     if not isinstance(schema, dict):
         return schema
     wide = {key: value for key, value in schema.items() if key != "discriminator"}

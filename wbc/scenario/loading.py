@@ -6,16 +6,16 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import pinocchio as pin
-from pydantic import ValidationError
 
 from wbc.collision.obstacles import Obstacles
 from wbc.collision.shapes import Mesh, to_geometry
 from wbc.control.controller import Controller
 from wbc.errors import WbcError, look_up
-from wbc.parameters import explain
+from wbc.parameters import validate
 from wbc.scenario.chance import draw
 from wbc.scenario.conform import conform
 from wbc.scenario.document import Node
+from wbc.scenario.joint_units import check_joint_units
 from wbc.scenario.methods import DEFAULTS, read_method, switched, without_type
 from wbc.scenario.overrides import override
 from wbc.scenario.plugin_files import suggesting_plugin_files
@@ -60,6 +60,7 @@ class Scenario:
         self.solver = read_method("solver", root.get("solver"))
         with self.blamed("robot"):
             self.robot = load_robot(settings.robot, self.path.parent)
+        check_joint_units(root, settings, self.robot, self.path.parent)
         with self.blamed("robot", "initial"):
             self.initial_q = self.robot.configuration(settings.robot.initial)
         self._shapes = [self._shape(index) for index in range(len(settings.obstacles))]
@@ -185,10 +186,7 @@ def _top_level(root: Node) -> Node:
 
 def _settings(root: Node) -> ScenarioFile:
     with root.blamed():
-        try:
-            return ScenarioFile.model_validate(conform(root, ScenarioFile))
-        except ValidationError as error:
-            raise explain(error, "Scenario") from None
+        return validate(ScenarioFile, conform(root, ScenarioFile), "Scenario")
 
 
 def _check_settle(settings: ScenarioFile, root: Node) -> None:

@@ -1,13 +1,14 @@
 """The `scheduler` and `solver` entries of a scenario: a name, or a type with parameters."""
 
-from typing import Any
+from typing import Annotated, Any
 
 from wbc.errors import look_up
-from wbc.parameters import validate
+from wbc.parameters import in_si, validate
 from wbc.scenario.conform import conform
 from wbc.scenario.document import Node, spelling
 from wbc.scheduling import SCHEDULERS
 from wbc.solvers import SOLVERS
+from wbc.units import Unit
 
 CLASSES: dict[str, Any] = {"scheduler": SCHEDULERS, "solver": SOLVERS}
 DEFAULTS = {"scheduler": "adaptive", "solver": "qp"}
@@ -48,8 +49,10 @@ def read_method(role: str, node: Node | None) -> dict[str, Any]:
     """The checked entry, as `Controller` takes it."""
     name, node = method_name(role, node), as_mapping(role, node)
     options = CLASSES[role][name].Options
-    parameters = conform(without_type(node), options)
+    written = conform(without_type(node), options)
     with node.blamed():
+        # An option that states no unit is a plain number.
+        parameters = in_si(written, Annotated[options, Unit("")], name, ())
         validate(options, parameters, name)
     return {"type": name, **parameters}
 

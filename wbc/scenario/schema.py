@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from wbc.collision.shapes import Shape
-from wbc.parameters import Parameters
+from wbc.parameters import NonNegativeLength, Parameters
 from wbc.tasks.paths import Path
+from wbc.units import Unit
 
 VERSION = 1
 MOST_TICKS = 2_000_000
@@ -32,7 +33,7 @@ class RobotEntry(Parameters):
     srdf: str | None = None
     locked: list[str] | dict[str, float] = []
     limits: dict[str, JointLimits] = {}
-    base_speed: tuple[PositiveFloat, PositiveFloat] | None = None
+    base_speed: Annotated[tuple[PositiveFloat, PositiveFloat] | None, Unit("m/s", "rad/s")] = None
     initial: dict[str, float | list[float]] = {}
 
 
@@ -41,9 +42,9 @@ class ObstacleEntry(Parameters):
 
     name: Annotated[str, Field(min_length=1)]
     shape: Shape
-    position: Triple | None = None
+    position: Annotated[Triple | None, Unit("m")] = None
     path: Path | None = None
-    rpy: Triple = [0.0, 0.0, 0.0]
+    rpy: Annotated[Triple, Unit("rad")] = [0.0, 0.0, 0.0]
 
     @model_validator(mode="after")
     def _placed_once(self) -> Self:
@@ -76,8 +77,8 @@ class Requirements(Parameters):
     """
 
     primary_error: PositiveFloat | None = None
-    settle: NonNegativeFloat = 0.0
-    clearance: NonNegativeFloat = 0.0
+    settle: Annotated[NonNegativeFloat, Unit("s")] = 0.0
+    clearance: NonNegativeLength = 0.0
     self_collision: bool | None = None
     shapes: Literal["hull", "capsule"] = "hull"
     thresholds: list[Threshold] = []
@@ -95,8 +96,8 @@ class Requirements(Parameters):
 class Simulation(Parameters):
     """The length of the run and of one tick, in seconds."""
 
-    duration: PositiveFloat = 10.0
-    dt: Annotated[float, Field(ge=1e-6, le=10.0)] = 0.002
+    duration: Annotated[PositiveFloat, Unit("s")] = 10.0
+    dt: Annotated[float, Field(ge=1e-6, le=10.0), Unit("s")] = 0.002
 
     @property
     def ticks(self) -> int:

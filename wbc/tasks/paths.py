@@ -16,9 +16,11 @@ from pydantic import (
     model_validator,
 )
 
-from wbc.parameters import Parameters
+from wbc.parameters import Parameters, PositiveLength
+from wbc.units import Unit
 
 Point: TypeAlias = tuple[float, float, float]
+Position: TypeAlias = Annotated[Point, Unit("m")]
 
 _AT_REST: Point = (0.0, 0.0, 0.0)
 _RAMP_SHARE = 0.1  # Of a circle's period.
@@ -42,10 +44,10 @@ class Line(_Path):
     """Wait at `start` for `delay`, then reach `end` after `duration`. Smooth is minimum jerk."""
 
     type: Literal["line"] = "line"
-    start: Point
-    end: Point
-    duration: PositiveFloat
-    delay: NonNegativeFloat = 0.0
+    start: Position
+    end: Position
+    duration: Annotated[PositiveFloat, Unit("s")]
+    delay: Annotated[NonNegativeFloat, Unit("s")] = 0.0
 
     def at(self, time: float) -> tuple[Point, Point]:
         share, rate = (time - self.delay) / self.duration, 1.0 / self.duration
@@ -72,11 +74,11 @@ class Circle(_Path):
     """
 
     type: Literal["circle"] = "circle"
-    center: Point
-    radius: PositiveFloat
-    period: PositiveFloat
-    normal: Point = (0.0, 0.0, 1.0)
-    phase: float = 0.0
+    center: Position
+    radius: PositiveLength
+    period: Annotated[PositiveFloat, Unit("s")]
+    normal: Annotated[Point, Unit("")] = (0.0, 0.0, 1.0)
+    phase: Annotated[float, Unit("rad")] = 0.0
 
     @field_validator("normal")
     @classmethod
@@ -118,8 +120,8 @@ class Waypoints(_Path):
     """
 
     type: Literal["waypoints"] = "waypoints"
-    points: Annotated[tuple[Point, ...], Field(min_length=1)]
-    times: tuple[float, ...]
+    points: Annotated[tuple[Position, ...], Field(min_length=1)]
+    times: Annotated[tuple[float, ...], Unit("s")]
 
     @model_validator(mode="after")
     def _has_a_time_for_each_point(self) -> Self:

@@ -31,9 +31,10 @@ from pydantic import (
 )
 
 from wbc.errors import ParameterError, WbcError
-from wbc.parameters import Parameters, explain, plain, validate
+from wbc.parameters import Parameters, explain, in_si, validate_with_defaults
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Kind, Row, Rows
+from wbc.units import OF_ROW, Quantity, Unit
 
 if TYPE_CHECKING:
     from wbc.tasks.state import State
@@ -41,6 +42,13 @@ if TYPE_CHECKING:
 Check = Callable[[Any], Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 _store = object.__setattr__
+
+# The units of every task's parameters. They hold where a plugin declares one of them again.
+_SHARED_UNITS = {
+    **dict.fromkeys(("max_speed", "status_range", "activation"), Unit(OF_ROW)),
+    **dict.fromkeys(("gain", "guard_rate"), Unit("1/s")),
+    "status_slope": Unit("s per unit"),
+}
 
 
 def _per_class(function: Function) -> Function:
@@ -84,9 +92,13 @@ class Task:
     _plugin_name: ClassVar[str] = ""
 
     def __init__(self, /, **parameters: Any) -> None:
-        checked = validate(parameter_model(type(self)), parameters, plugin_name(type(self)))
-        for field, value in checked:
+        model = parameter_model(type(self))
+        pending: list[Quantity] = []
+        checked = validate_with_defaults(model, parameters, plugin_name(type(self)), pending)
+        for field, value in checked.items():
             _store(self, field, value)
+        for quantity in pending:
+            _await_rows(self, quantity, checked[str(quantity.location[0])])
 
     def setup(self, state: "State") -> Sequence[Row]:
         """Look up names in `state.robot` and declare the rows. `state` has no pose yet.
@@ -116,10 +128,7 @@ class Task:
         try:
             value = checks[0](value)
         except ValueError:
-            try:
-                value = checks[1](plain(value))
-            except ValidationError as error:
-                raise explain(error, self.name or plugin_name(type(self)), (field,)) from None
+            value = _read_in_full(self, field, value, checks[1])
         _store(self, field, value)
         if field not in self.live:
             for table in getattr(self, "_wbc_tables", ()):
@@ -143,6 +152,44 @@ def plugin_name(task_class: type[Task]) -> str:
     return vars(task_class).get("_plugin_name") or task_class.__name__
 
 
+def _read_in_full(task: Task, field: str, value: Any, check: Check) -> Any:
+    """An assigned value that has units, or that is wrong."""
+    owner = task.name or plugin_name(type(task))
+    pending: list[Quantity] = []
+    try:
+        value = check(in_si(value, parameter_model(type(task)), owner, (field,), pending))
+    except ValidationError as error:
+        raise explain(error, owner, (field,)) from None
+    tables = [table for table in getattr(task, "_wbc_tables", ()) if not table.stale]
+    for quantity in pending:
+        if not any(_check_in_row_unit(task, quantity, value, table) for table in tables):
+            _await_rows(task, quantity, value)
+    return value
+
+
+def _await_rows(task: Task, quantity: Quantity, value: Any) -> None:
+    """Keep a `quantity` of the parameter's `value` until `watch` can check its unit."""
+    vars(task).setdefault("_wbc_unchecked", {})[quantity.location] = quantity, value
+
+
+def _check_in_row_unit(task: Task, quantity: Quantity, value: Any, table: Any) -> bool:
+    """Check against the row of that name or index, or else against any. False if there is none."""
+    own = [entry for entry in table.entries if entry.task is task]
+    part = quantity.location[1] if len(quantity.location) > 1 else None
+    if isinstance(part, int) and len(value) == len(own):
+        own = [own[part]]
+    elif isinstance(part, str):
+        own = [entry for entry in own if entry.row.name.casefold() == part.casefold()] or own
+    # A plugin's own unit, or none, says nothing about what may be written.
+    if own and all(entry.row.unit.partition("/")[0] in ("m", "rad") for entry in own):
+        try:
+            quantity.check((entry.row.unit for entry in own), own[0].owner)
+        except WbcError as error:
+            error.task = own[0].owner
+            raise
+    return bool(own)
+
+
 def _refuse_misspelling(task: Task, field: str, assigner: Any) -> None:
     """A task may give itself any attribute. From outside, a near miss is a lost command."""
     fields = _field_checks(type(task))
@@ -152,7 +199,12 @@ def _refuse_misspelling(task: Task, field: str, assigner: Any) -> None:
 
 
 def watch(task: Task, table: Any) -> None:
-    """Have `table.stale` set when one of the task's parameters changes."""
+    """Have `table.stale` set when one of the task's parameters changes. Its rows are laid out."""
+    unchecked = vars(task).get("_wbc_unchecked", {})
+    for location, (quantity, value) in list(unchecked.items()):
+        is_replaced = getattr(task, location[0]) is not value
+        if is_replaced or _check_in_row_unit(task, quantity, value, table):
+            del unchecked[location]
     _field_checks(type(task))  # Built now, so that the first change does not stall a control loop.
     vars(task).setdefault("_wbc_tables", WeakSet()).add(table)
 
@@ -167,6 +219,9 @@ def parameter_model(task_class: type[Task]) -> type[Parameters]:
     """The pydantic model of a task's parameters: its own first, then those of every task."""
     try:
         hints = get_type_hints(task_class, include_extras=True)
+        for name, unit in _SHARED_UNITS.items():
+            if get_origin(hints[name]) is not ClassVar:
+                hints[name] = Annotated[hints[name], unit]
         fields: dict[str, Any] = {
             name: (hints[name], getattr(task_class, name, ...))
             for name in sorted(hints, key=lambda name: name in Task.__annotations__)
@@ -195,7 +250,7 @@ def _field_checks(task_class: type[Task]) -> dict[str, tuple[Check, Check]]:
 
 def _sole_validator(metadata: list[Any]) -> Any:
     """The function of a type that is nothing but `PlainValidator(function(value))`, or None."""
-    match [each for each in metadata if not isinstance(each, WithJsonSchema)]:
+    match [each for each in metadata if not isinstance(each, WithJsonSchema | Unit)]:
         case [PlainValidator(func=function)] if isinstance(function, FunctionType):
             return function if function.__code__.co_argcount == 1 else None
     return None

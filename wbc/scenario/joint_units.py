@@ -1,0 +1,45 @@
+"""Check the units that a scenario writes for joints: only the robot knows which ones slide."""
+
+import warnings
+from pathlib import Path
+
+from wbc.robot.robot import Robot, RobotWarning
+from wbc.scenario.conform import conform
+from wbc.scenario.document import Node
+from wbc.scenario.robots import load_robot
+from wbc.scenario.schema import ScenarioFile
+from wbc.units import Location, quantities_in
+
+# The parts of a base's pose, which in space has 3, 6 or 7 numbers.
+_ON_FLOOR = ("m", "m", "rad")
+_IN_SPACE = {3: ("m",) * 3, 6: ("m",) * 3 + ("rad",) * 3, 7: ("m",) * 3 + ("",) * 4}
+
+
+def check_joint_units(root: Node, settings: ScenarioFile, robot: Robot, folder: Path) -> None:
+    quantities = quantities_in(conform(root, ScenarioFile))
+    if any(each.location[:2] == ("robot", "locked") for each in quantities):
+        with warnings.catch_warnings(action="ignore", category=RobotWarning):
+            robot = load_robot(settings.robot.model_copy(update={"locked": []}), folder)
+    with root.blamed():
+        for quantity in quantities:
+            quantity.check(_units_at(quantity.location, settings, robot), "Scenario")
+
+
+def _units_at(location: Location, settings: ScenarioFile, robot: Robot) -> list[str]:
+    """The units that the value at `location` may have. Empty if no joint decides that."""
+    match location:
+        case ("robot", "initial", str(base), int(index)):
+            pose = settings.robot.initial[base]
+            length = len(pose) if isinstance(pose, list) else 0
+            parts = _IN_SPACE.get(length, ()) if robot.base == "floating" else _ON_FLOOR
+            return list(parts[index : index + 1])
+        case ("robot", "initial" | "locked" | "limits", joint, *_) | ("acceleration_limit", joint):
+            name = str(joint)
+        case ("requirements", "thresholds", int(index), "lower" | "upper"):
+            name = settings.requirements.thresholds[index].joint
+        case ("acceleration_limit",):
+            name = "*"
+        case _:
+            return []
+    dofs = zip(robot.dof_names, robot.dof_units, strict=True)
+    return [unit for dof, unit in dofs if name == "*" or name.casefold() == dof.casefold()]
