@@ -1,3 +1,4 @@
+import mujoco
 import numpy as np
 import pinocchio as pin
 import pytest
@@ -6,11 +7,9 @@ from numpy.testing import assert_allclose
 import wbc
 from tests.adapters.scripts import example
 from tests.robot.samples import TETRAHEDRON, arm, load, mesh, write
+from wbc.adapters.mujoco import MujocoPlant
 from wbc.collision.contact import ContactJudge
 from wbc.collision.obstacles import Obstacles
-
-mujoco = pytest.importorskip("mujoco")
-MujocoPlant = pytest.importorskip("wbc.adapters.mujoco").MujocoPlant
 
 
 def test_drinks_are_served_under_physics_without_contact():

@@ -8,6 +8,17 @@ import wbc
 LIMIT = '<limit lower="-2" upper="2" velocity="1.5" effort="10"/>'
 BALL = '<collision><geometry><sphere radius="0.05"/></geometry></collision>'
 TETRAHEDRON = "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0 0 1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
+MJCF_ARM = """<body name="upper" pos="0 0 0.1">
+  <joint name="shoulder" range="-120 120"/><geom size="0.05" group="1"/>
+  <body name="hand" pos="0.3 0 0">
+    <joint name="elbow" axis="0 1 0" range="-120 120"/><geom size="0.04"/>
+    <site name="tip" pos="0.2 0 0"/>
+  </body>
+</body>"""
+
+
+def world(bodies, rest=""):
+    return f"<mujoco><worldbody>{bodies}</worldbody>{rest}</mujoco>"
 
 
 def joint(name, parent, child, kind="revolute", axis="0 1 0", body=LIMIT):

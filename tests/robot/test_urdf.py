@@ -108,7 +108,7 @@ def test_what_is_not_a_robot_file(tmp_path):
         (tmp_path / "pipe", "not a regular file"),
         ("package://nowhere/arm.urdf", "package_dirs"),
         (None, "must be a path"),
-        (arm(), "does not exist"),
+        ("robot name", "does not exist"),
     ]:
         with pytest.raises(wbc.WbcError, match=reason):
             wbc.Robot.load(source)

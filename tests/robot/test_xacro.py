@@ -3,6 +3,7 @@ import pytest
 import wbc
 from tests.robot.samples import arm, load, write
 from wbc.robot import loading
+from wbc.robot.formats import xacro
 
 pytest.importorskip("xacro")
 HEADER = '<robot name="arm" xmlns:xacro="http://www.ros.org/wiki/xacro">'
@@ -55,6 +56,6 @@ def test_expansion_is_stopped_at_the_time_limit(tmp_path, monkeypatch):
 
 
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(loading, "find_spec", lambda name: None)
+    monkeypatch.setattr(xacro, "find_spec", lambda name: None)
     with pytest.raises(wbc.WbcError, match=r"clone, run pip install '\.\[xacro\]'"):
         load(tmp_path, arm(extra="<xacro:gripper/>"))

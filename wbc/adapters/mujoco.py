@@ -3,22 +3,17 @@
 import math
 from typing import Any
 
+import mujoco
 import numpy as np
 
+from wbc.adapters.mujoco_coordinates import MujocoCoordinates
 from wbc.adapters.mujoco_scene import quaternion, write_scene
 from wbc.arrays import Vector, as_array, as_time_step
 from wbc.collision.obstacles import Obstacles
 from wbc.errors import WbcError
 from wbc.robot.robot import Robot
 
-try:
-    import mujoco
-except ImportError:
-    raise WbcError(
-        "The MuJoCo adapter needs an extra. In wbc's clone, run pip install '.[mujoco]'."
-    ) from None
-
-__all__ = ["MujocoPlant"]
+__all__ = ["MujocoCoordinates", "MujocoPlant"]
 
 _LONGEST_SUBSTEP = 1e-3
 _FARTHEST = 10.0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -15,10 +15,7 @@ from wbc.robot.description import Mimic
 from wbc.robot.dofs import Dofs
 from wbc.robot.surgery import one_dof_joints
 
-if TYPE_CHECKING:
-    from wbc.robot.robot import Robot
-
-_MIMIC_TOLERANCE = 1e-3
+MIMIC_TOLERANCE = 1e-3
 _UNIT_TOLERANCE = 1e-2
 
 
@@ -29,28 +26,41 @@ def resting_positions(dofs: Dofs) -> Vector:
     return np.select([dofs.lower > 0, dofs.upper < 0], [dofs.lower + inset, dofs.upper - inset])
 
 
-def build(robot: "Robot", dofs: Dofs, positions: Mapping[str, Any], measured: bool) -> Vector:
-    """See `Robot.configuration`."""
+def joint_values(dofs: Dofs, q: Vector) -> Vector:
+    """One position per DOF. Those of a planar, floating or ball joint read zero."""
+    values = np.where(dofs.q_index >= 0, q[dofs.q_index], 0.0)
+    cosines = dofs.q_index[dofs.continuous]
+    values[dofs.continuous] = np.arctan2(q[cosines + 1], q[cosines])
+    return values
+
+
+def build(
+    dofs: Dofs, positions: Mapping[str, Any], measured: bool = False, start: Vector | None = None
+) -> Vector:
+    """See `Robot.configuration`. What is left out stays as it is in the configuration `start`."""
     given: dict[int, float] = {}
     base = None
     for name, value in positions.items():
-        if dofs.base and str(name).lower() == "base" and name not in robot.dof_names:
+        if dofs.base and str(name).lower() == "base" and name not in dofs.names:
             base = as_array(plain(value), (None,), "The base's position")
-        elif not (measured and name in robot.locked):
-            dof = robot.dof(name)
+        elif not (measured and name in dofs.locked):
+            dof = dofs.index(name)
             if dofs.q_index[dof] < 0:
                 raise WbcError(f"{name!r} has no position of its own. Place a base with 'base'.")
             if dof in given:
                 raise WbcError(f"Joint {dofs.names[dof]!r} is given twice. Keep one.")
             given[dof] = _number(value, name)
-    if base is not None and dofs.q_index[0] >= 0:  # The base is three ordinary joints.
+    if base is not None and _is_of_joints(dofs):
         if given.keys() & set(dofs.base):
             raise WbcError("The base is given twice: as 'base' and by its joints. Keep one.")
-        given |= enumerate(_on_floor(base))
+        if base.size != len(dofs.base):
+            wanted = ", ".join(dofs.names[dof].removeprefix("base_") for dof in dofs.base)
+            raise WbcError(f"'base' takes [{wanted}], not {base.size} numbers.")
+        given |= zip(dofs.base, base.tolist(), strict=True)
         base = None
     if measured:
         _check_complete(dofs, given, base)
-    values = resting_positions(dofs)
+    values = resting_positions(dofs) if start is None else joint_values(dofs, start)
     for dof, value in given.items():
         if dofs.leader[dof] not in given and dofs.ratio[dof]:
             values[dofs.leader[dof]] = (value - dofs.offset[dof]) / dofs.ratio[dof]
@@ -60,17 +70,17 @@ def build(robot: "Robot", dofs: Dofs, positions: Mapping[str, Any], measured: bo
         gap = value - values[dof]
         if measured:
             values[dof] = value
-        elif abs(math.remainder(gap, math.tau) if dofs.continuous[dof] else gap) > _MIMIC_TOLERANCE:
+        elif abs(math.remainder(gap, math.tau) if dofs.continuous[dof] else gap) > MIMIC_TOLERANCE:
             raise WbcError(
                 f"Joint {dofs.names[dof]!r} mimics {dofs.names[dofs.leader[dof]]!r}, which puts it "
                 f"at {values[dof]:g}, not {value:g}. Give only the leader."
             )
-    q = pin.neutral(robot.model)
+    q = pin.neutral(dofs.model) if start is None else start.copy()
     bounded, turning = (dofs.q_index >= 0) & ~dofs.continuous, dofs.continuous
     q[dofs.q_index[bounded]] = values[bounded]
     q[dofs.q_index[turning]] = np.cos(values[turning])
     q[dofs.q_index[turning] + 1] = np.sin(values[turning])
-    if base is not None and robot.base == "floating":
+    if base is not None and len(dofs.base) == 6:
         q[:7] = _in_space(base)
     elif base is not None:
         x, y, yaw = _on_floor(base)
@@ -78,11 +88,15 @@ def build(robot: "Robot", dofs: Dofs, positions: Mapping[str, Any], measured: bo
     return q
 
 
-def base_pose(robot: "Robot", q: list[float]) -> dict[str, Any]:
-    """{"base": its pose} as `build` reads it. Empty if there is no base, or it is three joints."""
-    if not robot.base_dofs or robot.q_index[0] >= 0:
+def base_pose(dofs: Dofs, q: list[float]) -> dict[str, Any]:
+    """{"base": its pose} as `build` reads it. Empty if there is none, or it is ordinary joints."""
+    if not dofs.base or _is_of_joints(dofs):
         return {}
-    return {"base": q[:7] if robot.base == "floating" else [*q[:2], math.atan2(q[3], q[2])]}
+    return {"base": q[:7] if len(dofs.base) == 6 else [*q[:2], math.atan2(q[3], q[2])]}
+
+
+def _is_of_joints(dofs: Dofs) -> bool:
+    return bool(dofs.q_index[dofs.base[0]] >= 0)
 
 
 @kernel
@@ -99,17 +113,17 @@ def _advance(q: Vector, v: Vector, dt: float, nq: int, is_flat: bool, step: Vect
     return math.isfinite(size)
 
 
-def integrate(robot: "Robot", q: Any, v: Any, dt: float) -> Vector:
+def integrate(dofs: Dofs, q: Any, v: Any, dt: float) -> Vector:
     """See `Robot.integrate`. Arrays that are already right skip the slower checks."""
-    step = np.empty(robot.nv)
+    step = np.empty(dofs.nv)
     try:
-        is_flat = robot.nq == robot.nv
-        if _advance(q, v, dt, robot.nq, is_flat, step):
-            return step if is_flat else pin.integrate(robot.model, q, step)
+        is_flat = dofs.nq == dofs.nv
+        if _advance(q, v, dt, dofs.nq, is_flat, step):
+            return step if is_flat else pin.integrate(dofs.model, q, step)
     except (TypeError, ValueError):  # Not contiguous float64.
         pass
-    step = as_array(v, (robot.nv,), "v") * as_array(dt, (), "dt")
-    return pin.integrate(robot.model, as_array(q, (robot.nq,), "q"), step)
+    step = as_array(v, (dofs.nv,), "v") * as_array(dt, (), "dt")
+    return pin.integrate(dofs.model, as_array(q, (dofs.nq,), "q"), step)
 
 
 def locked_positions(model: Any, locked: Any, mimics: Mapping[str, Mimic]) -> dict[str, float]:
@@ -153,7 +167,7 @@ def _check_complete(dofs: Dofs, given: Mapping[int, float], base: Vector | None)
         for dof, name in enumerate(dofs.names)
         if dof not in given and dofs.q_index[dof] >= 0 and dofs.leader[dof] == dof
     ]
-    if base is None and dofs.base and dofs.q_index[0] < 0:
+    if base is None and dofs.base and not _is_of_joints(dofs):
         pose = "[x, y, yaw]" if len(dofs.base) == 3 else "[x, y, z, qx, qy, qz, qw]"
         raise WbcError(
             f"The measured state lacks {', '.join(['base', *missing])}. Add 'base': {pose} from "

@@ -1,13 +1,24 @@
 """What a reader of any file format hands to `Robot`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
+from wbc.arrays import Matrix
 from wbc.errors import WbcError
 from wbc.robot.shapes import LinkShape
 
 MOST_JOINTS = 2000
 MOST_DOFS = 256  # A pinocchio.Data takes 64 nv^3 bytes: 1 GB at this size.
+_MOST_LISTED = 8  # Names in one note, so that it stays a sentence.
+
+StatedPose = dict[str, tuple[float, ...]]
+"""{joint: its coordinates}, for some or all joints. A quaternion is x, y, z, w."""
+
+
+class RobotWarning(UserWarning):
+    """Something that decides how a robot moves is missing or unusable, and had to be assumed."""
 
 
 class Mimic(NamedTuple):
@@ -18,19 +29,70 @@ class Mimic(NamedTuple):
     offset: float = 0.0
 
 
+class Loop(NamedTuple):
+    """Two frames whose origins ("connect") or whole poses ("weld") must coincide.
+
+    `placements` (4 x 4, m) are those frames in their `links`. The link "" is what the robot
+    stands on: the world, or a base that was added.
+    """
+
+    name: str
+    kind: Literal["connect", "weld"]
+    links: tuple[str, str]
+    placements: tuple[Matrix, Matrix]
+
+
+@dataclass
+class Contacts:
+    """What a robot's files say about its links meeting each other.
+
+    `parents` is {link: its parent link}, `allowed` holds the pairs of links that may touch, and
+    `required` the pairs of collision shapes, by index, that are checked whatever else is said.
+    `fault` says why the SRDF could not be read.
+    """
+
+    parents: dict[str, str] = field(default_factory=dict)
+    allowed: set[frozenset[str]] = field(default_factory=set)
+    required: set[frozenset[int]] = field(default_factory=set)
+    fault: str = ""
+
+
 @dataclass
 class Description:
     """A Pinocchio model in which every joint is free, and what the model cannot hold.
 
-    `guesses` change how the robot moves, and so are warned of; `notes` are only listed.
+    `limits` go on top of those in the model, as `Robot` takes them. `gaps` is {joint: the end of
+    its range that the file left out}. `scene` holds the shapes around the robot, placed in the
+    world. `guesses` change how the robot moves, and so are warned of; `notes` are only listed.
+    `files` are those that were read, meshes apart.
     """
 
     model: Any
     mimics: dict[str, Mimic] = field(default_factory=dict)
+    limits: dict[str, dict[str, float]] = field(default_factory=dict)
+    gaps: dict[str, str] = field(default_factory=dict)
+    loops: list[Loop] = field(default_factory=list)
+    poses: dict[str, StatedPose] = field(default_factory=dict)
+    contacts: Contacts = field(default_factory=Contacts)
     collision: list[LinkShape] = field(default_factory=list)
     visual: list[LinkShape] = field(default_factory=list)
+    scene: list[LinkShape] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+
+
+def listed(names: Iterable[str]) -> str:
+    """The first few of `names`, for a note."""
+    unique = list(dict.fromkeys(names))
+    more = f" and {len(unique) - _MOST_LISTED} more" if len(unique) > _MOST_LISTED else ""
+    return ", ".join(unique[:_MOST_LISTED]) + more
+
+
+def note_each(notes: list[str], text: str, names: Iterable[str]) -> None:
+    """Add one note for all of `names`, if there are any."""
+    if found := listed(names):
+        notes.append(f"{text}: {found}.")
 
 
 def check_size(model: Any) -> None:

@@ -2,15 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pinocchio as pin
 from pydantic import PositiveFloat
 
 from wbc.errors import WbcError, look_up
 from wbc.parameters import Parameters, validate
-from wbc.robot.description import Mimic
+from wbc.robot.description import Mimic, check_size, note_each
 from wbc.robot.surgery import own_base
 
 DEFAULT_BASE_SPEED = (1.0, 1.0)
@@ -38,7 +39,9 @@ class Limits(Parameters):
 class Dofs:
     """The arrays that `Robot` publishes. `guesses` lists the limits that had to be assumed."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, locked: Container[str] = ()) -> None:
+        self.model, self.locked = model, locked
+        self.nq, self.nv = model.nq, model.nv
         nv = model.nv
         self.names: list[str] = []
         self.units: list[str] = []
@@ -50,6 +53,7 @@ class Dofs:
         self.leader = np.arange(nv, dtype=np.int64)
         self.ratio, self.offset = np.ones(nv), np.zeros(nv)
         self.guesses: list[str] = []
+        self.overridden: set[tuple[str, str]] = set()
         for joint in range(1, model.njoints):
             self._add(model, joint)
         for name, count in Counter(self.names).items():
@@ -61,6 +65,16 @@ class Dofs:
         self.base = [] if own_base(model) == "fixed" else list(range(model.nvs[1]))
         if self.names[:3] == ["base_x", "base_y", "base_yaw"]:
             self.base = [0, 1, 2]
+        self._indices = {name: dof for dof, name in enumerate(self.names)}
+
+    def index(self, name: str) -> int:
+        """See `Robot.dof`."""
+        try:
+            return self._indices[name]
+        except (KeyError, TypeError):
+            if isinstance(name, str) and name in self.locked:
+                raise WbcError(f"Joint {name!r} is locked. Take it out of `locked`.") from None
+            return self._indices[look_up(name, self.names, "joint")]
 
     def _add(self, model: Any, joint: int) -> None:
         name, kind = model.names[joint], model.joints[joint].shortname()
@@ -81,13 +95,37 @@ class Dofs:
         elif count == 1:
             self.q_index[first], self.continuous[first] = start, True
 
-    def set_base_speed(self, speeds: tuple[float, float] | None) -> None:
-        """Each axis of the base gets the linear or the angular speed."""
+    def set_base(self, joints: Iterable[str] | None, speeds: tuple[float, float] | None) -> None:
+        """Take `joints` for the base. Each of its axes gets the linear or the angular speed."""
+        if not isinstance(joints, Iterable | None):
+            raise WbcError(f"base_joints must be a list of joints, not {joints!r:.80}.")
+        named = [
+            self.index(name) for name in ([joints] if isinstance(joints, str) else joints or ())
+        ]
+        if named and (own_base(self.model) != "fixed" or (self.q_index[named] < 0).any()):
+            raise WbcError("base_joints is for a base of ordinary joints. Leave out it, or base.")
+        self.base = list(dict.fromkeys(named)) or self.base
         if speeds is not None and not self.base:
-            raise WbcError("base_speed needs a mobile base. Set base, or leave base_speed out.")
+            if not self._starts_with_a_planar_base():
+                raise WbcError(
+                    "base_speed needs a mobile base. Set base, name the base's joints in "
+                    "base_joints, or leave base_speed out."
+                )
+            self.base = [0, 1, 2]
         for dof in self.base:
             if speeds is not None or math.isinf(self.speed[dof]):
                 self.speed[dof] = (speeds or DEFAULT_BASE_SPEED)[self.units[dof] == "rad"]
+
+    def _starts_with_a_planar_base(self) -> bool:
+        """Whether the first three joints, in a row, slide along x and y and turn about z."""
+        model = self.model
+        if list(model.parents)[1:4] != [0, 1, 2] or list(model.nvs)[1:4] != [1, 1, 1]:
+            return False
+        check_size(model)
+        twists = pin.computeJointJacobians(model, model.createData(), pin.neutral(model))
+        return (
+            np.allclose(np.abs(twists[[0, 1, 5], [0, 1, 2]]), 1.0) and self.units[:2] == ["m"] * 2
+        )
 
     def override(self, limits: Mapping[str, Any]) -> None:
         """Apply {joint: {lower, upper, speed, acceleration}}. The key "*" goes first."""
@@ -110,14 +148,19 @@ class Dofs:
                     )
                 for field, value in given.items():
                     getattr(self, field)[dof] = value
+                    self.overridden.add((self.names[dof], field))
 
-    def check_ranges(self) -> None:
-        """Refuse a range that holds no position."""
+    def check_ranges(self, gaps: Mapping[str, str]) -> None:
+        """Refuse a range that holds no position, and name those of which an end is a guess."""
         for name, lower, upper in zip(self.names, self.lower, self.upper, strict=True):
+            guess = ""
+            if name in gaps and (name, gaps[name]) not in self.overridden:
+                guess = f" Joint {name!r} has no {gaps[name]} limit, which URDF takes for 0."
+                self.guesses.append(guess.strip())
             if not lower <= upper or lower == np.inf or upper == -np.inf:
                 raise WbcError(
                     f"Joint {name!r} has lower limit {lower:g} and upper limit {upper:g}, so no "
-                    "position is allowed. Correct them, or override them with `limits`."
+                    f"position is allowed. Correct them, or override them with `limits`.{guess}"
                 )
 
     def couple(self, mimics: Mapping[str, Mimic]) -> None:
@@ -162,10 +205,7 @@ class Dofs:
             (free & endless & ~self.continuous, "No position limits, so none are kept"),
             (free & (self.lower == self.upper), "Lower limit equals upper, so it cannot move"),
         ):
-            names = [self.names[dof] for dof in np.flatnonzero(chosen)]
-            if names:
-                more = f" and {len(names) - 8} more" if len(names) > 8 else ""
-                self.guesses.append(f"{text}: {', '.join(names[:8])}{more}.")
+            note_each(self.guesses, text, (self.names[dof] for dof in np.flatnonzero(chosen)))
 
     def write_into(self, model: Any) -> None:
         """Make `model` agree, for other libraries that take their limits from it."""

@@ -119,7 +119,7 @@ def read_xml(path: Path) -> Element:
     raw = read_bounded(path, MOST_BYTES, "the file")
     if not raw.strip():
         raise WbcError("The file is empty.")
-    return parse_xml(_decode(raw))
+    return parse_xml(decode(raw))
 
 
 def parse_xml(text: str) -> Element:
@@ -176,7 +176,8 @@ def _without_comments(text: str) -> str:
     return re.sub(r"<!--.*?(?:-->|\Z)", lambda match: "\n" * match[0].count("\n"), text, flags=re.S)
 
 
-def _decode(raw: bytes) -> str:
+def decode(raw: bytes) -> str:
+    """The text in a file's bytes, whatever its encoding."""
     if wide := wide_encoding(raw):
         return raw.decode(wide, "replace")
     # Editors re-save a file without touching its declaration, so valid UTF-8 outranks it.
@@ -187,7 +188,7 @@ def _decode(raw: bytes) -> str:
             text = raw.decode(encoding)
         except (UnicodeError, LookupError):
             continue
-        if "<" in text:
+        if "<" in text or not declared:
             return text
     return raw.decode("latin-1")
 

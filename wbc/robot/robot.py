@@ -5,57 +5,57 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import Vector, as_array
 from wbc.errors import WbcError, look_up
 from wbc.parameters import plain
 from wbc.robot import configurations
-from wbc.robot.description import Description, check_size
+from wbc.robot.description import Description, Loop, RobotWarning, check_size
 from wbc.robot.dofs import Dofs, final_leaders
 from wbc.robot.files import as_path, find_file, find_robot
-from wbc.robot.formats.own_model import describe
-from wbc.robot.loading import find_srdf, read_description
+from wbc.robot.formats.srdf import find_srdf
+from wbc.robot.formats.xacro import as_arguments
+from wbc.robot.frames import Frame, Frames
+from wbc.robot.loading import (
+    Reading,
+    as_text,
+    describe_model,
+    is_mujoco_model,
+    read_description,
+    read_srdf,
+)
+from wbc.robot.poses import named_poses
+from wbc.robot.scene import SceneObstacle, scene_obstacles
 from wbc.robot.shapes import build_geometry
 from wbc.robot.surgery import BASES, one_dof_joints, own_base, with_base, with_locked
+
+__all__ = ["Frame", "Robot", "RobotWarning"]
 
 Source = str | os.PathLike[str]
 Locked = Iterable[str] | Mapping[str, float] | None
 
 
-class RobotWarning(UserWarning):
-    """Something that decides how a robot moves is missing or unusable, and had to be assumed."""
-
-
-class Frame(NamedTuple):
-    """A frame as kernels need it.
-
-    `id` indexes `model.frames` and `joint` indexes `State.placements`. `offset` is the frame in
-    that joint's frame: x, y and z axis, then origin. `support` (nv) is 1 where a DOF moves it.
-    """
-
-    name: str
-    id: int
-    joint: int
-    offset: Vector
-    support: Vector
-
-
 class Robot:
     """A model with its limits. It never changes, so that many controllers can share it.
 
-    `Robot.load` reads a file; `Robot(model)` wraps a `pinocchio.Model`, and takes that model's
-    `pinocchio.GeometryModel`s if collision tasks or viewing need them. Options of both:
+    `Robot.load` reads a file. `Robot(model)` takes a `mujoco.MjModel`, or a `pinocchio.Model` with
+    its `pinocchio.GeometryModel`s if collision tasks or viewing need them. Options of both:
 
     - base: "fixed" (add none), "planar", "floating" or "differential". The velocity of an added
       base is in the base's own frame.
     - base_speed: (m/s, rad/s) for each axis of the base. Default: (1, 1).
+    - base_joints: the ordinary joints that a base is made of, for `base_speed` and "base".
     - locked: joints to freeze, as a list or as {joint: position}.
     - limits: {joint: {lower, upper, speed, acceleration}}; the joint "*" means every joint.
-    - srdf: a file of link pairs that self-collision ignores.
+    - joint_limits: MoveIt's joint_limits.yaml. It replaces the robot's own, and `limits` both.
+    - srdf: a file, or its text, with named poses and link pairs that self-collision ignores.
+    - allowed_contacts: more such pairs of links.
+
+    `poses` is {name: q}, `loops` lists the closed loops, and `notes` says what was assumed or
+    could not be kept.
 
     Arrays have one entry per velocity DOF, in the order of `dof_names`, in rad or m (`dof_units`):
     `lower`, `upper`, `speed`, `acceleration`, `continuous`, `q_index` (the DOF's place in q, or
@@ -73,9 +73,15 @@ class Robot:
         locked: Locked = None,
         limits: Mapping[str, Mapping[str, Any]] | None = None,
         base_speed: tuple[float, float] | None = None,
+        base_joints: Iterable[str] | None = None,
+        joint_limits: Source | None = None,
+        allowed_contacts: Iterable[tuple[str, str]] | None = None,
     ) -> None:
-        from_file = isinstance(model, Description)
-        description = model if from_file else describe(model, collision_model, visual_model)
+        is_own = isinstance(model, pin.Model)
+        description = model
+        if not isinstance(model, Description):
+            description = describe_model(model, collision_model, visual_model)
+        self.srdf = _add_files(description, srdf, joint_limits)
         model = description.model
         base = look_up(base, BASES, "base")
         limits = _mapping(limits, "limits")
@@ -89,18 +95,19 @@ class Robot:
         self.nq: int = model.nq
         self.nv: int = model.nv
         self.base = own_base(model) if base == "fixed" else base
-        self.srdf = None if srdf is None else find_file(srdf, (), "The SRDF")
         self.source: Path | None = None
+        self.files = tuple(dict.fromkeys(description.files))
 
-        dofs = Dofs(model)
-        dofs.set_base_speed(_base_speed(base_speed))
-        dofs.override({name: value for name, value in limits.items() if name not in self.locked})
-        dofs.check_ranges()
+        dofs = Dofs(model, self.locked)
+        dofs.set_base(base_joints, _base_speed(base_speed))
+        for layer in (description.limits, limits):
+            dofs.override({name: own for name, own in layer.items() if name not in self.locked})
+        dofs.check_ranges(description.gaps)
         dofs.couple({name: mimic for name, mimic in mimics.items() if name not in self.locked})
         dofs.fill_gaps()
         if base == "differential":
             dofs.ratio[1] = dofs.speed[1] = 0.0
-        if from_file:
+        if not is_own:
             dofs.write_into(model)
         self._dofs = dofs
         self.dof_names, self.dof_units = tuple(dofs.names), tuple(dofs.units)
@@ -111,16 +118,19 @@ class Robot:
         self.leader, self.ratio = dofs.leader, dofs.ratio
         guesses = list(dict.fromkeys([*description.guesses, *dofs.guesses]))
         self.base_dofs = tuple(dofs.base)
-        self.notes = (*guesses, *description.notes)
+        notes: list[str] = []
+        self.poses = named_poses(dofs, description.poses, notes)
+        self.notes = (*guesses, *notes, *description.notes)
+        self.loops: tuple[Loop, ...] = tuple(description.loops)
+        self.contacts = description.contacts
+        self.contacts.allowed |= _link_pairs(model, allowed_contacts)
 
-        # Where a link and a joint share a name, the link is meant.
-        self._frame_ids: dict[str, int] = {}
-        for index, frame in enumerate(model.frames):
-            if frame.type == pin.BODY or frame.name not in self._frame_ids:
-                self._frame_ids[frame.name] = index
-        self.frame_names = tuple(self._frame_ids)
-        self._frames: dict[str, Frame] = {}
-        self._dof_indices = {name: dof for dof, name in enumerate(dofs.names)}
+        self.frames = Frames(model)
+        self.frame_names = tuple(self.frames.ids)
+        self._found: dict[str, Frame] = {}
+        # An added base carries all that was fixed, so none of that is in the scene any more.
+        self._ground = int(own_base(model) != own_base(description.model))
+        self._scene = [shape for shape in description.scene if not (self._ground and shape.link)]
         self.shapes = {"collision": description.collision, "visual": description.visual}
         self._geometry: dict[str, tuple[Any, list[str]]] = {}
         if guesses:
@@ -130,71 +140,101 @@ class Robot:
     @classmethod
     def load(
         cls,
-        source: Source,
+        source: Any,
         base: str = "fixed",
         *,
         package_dirs: Iterable[Source] = (),
+        args: Mapping[str, Any] | None = None,
+        soft_limits: bool = False,
         srdf: Source | None = None,
         locked: Locked = None,
         limits: Mapping[str, Mapping[str, Any]] | None = None,
         base_speed: tuple[float, float] | None = None,
+        base_joints: Iterable[str] | None = None,
+        joint_limits: Source | None = None,
+        allowed_contacts: Iterable[tuple[str, str]] | None = None,
     ) -> "Robot":
-        """Load a bundled robot by name, or a URDF, xacro or MJCF file by path or `package://`.
+        """Load a bundled robot by name, or URDF, xacro or MJCF by path, `package://` or as text.
 
         `package_dirs` are folders that are, or that hold, the packages which the file names.
-        Without `srdf`, one of the same name beside the file or in `../srdf` is used.
+        `args` are xacro's arguments. `soft_limits` narrows the ranges to a URDF's
+        `<safety_controller>`. Without `srdf`, one of the same name beside the file or in
+        `../srdf` is used.
         """
         several = isinstance(package_dirs, Iterable) and not isinstance(package_dirs, str)
         given = package_dirs if several else [] if package_dirs is None else [package_dirs]
         folders = [as_path(folder, "Each of package_dirs") for folder in given]
-        path = find_robot(source, folders)
+        reading = Reading(folders, as_arguments(args), bool(soft_limits))
+        path = None
+        if is_mujoco_model(source):
+            description = describe_model(source)
+        elif text := as_text(source):
+            description = read_description(text, reading)
+        else:
+            path = find_robot(source, folders)
+            description = read_description(path, reading)
+            srdf = find_srdf(path) if srdf is None else srdf
+        srdf = _add_files(description, srdf, joint_limits, reading)
         robot = cls(
-            read_description(path, folders),
+            description,
             base,
-            srdf=find_srdf(path) if srdf is None else find_file(srdf, folders, "The SRDF"),
             locked=locked,
             limits=limits,
             base_speed=base_speed,
+            base_joints=base_joints,
+            allowed_contacts=allowed_contacts,
         )
-        robot.source = path
+        robot.source, robot.srdf = path, srdf
         return robot
 
     def dof(self, name: str) -> int:
         """The index of a joint, or of an axis of the base, in a velocity."""
-        try:
-            return self._dof_indices[name]
-        except (KeyError, TypeError):
-            if isinstance(name, str) and name in self.locked:
-                raise WbcError(f"Joint {name!r} is locked. Take it out of `locked`.") from None
-            return self._dof_indices[look_up(name, self.dof_names, "joint")]
+        return self._dofs.index(name)
 
     def frame(self, name: str) -> Frame:
-        """A link, joint or other frame by name."""
+        """A link, joint or other frame by name. "site:NAME" is an MJCF site, whatever else is."""
         try:
-            return self._frames[name]
+            return self._found[name]
         except (KeyError, TypeError):
-            exact = look_up(name, self.frame_names, "frame")
-        index = self._frame_ids[exact]
-        frame = self.model.frames[index]
-        offset = np.concatenate([*frame.placement.rotation.T, frame.placement.translation])
-        support = np.zeros(self.nv)
-        for joint in list(self.model.supports[frame.parentJoint])[1:]:
-            first = self.model.idx_vs[joint]
-            support[first : first + self.model.nvs[joint]] = 1.0
-        self._frames[name] = found = Frame(exact, index, frame.parentJoint, offset, support)
+            pass
+        self._found[name] = found = self.frames.find(name)
         return found
 
+    def loop_ends(self, loop: Loop) -> list[tuple[int, Any]]:
+        """For each end of one of `loops`: its joint's index, and its `pinocchio.SE3` in that."""
+        ends = []
+        for link, placement in zip(loop.links, loop.placements, strict=True):
+            frame = self.model.frames[self.frames.ids[link] if link else 0]
+            joint = frame.parentJoint if link else self._ground
+            ends.append((joint, frame.placement * pin.SE3(placement)))
+        return ends
+
+    def scene(self, names: Iterable[str] | None = None) -> list[SceneObstacle]:
+        """The geoms around the robot in its MJCF file, or those of `names`, in the world frame.
+
+        Each is the arguments of one `Obstacles.add`. A plane becomes a slab 20 m wide.
+        """
+        return scene_obstacles(self._scene, names)
+
     def configuration(
-        self, positions: Mapping[str, Any] | None = None, *, measured: bool = False
+        self,
+        positions: Mapping[str, Any] | None = None,
+        *,
+        measured: bool = False,
+        pose: str | None = None,
     ) -> Vector:
         """Build q from {joint: rad or m}, in any order.
 
         The key "base" takes [x, y, yaw] on the floor, and on a floating base [x, y, z] followed
-        by nothing, by roll, pitch, yaw, or by a quaternion x, y, z, w. Other joints are at zero,
-        or just inside their limits if zero is not. With `measured`, a joint that is left out is
-        an error, and locked joints may be present.
+        by nothing, by roll, pitch, yaw, or by a quaternion x, y, z, w. Other joints are as in
+        `pose`, a name in `poses`. Without one they are at zero, or just inside their limits if
+        zero is not. With `measured`, a joint that is left out is an error, and locked joints may
+        be present.
         """
-        return configurations.build(self, self._dofs, _mapping(positions, "positions"), measured)
+        if isinstance(positions, str):
+            raise WbcError(f"positions must be a mapping. Name a pose with pose={positions!r:.80}.")
+        start = None if pose is None else self.poses[look_up(pose, self.poses, "pose")]
+        return configurations.build(self._dofs, _mapping(positions, "positions"), measured, start)
 
     def positions(self, q: Any, *, base: bool = False) -> dict[str, Any]:
         """{joint: rad or m} for each of `joint_names`. A continuous joint is in (-pi, pi].
@@ -203,7 +243,7 @@ class Robot:
         or [x, y, z, qx, qy, qz, qw], so that `configuration` gives `q` back.
         """
         values = as_array(q, (self.nq,), "q").tolist()
-        pose = configurations.base_pose(self, values) if base else {}
+        pose = configurations.base_pose(self._dofs, values) if base else {}
         return pose | {
             name: math.atan2(values[i + 1], values[i]) if continuous else values[i]
             for name, i, continuous in zip(
@@ -218,7 +258,7 @@ class Robot:
 
     def integrate(self, q: Any, v: Any, dt: float) -> Vector:
         """The configuration after `dt` seconds at velocity `v`, as a new array."""
-        return configurations.integrate(self, q, v, dt)
+        return configurations.integrate(self._dofs, q, v, dt)
 
     def collision_model(self) -> Any:
         """The collision shapes as a `pinocchio.GeometryModel`. Copy it before changing it."""
@@ -253,6 +293,32 @@ class Robot:
 
     def __repr__(self) -> str:
         return f"<Robot {self.name!r}: {self.nv} DOFs, {self.base} base>"
+
+
+def _add_files(
+    found: Description, srdf: Any, joint_limits: Any, reading: Reading | None = None
+) -> Path | None:
+    """Add an SRDF and MoveIt's limits to `found`. Returns the SRDF's file, if it has one."""
+    reading = reading or Reading()
+    if joint_limits is not None:
+        from wbc.robot.formats.moveit import add_moveit_limits  # Only this needs PyYAML.
+
+        add_moveit_limits(find_file(joint_limits, reading.package_dirs, "joint_limits"), found)
+    if srdf is None:
+        return None
+    source = as_text(srdf) or find_file(srdf, reading.package_dirs, "The SRDF")
+    read_srdf(source, reading, found)
+    return source if isinstance(source, Path) else None
+
+
+def _link_pairs(model: Any, pairs: Any) -> set[frozenset[str]]:
+    links = [frame.name for frame in model.frames if frame.type == pin.BODY]
+    found = set()
+    for pair in pairs if isinstance(pairs, Iterable) else () if pairs is None else [pairs]:
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            raise WbcError(f"allowed_contacts must list pairs of links, not {pair!r:.80}.")
+        found.add(frozenset(look_up(link, links, "link") for link in pair))
+    return found
 
 
 def _mapping(value: Any, what: str) -> Mapping[str, Any]:

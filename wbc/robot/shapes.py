@@ -9,11 +9,10 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from wbc.arrays import Matrix
+from wbc.arrays import IndexMatrix, Matrix
 from wbc.errors import WbcError
-from wbc.robot.formats.native import call_parser
+from wbc.robot.meshes import load_mesh, make_mesh
 
-MOST_MESH_BYTES = 256 * 2**20
 GREY = (0.75, 0.76, 0.78, 1.0)
 
 _PRIMITIVES = {
@@ -32,6 +31,7 @@ class LinkShape:
     `size` is a primitive's dimensions in metres, or a mesh's scale. `address` is a mesh as the
     robot file wrote it, and `file` is where it was found. `fault` says why a shape is unusable.
     `name` and `solid` (a coal shape) are set for geometry that a user brought ready-made.
+    `triangles` (vertices in metres, faces) and `masks` (contype, conaffinity) come from MuJoCo.
     """
 
     link: str
@@ -44,6 +44,8 @@ class LinkShape:
     fault: str = ""
     name: str = ""
     solid: Any = None
+    triangles: tuple[Matrix, IndexMatrix] | None = None
+    masks: tuple[int, int] = (1, 1)
 
 
 def build_geometry(model: Any, shapes: Sequence[LinkShape]) -> tuple[Any, list[str]]:
@@ -55,7 +57,7 @@ def build_geometry(model: Any, shapes: Sequence[LinkShape]) -> tuple[Any, list[s
     for shape in shapes:
         index = counts[shape.link] = counts.get(shape.link, -1) + 1
         try:
-            solid = _solid(shape, loader)
+            solid = make_solid(shape, loader)
         except WbcError as error:
             faults.append(f"link {shape.link!r}: {error}")
             continue
@@ -73,30 +75,17 @@ def build_geometry(model: Any, shapes: Sequence[LinkShape]) -> tuple[Any, list[s
     return geometry, faults
 
 
-def unit_inertia(shape: LinkShape) -> Any:
-    """The `pinocchio.Inertia` of a shape of density 1, in its own frame."""
-    solid = _solid(shape, coal.MeshLoader())
-    volume = solid.computeVolume()
-    if not abs(volume) > 0:
-        raise WbcError("a shape has no volume")
-    # A mirrored mesh is inside out, which negates both.
-    moments = np.sign(volume) * solid.computeMomentofInertiaRelatedToCOM()
-    return pin.Inertia(abs(volume), solid.computeCOM(), (moments + moments.T) / 2)
-
-
-def _solid(shape: LinkShape, loader: Any) -> Any:
+def make_solid(shape: LinkShape, loader: Any = None) -> Any:
+    """The coal shape. A `loader` that caches reads a mesh only once for several shapes."""
     if shape.fault:
         raise WbcError(shape.fault)
     if shape.solid is not None:
         return shape.solid
+    if shape.triangles is not None:
+        return make_mesh(*shape.triangles)
     if shape.file is None:
         return _PRIMITIVES[shape.kind](*shape.size)
     try:
-        if shape.file.stat().st_size > MOST_MESH_BYTES:
-            raise WbcError(f"it is larger than the limit of {MOST_MESH_BYTES // 2**20} MB")
-        mesh = call_parser(loader.load, str(shape.file), np.array(shape.size))
-        if mesh.num_tris == 0 or not np.isfinite(mesh.vertices()).all():
-            raise WbcError("it has no usable triangles")
-    except (WbcError, OSError) as error:
+        return load_mesh(shape.file, np.array(shape.size), loader)
+    except WbcError as error:
         raise WbcError(f"cannot read mesh {shape.file}: {error}") from None
-    return mesh

@@ -51,7 +51,7 @@ def frame_positions(robot: Robot, q: Vector) -> dict[str, Vector]:
     """Each frame's origin in the world."""
     data = robot.model.createData()
     pin.framesForwardKinematics(robot.model, data, q)
-    return {name: data.oMf[robot.frame(name).id].translation.copy() for name in robot.frame_names}
+    return {name: data.oMf[index].translation.copy() for name, index in robot.frames.ids.items()}
 
 
 def _guess_frame(robot: Robot) -> str:

@@ -18,14 +18,35 @@ def describe(model: Any, collision_model: Any, visual_model: Any) -> Description
     """The description holds `model` itself, unless it needs free followers or more frames."""
     if not isinstance(model, pin.Model):
         raise WbcError(
-            f"Robot(...) takes a pinocchio.Model, not {type(model).__name__}. "
+            f"Robot(...) takes a pinocchio.Model or an MjModel, not {type(model).__name__}. "
             "Use Robot.load(...) for a file or a bundled name."
         )
     found = Description(*_without_mimics(model))
     _check_joints(found.model)
     found.collision = _shapes(found, collision_model, "collision_model")
     found.visual = _shapes(found, visual_model, "visual_model")
+    found.contacts.parents = _link_parents(found.model)
     return found
+
+
+def _link_parents(model: Any) -> dict[str, str]:
+    """By the chain of frames, or by the joints where a model built by hand has no such chain."""
+    frames = list(model.frames)
+    links = [frame for frame in frames if frame.type == pin.BODY]
+    first_on = {link.parentJoint: link.name for link in reversed(links)}
+    parents = {}
+    for link in links:
+        above = link
+        for _ in frames:  # Bounded, since nothing keeps such a chain from being a ring.
+            above = frames[above.parentFrame if above.parentFrame < len(frames) else 0]
+            if above.type == pin.BODY or above.name == frames[0].name:
+                break
+        carriers = [joint for joint in model.supports[link.parentJoint] if joint in first_on]
+        if above.type == pin.BODY and above.name != link.name and above.parentJoint in carriers:
+            parents[link.name] = above.name
+        elif len(carriers) > 1:
+            parents[link.name] = first_on[carriers[-2]]
+    return parents
 
 
 def _check_joints(model: Any) -> None:

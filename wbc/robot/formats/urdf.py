@@ -17,7 +17,7 @@ import pinocchio as pin
 
 from wbc.arrays import Matrix
 from wbc.errors import WbcError, look_up
-from wbc.robot.description import MOST_JOINTS, Description, Mimic
+from wbc.robot.description import MOST_JOINTS, Description, Mimic, note_each
 from wbc.robot.files import numbers, resolve
 from wbc.robot.formats.native import call_parser
 from wbc.robot.shapes import LinkShape
@@ -38,6 +38,8 @@ _ATTRIBUTES = {
     "mass": ("value",),
 }
 _UNLIMITED = 1e300
+_ACCELERATIONS = ("acceleration", "deceleration", "drake:acceleration")
+_LIMITS = ("lower", "upper", "velocity", "effort", *_ACCELERATIONS)
 _DIMENSIONS = {
     "box": (("size", 3),),
     "sphere": (("radius", 1),),
@@ -46,8 +48,10 @@ _DIMENSIONS = {
 }
 
 
-def read_urdf(root: Element, folder: Path, package_dirs: Sequence[Path]) -> Description:
-    """`folder` is where relative mesh paths start."""
+def read_urdf(
+    root: Element, folder: Path, package_dirs: Sequence[Path], soft_limits: bool = False
+) -> Description:
+    """`folder` is where relative mesh paths start. `soft_limits` narrow the joints' ranges."""
     links, joints = root.findall("link"), root.findall("joint")
     if max(len(links) - 1, len(joints)) > MOST_JOINTS:
         raise WbcError(f"The robot has more than the limit of {MOST_JOINTS} joints.")
@@ -74,7 +78,12 @@ def read_urdf(root: Element, folder: Path, package_dirs: Sequence[Path]) -> Desc
                     fault = "" if file else f"mesh {shape.address} is missing"
                     shape = replace(shape, file=file, fault=fault)
                 shapes.append(shape)
-    _check_tree(links, joints)
+    found.contacts.parents = _parents(links, joints)
+    _soften(joints, tree, soft_limits, found.notes)
+    unread = (key for limit in root.iterfind("joint/limit") for key in limit.attrib)
+    note_each(
+        found.notes, "Of <limit>, these are not used", (k for k in unread if k not in _LIMITS)
+    )
     found.model = call_parser(pin.buildModelFromXML, tostring(tree, encoding="unicode"))
     return found
 
@@ -166,7 +175,7 @@ def _joint(joint: Element, found: Description) -> Element:
             raise WbcError("A planar joint's axis must be 0 0 1. Turn its origin instead.")
         return clean
     SubElement(clean, "axis", xyz=_text(axis))
-    SubElement(clean, "limit", _limit(joint, kind, found.notes))
+    SubElement(clean, "limit", _limit(joint, kind, found))
     if (dynamics := joint.find("dynamics")) is not None:
         losses = {key: _text(numbers(dynamics, key, 1, (0,))) for key in ("damping", "friction")}
         SubElement(clean, "dynamics", losses)
@@ -176,22 +185,54 @@ def _joint(joint: Element, found: Description) -> Element:
     return clean
 
 
-def _limit(joint: Element, kind: str, notes: list[str]) -> dict[str, str]:
-    element = joint.find("limit")
+def _limit(joint: Element, kind: str, found: Description) -> dict[str, str]:
+    name, element = joint.attrib["name"], joint.find("limit")
     given = Element("limit")
     for key, text in () if element is None else element.items():
         given.set(key, text.strip().lower().replace("infinity", "inf").replace("inf", "1e300"))
-    limit = {
-        key: numbers(given, key, 1, (0.0,), sys.float_info.max)
-        for key in ("lower", "upper", "velocity", "effort")
-    }
+    limit = {key: numbers(given, key, 1, (0.0,), sys.float_info.max) for key in _LIMITS}
+    rates = [abs(limit.pop(key)[0]) for key in _ACCELERATIONS]
+    if stated := [rate for rate in rates if 0 < rate < _UNLIMITED]:
+        found.limits[name] = {"acceleration": min(stated)}
+    absent = [key for key in ("lower", "upper") if key not in given.attrib]
     if kind == "continuous" and limit["lower"] != limit["upper"]:
-        notes.append(f"Joint {joint.get('name')!r} is continuous, so its range is ignored.")
-    if "lower" not in given.attrib and "upper" not in given.attrib:
+        found.notes.append(f"Joint {name!r} is continuous, so its range is ignored.")
+    if len(absent) == 2:
         limit |= {"lower": (-_UNLIMITED,), "upper": (_UNLIMITED,)}
+    elif absent and kind != "continuous":
+        found.gaps[name] = absent[0]
     for key in ("velocity", "effort"):
         limit[key] = (max(limit[key][0], 0.0),)
     return {key: _text(value) for key, value in limit.items()}
+
+
+def _soften(joints: list[Element], tree: Element, is_wanted: bool, notes: list[str]) -> None:
+    """Narrow the limits in `tree` to those of each <safety_controller>, or note them."""
+    narrower = []
+    for joint, clean in zip(joints, tree.iterfind("joint"), strict=True):
+        safety, limit = joint.find("safety_controller"), clean.find("limit")
+        if safety is None or limit is None or clean.get("type") == "continuous":
+            continue
+        name, hard = joint.attrib["name"], [float(limit.attrib[k]) for k in ("lower", "upper")]
+        try:
+            (lower,) = numbers(safety, "soft_lower_limit", 1, hard[:1], np.inf)
+            (upper,) = numbers(safety, "soft_upper_limit", 1, hard[1:], np.inf)
+        except WbcError as error:
+            if is_wanted:
+                raise WbcError(f"joint {name!r}: {error}") from None
+            continue
+        # Exporters write two zeros for "none".
+        if (lower, upper) != (0, 0) and (lower > hard[0] or upper < hard[1]):
+            narrower.append(name)
+            if is_wanted:
+                limit.attrib |= {
+                    "lower": repr(max(lower, hard[0])),
+                    "upper": repr(min(upper, hard[1])),
+                }
+    if not is_wanted:
+        note_each(
+            notes, "These have narrower soft limits, which `soft_limits` would keep", narrower
+        )
 
 
 def _end(joint: Element, end: str) -> str:
@@ -201,8 +242,8 @@ def _end(joint: Element, end: str) -> str:
     return element.attrib["link"]
 
 
-def _check_tree(links: list[Element], joints: list[Element]) -> None:
-    """A link with two parents, or a loop, is misread or never finishes in the C++ reader."""
+def _parents(links: list[Element], joints: list[Element]) -> dict[str, str]:
+    """{link: its parent}. The C++ reader misreads two parents, and never finishes on a loop."""
     names = dict.fromkeys(link.attrib["name"] for link in links)
     if not names:
         raise WbcError("The robot has no links.")
@@ -224,6 +265,7 @@ def _check_tree(links: list[Element], joints: list[Element]) -> None:
             trail.add(link)
             link = parents[link]
         rooted |= trail
+    return parents
 
 
 def _color(material: Element) -> tuple[float, ...] | None:
