@@ -36,8 +36,9 @@ def pairs_of(robot, **parameters):
 
 
 def test_automatic_pairs(tmp_path):
-    # Not a-b (adjacent across the hub), b-bolt (rigid) or c[1]-e (always overlapping).
+    # Not a-b (a constant gap across the hub), b-bolt (rigid) or c[1]-e (always overlapping).
     expected = {"a c[0]", "a c[1]", "a d", "a e", "b d", "b e", "bolt d", "bolt e", "c[0] e"}
+    expected |= {"bolt c[0]", "bolt c[1]"}  # Neither is the other's parent.
     assert pairs_of(chain(tmp_path)) == expected
     srdf = '<disable_collisions link1="c" link2="a"/><disable_collisions link1="x" link2="a"/>'
     assert pairs_of(chain(tmp_path, srdf)) == expected - {"a c[0]", "a c[1]"}

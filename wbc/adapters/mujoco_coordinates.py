@@ -9,8 +9,8 @@ import pinocchio as pin
 
 from wbc.arrays import Matrix, Vector, as_array
 from wbc.errors import WbcError
-from wbc.robot.description import listed
 from wbc.robot.formats.mjcf_tree import BALL, FREE, SLIDE, Tree, coordinates
+from wbc.robot.notes import listed
 from wbc.robot.robot import Robot
 
 

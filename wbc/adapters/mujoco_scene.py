@@ -11,8 +11,8 @@ import pinocchio as pin
 from wbc.arrays import Vector
 from wbc.collision.obstacles import Obstacles
 from wbc.collision.shapes import convex
+from wbc.collision.survey import survey
 from wbc.errors import WbcError
-from wbc.robot.files import read_xml
 from wbc.robot.robot import Robot
 
 # kg m² or kg. Stands for a geared motor's inertia where the model gives none.
@@ -26,27 +26,30 @@ def write_scene(
     root = Element("mujoco", model=robot.name)
     _add(root, "compiler", angle="radian", inertiafromgeom="false", balanceinertia="true")
     _add(root, "compiler", boundmass=1e-3, boundinertia=1e-6)
-    _add(root, "option", integrator="implicitfast")
+    # MuJoCo's own filter goes by joints, and would let an arm pass through a mast on its base.
+    _add(_add(root, "option", integrator="implicitfast"), "flag", filterparent="disable")
     bodies = _add_joints(root, robot, q, bandwidth)
     owners: list[str] = []
-    links: dict[str, tuple[int, Element]] = {}
+    links: dict[str, Element] = {}
     for item in robot.collision_model().geometryObjects:
         link, joint = robot.model.frames[item.parentFrame].name, item.parentJoint
         if link not in links:
-            links[link] = joint, _add(bodies[joint], "body", name=f"link:{link}", gravcomp=1)
-        _add_geom(root, links[link][1], len(owners), item.geometry, item.placement)
+            links[link] = _add(bodies[joint], "body", name=f"link:{link}", gravcomp=1)
+        _add_geom(root, links[link], len(owners), item.geometry, item.placement)
         owners.append(link)
     for name in obstacles.names:
         body = _add(bodies[0], "body", name=f"obstacle:{name}", mocap="true")
         _add_geom(root, body, len(owners), obstacles[name].geometry, pin.SE3.Identity())
         owners.append(name)
 
-    listed = () if robot.srdf is None else read_xml(robot.srdf).iter("disable_collisions")
-    ignored = {frozenset((pair.get("link1"), pair.get("link2"))) for pair in listed}
-    contact, parents = _add(root, "contact"), robot.model.parents
+    solid: set[frozenset[str]] = set()
+    fitted: set[frozenset[str]] = set()
+    for found in survey(robot):
+        ends = frozenset((found.pair.first.link, found.pair.second.link))
+        (fitted if found.is_built_in or found.slack else solid).add(ends)
+    contact = _add(root, "contact")
     for first, second in combinations(links, 2):
-        earlier, later = sorted((links[first][0], links[second][0]))
-        if parents[later] == earlier or frozenset((first, second)) in ignored:
+        if (ends := frozenset((first, second))) in fitted or ends not in solid:
             _add(contact, "exclude", body1=f"link:{first}", body2=f"link:{second}")
     return tostring(root, encoding="unicode"), owners
 

@@ -1,5 +1,6 @@
 """A robot's collision shapes, made convex, and coal queries between pairs of them."""
 
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,8 @@ from wbc.collision.capsules import Bound, enclose
 from wbc.collision.obstacles import Obstacles
 from wbc.collision.shapes import convex
 from wbc.errors import WbcError, look_up
+from wbc.robot.meshes import swallowing
+from wbc.robot.notes import RobotWarning
 from wbc.robot.views import packed_view
 
 if TYPE_CHECKING:
@@ -65,6 +68,19 @@ class Pair(NamedTuple):
     second: Body
     snug: bool = False
 
+    @property
+    def scale(self) -> float:
+        """The share of a task's clearance that the pair keeps."""
+        return 0.25 if self.snug else 1.0
+
+
+class TightPair(Pair):
+    """A snug pair that is built with less room than that, as two fingers are."""
+
+    @property
+    def scale(self) -> float:
+        return 0.05
+
 
 def robot_bodies(robot: "Robot") -> list[Body]:
     """Every collision shape, named "link", or "link[0]", "link[1]"... if its link has several."""
@@ -80,6 +96,8 @@ def robot_bodies(robot: "Robot") -> list[Body]:
                 raise WbcError(f"A collision shape of link {link!r}: {error}") from None
             bodies.append(Body(name, geometry, link, shape.parentJoint, shape.placement.copy()))
         _bodies_of[robot] = bodies
+        if finding := swallowing(zip(links, (shape.geometry for shape in shapes), strict=True)):
+            warnings.warn(f"{robot.name}: {finding}", RobotWarning, stacklevel=2)
     return _bodies_of[robot]
 
 

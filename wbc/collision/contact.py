@@ -10,6 +10,7 @@ from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array
 from wbc.collision.bodies import CoalScene, Pair, Shapes, moving_bodies, obstacle_bodies
 from wbc.collision.obstacles import SELF, Obstacles
 from wbc.collision.pairs import self_pairs
+from wbc.collision.survey import survey
 from wbc.kernel import kernel
 
 if TYPE_CHECKING:
@@ -22,6 +23,9 @@ class ContactJudge:
     `names` lists the obstacles, then "self", which is infinite if no two links can meet. Links
     that are fixed to the world are not held against obstacles. Most pairs are skipped on most
     calls, because they have not moved enough since their last query to have become the closest.
+
+    "self" also covers the pairs that `self_collision` leaves out or that are built to fit closely.
+    Those count only while they overlap, or their small gaps would hide every other.
     """
 
     def __init__(
@@ -35,7 +39,7 @@ class ContactJudge:
         self._model, self._data = robot.model, robot.model.createData()
         self._obstacles = Obstacles() if obstacles is None else obstacles
         self._with_self = bool(self_collision)
-        self._own_pairs = self_pairs(robot, shapes) if self_collision else []
+        self._own_groups = _own_groups(robot, shapes) if self_collision else {}
         self._build()
 
     @property
@@ -58,31 +62,44 @@ class ContactJudge:
         distance = scene.distance
         for k in self._closest.tolist():
             known[k, 0] = distance(k)
-        smallest, count = self._unmeasured.copy(), len(self._closest)
+        smallest, count = self._ceilings.copy(), len(self._closest)
         queue[:count] = self._closest
         while count := _rivals(
             scene.pairs, self._starts, scene.poses, self._tracks, known, self._closest, smallest,
-            queue, count,
+            self._ceilings, queue, count,
         ):  # fmt: skip
             for k in queue[:count].tolist():
                 known[k, 0] = distance(k)
-        return smallest
+        return self._with_one_self(smallest) if self._with_self else smallest
 
     def closest(self, index: int) -> tuple[str, str]:
         """The two bodies that gave entry `index` of the latest `distances`."""
-        first, second, _ = self._pairs[self._closest[index]]
+        group = self._own_group if self.names[index] == SELF else index
+        first, second, _ = self._pairs[self._closest[group]]
         return first.name, second.name
+
+    def _with_one_self(self, smallest: Vector) -> Vector:
+        """Replace the robot's own groups, which come last, by the one that counts."""
+        first = self._own_group = len(self._obstacles)
+        least = math.inf
+        for group, ceiling in enumerate(self._own_groups, first):
+            if smallest[group] < min(ceiling, least):
+                self._own_group, least = group, smallest[group]
+        found = np.empty(first + 1)
+        found[:first], found[first] = smallest[:first], least
+        return found
 
     def _build(self) -> None:
         groups = [
             [Pair(body, obstacle) for body in moving_bodies(self._robot, self._shapes)]
             for obstacle in obstacle_bodies(self._obstacles)
-        ] + [self._own_pairs] * bool(self._own_pairs)
+        ] + list(self._own_groups.values())
         self._pairs = [pair for group in groups for pair in group]
         self._scene = scene = CoalScene(self._pairs)
         self._starts = np.cumsum([0, *map(len, groups)], dtype=np.int64)
         self._closest = self._starts[:-1].copy()
-        self._unmeasured = np.full(len(self.names), math.inf)
+        self._ceilings = np.array([math.inf] * len(self._obstacles) + list(self._own_groups))
+        self._own_group = len(self._obstacles)
         self._queue = np.zeros(len(self._pairs), np.int64)
         self._rows = np.array([body.row for body in scene.bodies], np.int64)
         self._known = np.zeros((len(self._pairs), _KNOWN))
@@ -93,6 +110,19 @@ class ContactJudge:
             track[_CENTER : _CENTER + 3] = body.geometry.aabb_center
             track[_RADIUS] = body.geometry.aabb_radius
         self._revision = self._obstacles.revision
+
+
+def _own_groups(robot: "Robot", shapes: Shapes) -> dict[float, list[Pair]]:
+    """{the distance in m below which they count: pairs}, of all pairs that must not overlap."""
+    guarded = {(a.name, b.name): Pair(a, b) for a, b, _ in self_pairs(robot, shapes)}
+    groups: dict[float, list[Pair]] = {}
+    for found in survey(robot):
+        names = found.pair.first.name, found.pair.second.name
+        if found.parts and names in guarded:
+            groups.setdefault(math.inf, []).append(guarded[names])
+        elif not found.is_built_in:
+            groups.setdefault(-found.slack, []).append(found.pair)
+    return groups
 
 
 # A body's track: its last pose, its bounding sphere, and the farthest that any point has travelled.
@@ -153,6 +183,7 @@ def _rivals(
     known: Matrix,
     closest: Indices,
     smallest: Vector,
+    ceilings: Vector,
     queue: Indices,
     count: int,
 ) -> int:
@@ -167,7 +198,7 @@ def _rivals(
     count, relative = 0, np.empty(12)
     for group in range(closest.size):
         smallest[group] = known[closest[group], 0]
-        to_beat = smallest[group] - 1e-9
+        to_beat = min(smallest[group], ceilings[group]) - 1e-9
         for k in range(starts[group], starts[group + 1]):
             a, b = pairs[k, 0], pairs[k, 1]
             travel = tracks[a, _TRAVEL] + tracks[b, _TRAVEL]

@@ -2,27 +2,31 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pinocchio as pin
 
-from wbc.arrays import Vector
-from wbc.collision.bodies import CoalScene, Pair, Shapes, link_names, robot_bodies, wants_capsules
+from wbc.collision.bodies import (
+    CoalScene,
+    Pair,
+    Shapes,
+    TightPair,
+    link_names,
+    robot_bodies,
+    wants_capsules,
+)
+from wbc.collision.survey import CLEAR, TOUCHING, Finding, survey
 from wbc.errors import WbcError
-from wbc.robot.files import read_xml
 
 if TYPE_CHECKING:
     from wbc.robot.robot import Robot
 
 LinkPairs = Sequence[tuple[str, str]]
 
-_SAMPLES = 60
-_FEW_SAMPLES = 3
-# Gaps in metres. The first two are the default clearances of a snug pair and of any other.
-_TOUCHING, _CLEAR, _SNUG, _WIDE = 0.005, 0.02, 0.08, 0.2
+_SNUG = 0.08  # m. A pair that is mostly nearer than this is built to move close by.
+_UNCHANGING = 1e-6  # m. Coal's own noise.
 
 _automatic_of: WeakKeyDictionary[Any, list[Pair]] = WeakKeyDictionary()
 
@@ -38,9 +42,10 @@ def self_pairs(
     chosen, excluded = link_names(robot, links), _link_pairs(robot, exclude)
     candidates = _automatic(robot) if pairs is None else _named(robot, pairs)
     kept = [
-        Pair(a, b, snug)
-        for a, b, snug in candidates
-        if (a.link in chosen or b.link in chosen) and frozenset((a.link, b.link)) not in excluded
+        pair
+        for pair in candidates
+        if (ends := frozenset((pair.first.link, pair.second.link))) & chosen
+        and ends not in excluded
     ]
     return _as_capsules(robot, kept) if wants_capsules(shapes) else kept
 
@@ -63,68 +68,52 @@ def _named(robot: "Robot", pairs: LinkPairs) -> list[Pair]:
 
 
 def _automatic(robot: "Robot") -> list[Pair]:
-    """Pairs that are not rigidly attached, adjacent, disabled by the SRDF or always touching."""
     if robot not in _automatic_of:
-        bodies, parents = robot_bodies(robot), list(robot.model.parents)
-        carrying = {body.joint for body in bodies}
-        neighbour = {}
-        for joint in carrying:
-            parent = parents[joint]
-            while parent and parent not in carrying:
-                parent = parents[parent]
-            neighbour[joint] = parent
-        disabled = _disabled(robot.srdf) if robot.srdf else set()
-        pairs = [
-            Pair(a, b)
-            for a, b in combinations(bodies, 2)
-            if a.joint not in (b.joint, neighbour[b.joint])
-            and b.joint != neighbour[a.joint]
-            and frozenset((a.link, b.link)) not in disabled
+        above = _shaped_ancestors(robot)
+        _automatic_of[robot] = [
+            _graded(found) for found in survey(robot) if _needs_a_guard(found, above)
         ]
-        _automatic_of[robot] = _sampled(robot, pairs)
     return _automatic_of[robot]
 
 
-def _disabled(srdf: Path) -> set[frozenset[str]]:
-    try:
-        entries = read_xml(srdf).iter("disable_collisions")
-    except WbcError as error:
-        raise WbcError(f"{srdf}: {error}") from None
-    return {frozenset((entry.get("link1", ""), entry.get("link2", ""))) for entry in entries}
+def _shaped_ancestors(robot: "Robot") -> dict[str, str | None]:
+    """{link with a shape: the nearest one above it}."""
+    parents, above = (
+        robot.contacts.parents,
+        dict.fromkeys(body.link for body in robot_bodies(robot)),
+    )
+    for link in above:
+        parent, passed = parents.get(link), {link}
+        while parent is not None and parent not in above and parent not in passed:
+            passed.add(parent)
+            parent = parents.get(parent)
+        above[link] = parent
+    return above
 
 
-def _sampled(robot: "Robot", pairs: list[Pair]) -> list[Pair]:
-    """Try random configurations, to drop the pairs that always touch and mark the snug ones."""
-    scene, data = CoalScene(pairs), robot.model.createData()
-    gaps = np.full((_SAMPLES, len(pairs)), np.inf)
-    for sample in range(_SAMPLES):
-        q = _random_configuration(robot, seed=sample)
-        pin.updateGeometryPlacements(robot.model, data, scene.model, scene.data, q)
-        undecided = (gaps[:sample] > _WIDE).sum(axis=0) < _FEW_SAMPLES
-        for k in np.flatnonzero(undecided).tolist():
-            gaps[sample, k] = scene.distance(k)
-    return [
-        pair._replace(snug=bool(np.median(tried) < _SNUG))
-        for pair, tried in zip(pairs, gaps.T, strict=True)
-        if (tried > _TOUCHING).sum() >= _FEW_SAMPLES
-    ]
+def _needs_a_guard(found: Finding, above: dict[str, str | None]) -> bool:
+    if found.is_required:
+        return True
+    if not found.parts:
+        # Two fingers side by side meet now and then. Shapes that mostly overlap are too crude to
+        # guard, which would freeze their joint.
+        return not found.is_built_in and 0 < float(np.mean(found.gaps < -found.slack)) < 0.5
+    first, second = found.pair.first.link, found.pair.second.link
+    is_next = above[first] == second or above[second] == first
+    return not (is_next and np.abs(found.gaps - found.rest).max() < _UNCHANGING)
 
 
-def _random_configuration(robot: "Robot", seed: int) -> Vector:
-    lower = np.where(np.isfinite(robot.lower), robot.lower, np.minimum(robot.upper, 0.0) - np.pi)
-    upper = np.where(np.isfinite(robot.upper), robot.upper, np.maximum(robot.lower, 0.0) + np.pi)
-    q = robot.configuration()
-    # Drawn from the last DOF back, so that adding a base changes no pair.
-    shares = np.random.RandomState(seed).rand(robot.nv)[::-1]
-    step = lower + shares * (upper - lower) - np.where(robot.q_index >= 0, q[robot.q_index], 0.0)
-    return pin.integrate(robot.model, q, robot.ratio * step[robot.leader])
+def _graded(found: Finding) -> Pair:
+    is_snug = bool(np.median(found.gaps) < _SNUG)
+    kind = TightPair if is_snug and (0 < found.rest < TOUCHING or not found.parts) else Pair
+    return kind(found.pair.first, found.pair.second, is_snug)
 
 
 def _as_capsules(robot: "Robot", pairs: list[Pair]) -> list[Pair]:
     """Capsules, except where they are so fat that they would hinder the default pose."""
-    fat = [Pair(a.capsule, b.capsule, snug) for a, b, snug in pairs]
+    fat = [pair._replace(first=pair.first.capsule, second=pair.second.capsule) for pair in pairs]
     scene = CoalScene(fat)
     pin.updateGeometryPlacements(
         robot.model, robot.model.createData(), scene.model, scene.data, robot.configuration()
     )
-    return [pair if scene.distance(k) < _CLEAR else fat[k] for k, pair in enumerate(pairs)]
+    return [pair if scene.distance(k) < CLEAR else fat[k] for k, pair in enumerate(pairs)]

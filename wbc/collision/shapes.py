@@ -1,5 +1,6 @@
 """Shapes as users describe them, and the convex coal shapes that they become."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
@@ -8,12 +9,14 @@ import coal
 import numpy as np
 from pydantic import Field
 
-from wbc.arrays import Matrix, as_array
+from wbc.arrays import IndexMatrix, Matrix, as_array
 from wbc.errors import WbcError, look_up
 from wbc.parameters import NonNegativeLength, Parameters, PositiveLength, validate
-from wbc.robot.formats.native import call_parser
+from wbc.robot.meshes import load_mesh, swallowing
 
 _FLAT_MESH_THICKNESS = 1e-5
+_MOST_NEIGHBOURS = 254  # Of one corner of a hull: coal counts them in a byte.
+_THINNED_NEIGHBOURS = 240  # So many corners miss a circle by under 0.04% of its radius.
 
 
 class Sphere(Parameters):
@@ -66,15 +69,17 @@ class Mesh(Parameters):
     scale: PositiveLength | tuple[PositiveLength, PositiveLength, PositiveLength] = 1.0
 
     def geometry(self) -> Any:
+        """The mesh itself, which `to_geometry` makes convex."""
         if not Path(self.file).is_file():
             raise WbcError(f"The mesh file {self.file!r} does not exist. Check its path.")
         try:
-            mesh = call_parser(coal.MeshLoader().load, self.file, np.ones(3) * self.scale)
+            mesh = load_mesh(Path(self.file), np.ones(3) * self.scale)
         except WbcError as error:
             raise WbcError(
-                f"The mesh file {self.file!r} cannot be read. Use an STL, OBJ or DAE file."
+                f"The mesh file {self.file!r} cannot be read ({error}). "
+                "Use an STL, OBJ or DAE file."
             ) from error
-        return convex(mesh)
+        return mesh
 
 
 Shape: TypeAlias = Annotated[Sphere | Capsule | Cylinder | Box | Mesh, Field(discriminator="type")]
@@ -95,13 +100,14 @@ def to_geometry(shape: Any, owner: str) -> Any:
         kind = look_up(shape.get("type"), _SHAPES, "shape type")
         shape = validate(_SHAPES[kind], {**shape, "type": kind}, owner)
     try:
-        return convex(
-            shape.geometry()
-            if isinstance(shape, Sphere | Capsule | Cylinder | Box | Mesh)
-            else shape
-        )
+        is_described = isinstance(shape, Sphere | Capsule | Cylinder | Box | Mesh)
+        solid = shape.geometry() if is_described else shape
+        geometry = convex(solid)
     except WbcError as error:
         raise WbcError(f"{owner}: {error}") from None
+    if finding := swallowing([(owner, solid)]):
+        warnings.warn(finding, stacklevel=3)
+    return geometry
 
 
 def convex(geometry: Any) -> Any:
@@ -131,10 +137,56 @@ def hull(vertices: Matrix) -> Any:
     except QhullError:  # A sheet has no volume, so give it a little.
         steps = _FLAT_MESH_THICKNESS * np.vstack([np.eye(3), -np.eye(3)])
         found = ConvexHull((points[:, None] + steps).reshape(-1, 3))
+    points, faces = found.points[found.vertices], _outward(found)
+    if np.bincount(faces.ravel()).max() > _MOST_NEIGHBOURS:
+        points, faces = _uncrowded(points)
+    corners, triangles = coal.StdVec_Vec3s(), coal.StdVec_Triangle()
+    corners.extend(points)
+    triangles.extend(coal.Triangle(*face) for face in faces.tolist())
+    return coal.Convex(corners, triangles)
+
+
+def _outward(found: Any) -> IndexMatrix:
+    """The triangles of a SciPy hull, turned outwards, as indices into its `vertices`."""
     first, second, third = found.points[found.simplices].transpose(1, 0, 2)
     inward = (np.cross(second - first, third - first) * found.equations[:, :3]).sum(axis=1) < 0
     faces = np.where(inward[:, None], found.simplices[:, ::-1], found.simplices)
-    corners, triangles = coal.StdVec_Vec3s(), coal.StdVec_Triangle()
-    corners.extend(found.points[found.vertices])
-    triangles.extend(coal.Triangle(*face) for face in found.vertices.searchsorted(faces).tolist())
-    return coal.Convex(corners, triangles)
+    return found.vertices.searchsorted(faces)
+
+
+def _uncrowded(corners: Matrix) -> tuple[Matrix, IndexMatrix]:
+    """The points and faces of a hull around `corners`, with few enough edges at any one point.
+
+    Joggling breaks up the fan of triangles on a flat cap, and changes nothing. The tip of a cone
+    truly has that many edges, so it loses some, and the hull grows until it holds them again.
+    """
+    from scipy.spatial import ConvexHull
+
+    kept = corners
+    while True:
+        found = ConvexHull(kept, qhull_options="QJ")
+        kept, faces = kept[found.vertices], _outward(found)
+        edges = np.bincount(faces.ravel())
+        if edges.max() <= _MOST_NEIGHBOURS:
+            break
+        tip = edges.argmax()
+        around = np.setdiff1d(faces[(faces == tip).any(axis=1)], tip)
+        kept = np.delete(kept, np.delete(around, _spread(kept[around])), axis=0)
+    centre = kept.mean(axis=0)
+    reach = -found.equations[:, 3] - found.equations[:, :3] @ centre
+    planes = found.equations[:, :3] / reach[:, None]
+    growth = (
+        max(((corners - centre) @ plane).max() for plane in planes)
+        if len(kept) < len(corners)
+        else 1.0
+    )
+    return centre + growth * (kept - centre), faces
+
+
+def _spread(points: Matrix) -> list[int]:
+    """The indices of some of `points`, each as far as can be from those before it."""
+    chosen, distances = [0], np.full(len(points), np.inf)
+    while len(chosen) < _THINNED_NEIGHBOURS:
+        distances = np.minimum(distances, np.linalg.norm(points - points[chosen[-1]], axis=1))
+        chosen.append(int(distances.argmax()))
+    return chosen

@@ -1,6 +1,5 @@
 """What a reader of any file format hands to `Robot`."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -11,14 +10,9 @@ from wbc.robot.shapes import LinkShape
 
 MOST_JOINTS = 2000
 MOST_DOFS = 256  # A pinocchio.Data takes 64 nv^3 bytes: 1 GB at this size.
-_MOST_LISTED = 8  # Names in one note, so that it stays a sentence.
 
 StatedPose = dict[str, tuple[float, ...]]
 """{joint: its coordinates}, for some or all joints. A quaternion is x, y, z, w."""
-
-
-class RobotWarning(UserWarning):
-    """Something that decides how a robot moves is missing or unusable, and had to be assumed."""
 
 
 class Mimic(NamedTuple):
@@ -47,13 +41,15 @@ class Contacts:
     """What a robot's files say about its links meeting each other.
 
     `parents` is {link: its parent link}, `allowed` holds the pairs of links that may touch, and
-    `required` the pairs of collision shapes, by index, that are checked whatever else is said.
-    `fault` says why the SRDF could not be read.
+    `required` the pairs of collision shapes, by index, to check whatever else the files say.
+    `waived` holds the pairs of links that the user allows, which outranks that. `fault` says why
+    the SRDF could not be read.
     """
 
     parents: dict[str, str] = field(default_factory=dict)
     allowed: set[frozenset[str]] = field(default_factory=set)
     required: set[frozenset[int]] = field(default_factory=set)
+    waived: set[frozenset[str]] = field(default_factory=set)
     fault: str = ""
 
 
@@ -80,19 +76,6 @@ class Description:
     guesses: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
-
-
-def listed(names: Iterable[str]) -> str:
-    """The first few of `names`, for a note."""
-    unique = list(dict.fromkeys(names))
-    more = f" and {len(unique) - _MOST_LISTED} more" if len(unique) > _MOST_LISTED else ""
-    return ", ".join(unique[:_MOST_LISTED]) + more
-
-
-def note_each(notes: list[str], text: str, names: Iterable[str]) -> None:
-    """Add one note for all of `names`, if there are any."""
-    if found := listed(names):
-        notes.append(f"{text}: {found}.")
 
 
 def check_size(model: Any) -> None:

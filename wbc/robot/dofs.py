@@ -11,7 +11,8 @@ from pydantic import PositiveFloat
 
 from wbc.errors import WbcError, look_up
 from wbc.parameters import Parameters, validate
-from wbc.robot.description import Mimic, check_size, note_each
+from wbc.robot.description import Mimic, check_size
+from wbc.robot.notes import note_each
 from wbc.robot.surgery import own_base
 
 DEFAULT_BASE_SPEED = (1.0, 1.0)

@@ -8,7 +8,7 @@ import pinocchio as pin
 
 from wbc.arrays import Vector
 from wbc.errors import look_up
-from wbc.robot.description import RobotWarning
+from wbc.robot.notes import RobotWarning
 
 _PREFIXES = {
     pin.BODY: "body",

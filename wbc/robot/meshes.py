@@ -1,6 +1,7 @@
 """Read a mesh in metres, and say how well its convex hull stands for it."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from wbc.arrays import IndexMatrix, Matrix, Vector
 from wbc.errors import WbcError
 from wbc.robot.files import decode
 from wbc.robot.formats.native import call_parser
+from wbc.robot.notes import listed
 
 MOST_MESH_BYTES = 256 * 2**20
 
@@ -46,7 +48,20 @@ def make_mesh(vertices: Matrix, faces: IndexMatrix) -> Any:
     return mesh
 
 
-def swallowed_gap(mesh: Any) -> float:
+def swallowing(shapes: Iterable[tuple[str, Any]]) -> str:
+    """A sentence on those of the named coal shapes whose hulls hold much empty space, or ""."""
+    gaps = sorted(((_swallowed_gap(shape), name) for name, shape in shapes), reverse=True)
+    worst = {name: gap for gap, name in reversed(gaps) if gap}
+    if not worst:
+        return ""
+    names = listed(f"{name} ({100 * worst[name]:.0f} cm)" for gap, name in gaps if gap)
+    return (
+        f"A mesh counts as its convex hull, which fills a hollow of this depth in {names}. "
+        "If anything must reach in there, split the mesh into convex parts."
+    )
+
+
+def _swallowed_gap(mesh: Any) -> float:
     """How far, in m, a coal mesh's convex hull stands off it, or 0 if that is not much.
 
     Volumes cannot tell: an open mesh has none, and a closed shell's inside is no loss.

@@ -9,8 +9,9 @@ import pinocchio as pin
 from wbc.arrays import Vector
 from wbc.errors import WbcError
 from wbc.robot.configurations import MIMIC_TOLERANCE, build, joint_values
-from wbc.robot.description import StatedPose, note_each
+from wbc.robot.description import StatedPose
 from wbc.robot.dofs import Dofs
+from wbc.robot.notes import note_each
 
 _ROUNDING = 1e-3  # rad or m by which a pose that was typed with few digits passes a limit.
 _BASE_SIZES = (3, 6, 7)

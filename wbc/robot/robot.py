@@ -13,7 +13,7 @@ from wbc.arrays import Vector, as_array
 from wbc.errors import WbcError, look_up
 from wbc.parameters import plain
 from wbc.robot import configurations
-from wbc.robot.description import Description, Loop, RobotWarning, check_size
+from wbc.robot.description import Description, Loop, check_size
 from wbc.robot.dofs import Dofs, final_leaders
 from wbc.robot.files import as_path, find_file, find_robot
 from wbc.robot.formats.srdf import find_srdf
@@ -27,6 +27,7 @@ from wbc.robot.loading import (
     read_description,
     read_srdf,
 )
+from wbc.robot.notes import RobotWarning
 from wbc.robot.poses import named_poses
 from wbc.robot.scene import SceneObstacle, scene_obstacles
 from wbc.robot.shapes import build_geometry
@@ -123,7 +124,8 @@ class Robot:
         self.notes = (*guesses, *notes, *description.notes)
         self.loops: tuple[Loop, ...] = tuple(description.loops)
         self.contacts = description.contacts
-        self.contacts.allowed |= _link_pairs(model, allowed_contacts)
+        self.contacts.waived = _link_pairs(model, allowed_contacts)
+        self.contacts.allowed |= self.contacts.waived
 
         self.frames = Frames(model)
         self.frame_names = tuple(self.frames.ids)

@@ -31,7 +31,7 @@ class LinkShape:
     `size` is a primitive's dimensions in metres, or a mesh's scale. `address` is a mesh as the
     robot file wrote it, and `file` is where it was found. `fault` says why a shape is unusable.
     `name` and `solid` (a coal shape) are set for geometry that a user brought ready-made.
-    `triangles` (vertices in metres, faces) and `masks` (contype, conaffinity) come from MuJoCo.
+    `triangles` (vertices in metres, faces) are set for a mesh that MuJoCo compiled.
     """
 
     link: str
@@ -45,7 +45,6 @@ class LinkShape:
     name: str = ""
     solid: Any = None
     triangles: tuple[Matrix, IndexMatrix] | None = None
-    masks: tuple[int, int] = (1, 1)
 
 
 def build_geometry(model: Any, shapes: Sequence[LinkShape]) -> tuple[Any, list[str]]:

@@ -6,6 +6,7 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.errors import WbcError
+from wbc.robot.meshes import swallowing
 from wbc.robot.robot import Robot
 
 _LONGEST_PART = 10.0  # m. Anything longer was probably drawn in millimetres.
@@ -53,7 +54,9 @@ def _shapes(robot: Robot) -> list[str]:
         box = item.geometry.aabb_local
         if (size := np.max(box.max_ - box.min_)) > _LONGEST_PART:
             found.append(f"Shape {item.name!r} is {size:.4g} m long. Are those mm?")
-    return found
+    links = (robot.model.frames[item.parentFrame].name for item in items)
+    hollow = swallowing(zip(links, (item.geometry for item in items), strict=True))
+    return [*found, hollow] if hollow else found
 
 
 def _masses(robot: Robot) -> list[str]:

@@ -8,11 +8,12 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from wbc.robot.description import Description, StatedPose, note_each
+from wbc.robot.description import Description, StatedPose
 from wbc.robot.formats.mjcf_compiler import Compiled
 from wbc.robot.formats.mjcf_constraints import add_constraints
 from wbc.robot.formats.mjcf_geoms import add_geoms
 from wbc.robot.formats.mjcf_tree import FREE, Tree, coordinates, label
+from wbc.robot.notes import note_each
 
 
 def describe_mjcf(compiled: Compiled) -> Description:

@@ -5,8 +5,9 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from wbc.robot.description import Description, Loop, Mimic, note_each
+from wbc.robot.description import Description, Loop, Mimic
 from wbc.robot.formats.mjcf_tree import BALL, Tree, label, placement
+from wbc.robot.notes import note_each
 
 _NO_TURN = (1.0, 0.0, 0.0, 0.0)
 

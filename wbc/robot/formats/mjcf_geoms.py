@@ -6,9 +6,10 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from wbc.robot.description import Description, note_each
+from wbc.robot.description import Description
 from wbc.robot.formats.mjcf_compiler import Compiled
 from wbc.robot.formats.mjcf_tree import Tree, label, placement
+from wbc.robot.notes import note_each
 from wbc.robot.shapes import LinkShape
 
 # From MuJoCo's radii and half lengths to radii and full lengths.
@@ -70,8 +71,7 @@ def _shape(compiled: Compiled, geom: int, link: str) -> LinkShape:
     if material >= 0 and tuple(color) == _UNPAINTED:
         color = source.mat_rgba[material].tolist()
     pose = placement(source.geom_pos[geom], source.geom_quat[geom]).homogeneous
-    masks = int(source.geom_contype[geom]), int(source.geom_conaffinity[geom])
-    shape = LinkShape(link, kind, (), pose, tuple(color), masks=masks)
+    shape = LinkShape(link, kind, (), pose, tuple(color))
     if geom in compiled.faults:
         return replace(shape, fault=compiled.faults[geom])
     if kind in _SIZES:
@@ -129,5 +129,5 @@ def _add_contacts(source: Any, tree: Tree, indices: dict[int, int], found: Descr
     if (~(meets | meets.T) & (groups[:, None] != groups)).any():
         found.notes.append(
             "contype and conaffinity let some of its geoms pass through each other in MuJoCo. "
-            "A real robot's cannot, so wbc keeps them apart unless they touch at rest."
+            "A real robot's cannot, so wbc keeps them apart."
         )

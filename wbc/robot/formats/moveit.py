@@ -8,8 +8,9 @@ from typing import Any
 import yaml
 
 from wbc.errors import WbcError
-from wbc.robot.description import Description, note_each
+from wbc.robot.description import Description
 from wbc.robot.files import MOST_BYTES, decode, read_bounded
+from wbc.robot.notes import note_each
 from wbc.robot.surgery import one_dof_joints
 
 # {the file's key: (the flag that turns it off, wbc's name for it)}

@@ -7,8 +7,9 @@ from xml.etree.ElementTree import Element
 import pinocchio as pin
 
 from wbc.errors import WbcError
-from wbc.robot.description import Description, StatedPose, note_each
+from wbc.robot.description import Description, StatedPose
 from wbc.robot.files import numbers
+from wbc.robot.notes import note_each
 
 
 def find_srdf(path: Path) -> Path | None:

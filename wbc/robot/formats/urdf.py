@@ -17,9 +17,10 @@ import pinocchio as pin
 
 from wbc.arrays import Matrix
 from wbc.errors import WbcError, look_up
-from wbc.robot.description import MOST_JOINTS, Description, Mimic, note_each
+from wbc.robot.description import MOST_JOINTS, Description, Mimic
 from wbc.robot.files import numbers, resolve
 from wbc.robot.formats.native import call_parser
+from wbc.robot.notes import note_each
 from wbc.robot.shapes import LinkShape
 
 _JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
