@@ -136,7 +136,7 @@ def test_a_handover_lasts_while_the_shares_move():
         np.interp(time, [1, 1.5, 3, 4], [0, 0.8, 0.8, 0]),
     )
     merging = np.stack([first, second], axis=1)[:, None]
-    assert find_handovers(time, merging, ["a", "b"], 0.8) == [
+    assert find_handovers([(time, merging)], ["a", "b"], 0.8) == [
         pytest.approx({"slot": 0, "start": 1, "end": 1.5, "from": "a", "to": "b"}, abs=0.011),
         pytest.approx({"slot": 0, "start": 3, "end": 4, "from": "b", "to": None}, abs=0.011),
     ]

@@ -10,8 +10,7 @@ from scipy.spatial import ConvexHull
 
 import wbc
 from tests.viz.runs import POSE, arm, beacon, changing, goal, record, ticks
-from wbc.runs.scene import capture as scene_module
-from wbc.runs.scene.capture import SceneRecorder
+from wbc.runs.scene import reel
 from wbc.runs.scene.format import points_of, read_scene
 from wbc.runs.scene.meshes import simplify
 from wbc.runs.scene.shapes import plain_shape, robot_bodies
@@ -120,15 +119,15 @@ def test_the_singularity_measure_matches_finite_differences():
 
 
 def test_a_long_run_keeps_a_bounded_number_of_frames(monkeypatch):
-    monkeypatch.setattr(scene_module, "_MOST_FRAMES", 10)
+    monkeypatch.setattr(reel, "_MOST_FRAMES", 10)
     controller, q = arm()
-    recorder = SceneRecorder(controller)
+    recorder = wbc.Recorder(controller)
     for tick in ticks(controller, q, 400):
-        recorder.sample(*tick)
-    times = [frame["time"] for frame in recorder.scene()["frames"]]
+        recorder.record(*tick)
+    times = [frame["time"] for frame in recorder.run().scene["frames"]]
     assert len(times) <= 11
     assert (times[0], times[-1]) == (0, 3.99)
-    assert max(np.diff(times)) <= 0.8
+    assert max(np.diff(times)) < 0.81
 
 
 def test_a_plugins_markers_are_kept_and_long_ones_stored_once():

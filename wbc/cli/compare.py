@@ -72,8 +72,8 @@ def compare_methods(
             for folder in (out, *(out / label for label in scenarios)):
                 refuse_other_run(folder)
         for label, scenario in scenarios.items():
-            runs[label] = watch(scenario, controllers[label], label)
-            runs[label].save(out / label, overwrite=overwrite)
+            runs[label] = watch(scenario, controllers[label], label, None, out / label, overwrite)
+            runs[label].save(out / label, overwrite=True)  # The recording has held the folder.
             stop_if_ended_early(runs[label])
         write_comparison(runs, out / REPORT_FILE)
     if as_json:

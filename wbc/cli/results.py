@@ -62,4 +62,4 @@ def export_run(
     if not overwrite:
         refuse_to_replace(out)
     write_csv(out, run_table(run), overwrite)
-    say(f"Wrote {len(run.time)} rows to {out}.")
+    say(f"Wrote {run.shape('time')[0]} rows to {out}.")

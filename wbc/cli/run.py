@@ -4,7 +4,8 @@ import json
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -57,11 +58,13 @@ def run_scenario(
         writable_folder(out or common.RUNS)
         if out is not None and not overwrite:
             refuse_other_run(out)
-        with _viewing(controller, host, port) if view else nullcontext() as viewer:
-            run = watch(scenario, controller, scenario.name, viewer)
-        out = out or fresh_folder(common.RUNS, scenario.name)
+        with (
+            _viewing(controller, host, port) if view else nullcontext() as viewer,
+            nullcontext(out) if out else _unless_empty(scenario.name) as out,
+        ):
+            run = watch(scenario, controller, scenario.name, viewer, out, overwrite)
         with deferred_interrupt():
-            save_with_report(run, out, overwrite)
+            save_with_report(run, out, overwrite=True)  # The recording has held the folder.
     if as_json:
         say(json.dumps(run.summary, indent=2))
     else:
@@ -71,9 +74,19 @@ def run_scenario(
     raise typer.Exit(0 if run.summary["clean"] else common.VIOLATED)
 
 
-def watch(scenario: "Scenario", controller: Any, label: str, viewer: Any = None) -> "Run":
-    """Simulate behind a progress bar, and for a `viewer` at the pace of the clock."""
-    from wbc.scenario import simulate
+def watch(
+    scenario: "Scenario",
+    controller: Any,
+    label: str,
+    viewer: Any = None,
+    folder: Path | None = None,
+    overwrite: bool = False,
+) -> "Run":
+    """Simulate behind a progress bar, and for a `viewer` at the pace of the clock.
+
+    With a `folder`, the ticks are spooled there.
+    """
+    from wbc.runs.simulation import simulate_into
 
     ticks = scenario.settings.simulation.ticks
     with common.progress_bar(label, ticks) as show_progress:
@@ -88,7 +101,7 @@ def watch(scenario: "Scenario", controller: Any, label: str, viewer: Any = None)
                 viewer.draw(q, command)
                 time.sleep(max(0.0, start + command.time - time.monotonic()))
 
-        return simulate(scenario, controller, on_tick=on_tick)
+        return simulate_into(folder, scenario, controller, on_tick, overwrite)
 
 
 def stop_if_ended_early(run: "Run") -> None:
@@ -96,6 +109,18 @@ def stop_if_ended_early(run: "Run") -> None:
         raise WbcError(run.summary["error"])
     if run.summary["interrupted"]:
         raise typer.Exit(common.INTERRUPTED)
+
+
+@contextmanager
+def _unless_empty(name: str) -> Iterator[Path]:
+    """A new folder for a run, which is removed again if the run never starts."""
+    folder = fresh_folder(common.RUNS, name)
+    try:
+        yield folder
+    except BaseException:
+        with suppress(OSError):
+            folder.rmdir()
+        raise
 
 
 @contextmanager

@@ -62,7 +62,7 @@ class Evidence:
         del self.time[ticks:], self.dt[ticks:], self.primary_error[ticks:]
         for tape in (self.q, self.velocity, self.residual, self.clearances):
             tape.trim(ticks)
-        if self.first_failure and self.first_failure[0] > self.time[-1]:
+        if self.first_failure and (not ticks or self.first_failure[0] > self.time[-1]):
             self.first_failure = None
 
     def _distances(self, q: Any) -> Any:

@@ -1,6 +1,8 @@
 """Read from the merging matrix who held each slot, and when slots changed hands."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,27 +30,55 @@ def holder_columns(merging: NDArray[np.float64], full: float) -> NDArray[np.int6
 
 
 def find_handovers(
-    time: Vector, merging: NDArray[np.float64], names: Sequence[str], full: float
+    blocks: Iterable[tuple[Vector, NDArray[np.float64]]], names: Sequence[str], full: float
 ) -> list[dict[str, Any]]:
-    """Each change of a slot's holder, from when the shares start to move until they stop."""
+    """Each change of a slot's holder, from when the shares start to move until they stop.
+
+    `blocks` are consecutive pieces of a run's times and of its merging matrices.
+    """
     labels = [*names, None]
-    found = []
-    for slot in range(merging.shape[1] if full else 0):
-        holder = holder_columns(merging[:, slot], full)
-        shares = np.column_stack([merging[:, slot], full - merging[:, slot].sum(axis=1)])
-        changes = [0, *(np.flatnonzero(np.diff(holder)) + 1).tolist(), len(time)]
-        for before, change, after in zip(changes, changes[1:], changes[2:], strict=False):
-            old, new = holder[change - 1], holder[change]
-            start = change - 1 - _ticks_to_settle(shares[before:change, old][::-1])
-            end = change + _ticks_to_settle(shares[change:after, new])
-            span = {"start": float(time[start]), "end": float(time[end])}
-            found.append({"slot": slot, **span, "from": labels[old], "to": labels[new]})
+    tenures: dict[int, list[_Tenure]] = {}
+    for time, merging in blocks if full else ():
+        holders, empty = holder_columns(merging, full), full - merging.sum(axis=2)
+        for slot, holder in enumerate(holders.T):
+            own = tenures.setdefault(slot, [])
+            changes = [0, *(np.flatnonzero(np.diff(holder)) + 1).tolist(), len(time)]
+            for start, end in pairwise(changes):
+                column = int(holder[start])
+                if not own or own[-1].holder != column:
+                    if own:
+                        own[-1].close()
+                    own.append(_Tenure(column))
+                shares = empty[:, slot] if column < 0 else merging[:, slot, column]
+                own[-1].extend(time[start:end], shares[start:end])
+    found: list[dict[str, Any]] = [
+        {"slot": slot, "start": old.last_settled, "end": new.first_settled}
+        | {"from": labels[old.holder], "to": labels[new.holder]}
+        for slot, own in tenures.items()
+        for old, new in pairwise(own)
+    ]
     return sorted(found, key=lambda handover: handover["start"])
 
 
-def _ticks_to_settle(share: Vector) -> int:
-    """How long it takes to come within a hundredth of its largest value."""
-    return int(np.argmax(share >= (1.0 - _NEGLIGIBLE) * share.max()))
+class _Tenure:
+    """One holder's time in a slot. It is settled while within a hundredth of its largest share."""
+
+    def __init__(self, holder: int) -> None:
+        self.holder = holder
+        self.first_settled = self.last_settled = math.nan
+        self._highs = np.zeros((0, 2))  # The time and the share of those that could yet be first.
+
+    def extend(self, time: Vector, share: Vector) -> None:
+        points = np.vstack([self._highs, np.column_stack([time, share])])
+        peaks = np.maximum.accumulate(points[:, 1])
+        enough = peaks[-1] - _NEGLIGIBLE * abs(peaks[-1])
+        self._highs = points[(np.diff(peaks, prepend=-np.inf) > 0) & (peaks >= enough)]
+        self.first_settled = float(self._highs[0, 0])
+        if (settled := time[share >= enough]).size:
+            self.last_settled = float(settled[-1])
+
+    def close(self) -> None:
+        del self._highs
 
 
 class HandoverCount:

@@ -49,6 +49,14 @@ class Judge:
         self._failures = 0
         self.ticks = 0
 
+    def __copy__(self) -> "Judge":
+        """A judge that can weigh more without changing this one."""
+        twin = object.__new__(Judge)
+        vars(twin).update(vars(self))
+        twin._found = {key: dict(violation) for key, violation in self._found.items()}
+        twin._severity, twin._extremes = dict(self._severity), dict(self._extremes)
+        return twin
+
     @property
     def violations(self) -> list[dict[str, Any]]:
         """One for each kind and subject, earliest first."""

@@ -1,24 +1,30 @@
 """A recorded run, and its files."""
 
 import json
+import math
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wbc.errors import WbcError
+from wbc.errors import WbcError, look_up
+from wbc.runs.archive import Archive, append_array
+from wbc.runs.blocks import Array, Source, in_blocks, rows_per_block
 from wbc.runs.files import refuse_to_replace, replacing
+from wbc.runs.playback import Playback
+from wbc.runs.spool import SPOOL_FILE, Spool, refuse_live_spool, remove_spool
 
 FORMAT_VERSION = 1
 ARRAYS_FILE = "run.npz"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
-_FILES = (ARRAYS_FILE, SUMMARY_FILE, REPORT_FILE)
+_FILES = (ARRAYS_FILE, SUMMARY_FILE, REPORT_FILE, SPOOL_FILE)
 
 # The axes of each array. A name stands for a length that must be the same everywhere.
 AXES: dict[str, tuple[str | int, ...]] = {
@@ -48,6 +54,7 @@ AXES: dict[str, tuple[str | int, ...]] = {
     "obstacle_positions": ("ticks", "obstacles", 3),
     "obstacle_rotations": ("ticks", "obstacles", 3, 3),
 }
+TIMED = [name for name, axes in AXES.items() if axes[0] == "ticks"]
 _TEXT = {name for name in AXES if name.endswith(("_names", "_owners", "_units"))}
 _SUMMARY_TYPES = {
     "name": str,
@@ -60,8 +67,7 @@ _SUMMARY_TYPES = {
     "thresholds": list,
     "metrics": dict,
 }
-
-Array = NDArray[np.float64]
+_MOST_NUMBERS_HELD = 4_000_000  # 32 MB. A larger run leaves its arrays on disk until they are used.
 
 
 @dataclass(eq=False, repr=False)
@@ -70,6 +76,8 @@ class Run:
 
     A column is NaN (0 in `merging`) on the ticks when its subtask, margin or obstacle did not
     exist. `summary` is the verdict, and `scene` is what a replay draws.
+
+    A long run reads an array from disk when it is first used. `blocks` reads it piece by piece.
     """
 
     time: Array
@@ -100,6 +108,16 @@ class Run:
     summary: dict[str, Any] = field(default_factory=dict)
     scene: dict[str, Any] = field(default_factory=dict)
 
+    def shape(self, name: str) -> tuple[int, ...]:
+        """The shape of an array, without reading it."""
+        return np.shape(getattr(self, name)) if self._holds(name) else self._source.shape(name)
+
+    def blocks(self, *names: str) -> Iterator[tuple[Array, ...]]:
+        """The arrays `names`, from the first tick to the last, a few megabytes at a time."""
+        names = tuple(look_up(name, TIMED, "array with a row for each tick") for name in names)
+        rows = rows_per_block(*map(self.shape, names))
+        return zip(*(in_blocks(self._pieces(name), rows) for name in names), strict=True)
+
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write `run.npz` and `summary.json`. A run already there is replaced only if asked."""
         folder = Path(folder)
@@ -107,10 +125,11 @@ class Run:
             refuse_other_run(folder)
         arrays: dict[str, Any] = {
             name: np.asarray(getattr(self, name), dtype=str if name in _TEXT else float)
-            for name in AXES
+            for name in filter(self._holds, AXES)
         }
         arrays["scene"] = np.frombuffer(json.dumps(self.scene).encode(), dtype=np.uint8)
         summary = {"format_version": FORMAT_VERSION, **self.summary}
+        refuse_live_spool(folder)
         # Both are complete before either is in place.
         with (
             replacing(folder / SUMMARY_FILE) as summary_draft,
@@ -118,36 +137,112 @@ class Run:
         ):
             summary_draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
             np.savez_compressed(arrays_draft, format_version=FORMAT_VERSION, **arrays)
+            for name in (name for name in TIMED if name not in arrays):
+                append_array(arrays_draft, name, self.shape(name), self._pieces(name))
             (folder / REPORT_FILE).unlink(missing_ok=True)  # It shows the run being replaced.
+        remove_spool(folder)
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Run":
-        """Read a run from its folder. It needs no robot file, mesh or plugin."""
+        """Read a run from its folder. It needs no robot file, mesh or plugin.
+
+        A recording that was killed, or still goes on, gives what it has written, as `interrupted`.
+        """
         folder = run_folder(Path(folder))
-        try:
-            with (folder / ARRAYS_FILE).open("rb") as file:
-                if not zipfile.is_zipfile(file):
-                    raise ValueError(f"{ARRAYS_FILE} is not a whole NumPy archive")
-                file.seek(0)
-                archive = np.load(file, allow_pickle=False)
-                _check_version(archive["format_version"].item(), folder / ARRAYS_FILE)
-                arrays = {name: archive[name] for name in AXES}
-                scene = json.loads(archive["scene"].tobytes())
+        with _reading(folder):
+            if (folder / SPOOL_FILE).exists():
+                playback = Playback(*Spool.open(folder), {})
+                if playback.summary:
+                    return run_of(playback, folder)
+                if not (folder / ARRAYS_FILE).exists():
+                    raise WbcError(f"The recording in {folder} holds no tick. Record it again.")
+            archive = Archive(folder / ARRAYS_FILE)
+            _check_version(archive.whole("format_version").item(), folder / ARRAYS_FILE)
+            scene = json.loads(archive.whole("scene").tobytes())
             summary = json.loads((folder / SUMMARY_FILE).read_bytes())
             _check_version(summary["format_version"], folder / SUMMARY_FILE)
-            _check_contents(arrays, summary)
-        except OSError as error:
+            _check_contents(archive, summary)
+            labels = {name: archive.whole(name) for name in AXES if name not in TIMED}
+        labels |= {name: labels[name].tolist() for name in _TEXT}
+        return _held_if_short(reading_from(archive, folder, **labels, summary=summary, scene=scene))
+
+    def _holds(self, name: str) -> bool:
+        return name in vars(self)
+
+    def _pieces(self, name: str) -> Iterator[Array]:
+        if self._holds(name):
+            yield np.asarray(getattr(self, name))
+        else:
+            with _reading(self._folder):
+                yield from self._source.pieces(name)
+
+    def _read(self, name: str) -> Array:
+        try:
+            whole, start = np.empty(self.shape(name)), 0
+        except (MemoryError, ValueError):
             raise WbcError(
-                f"Cannot read {error.filename or folder}: {error.strerror or error}. "
-                "Give the folder that `wbc run` wrote."
+                f"The run's {name} takes {8e-9 * math.prod(self.shape(name)):.3g} GB, which does "
+                f"not fit in memory. Read it piece by piece with run.blocks({name!r})."
             ) from None
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise WbcError(f"The run in {folder} is damaged: {error}. Record it again.") from None
-        arrays |= {name: arrays[name].tolist() for name in _TEXT}
-        return cls(**arrays, summary=summary, scene=scene)
+        for piece in self._pieces(name):
+            whole[start : start + len(piece)] = piece
+            start += len(piece)
+        if start != len(whole):
+            raise WbcError(f"The run in {self._folder} lacks part of {name}. Record it again.")
+        setattr(self, name, whole)
+        return whole
+
+    if TYPE_CHECKING:
+        _source: Source = field(init=False)
+        _folder: Path | None = field(init=False)
+    else:
+
+        def __getattr__(self, name: str) -> Array:
+            if name in TIMED and "_source" in vars(self):
+                return self._read(name)
+            raise AttributeError(f"'Run' object has no attribute {name!r}")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An open file cannot travel, so a copy holds every array."""
+        state = {name: getattr(self, name) for name in TIMED} | vars(self)
+        return {name: state[name] for name in state.keys() - {"_source", "_folder"}}
 
     def __repr__(self) -> str:
-        return f"<Run {self.summary.get('name')!r}, {len(self.time)} ticks>"
+        return f"<Run {self.summary.get('name')!r}, {self.shape('time')[0]} ticks>"
+
+
+def reading_from(source: Source, folder: Path | None, **others: Any) -> Run:
+    """A run that has the fields `others`, and reads the rest from `source` when they are used."""
+    run = object.__new__(Run)
+    vars(run).update(others, _source=source, _folder=folder)
+    return run
+
+
+def run_of(playback: Playback, folder: Path | None = None) -> Run:
+    others = playback.labels() | {"summary": playback.verdict(), "scene": playback.scene()}
+    return _held_if_short(reading_from(playback, folder, **others))
+
+
+def is_long(run: Run) -> bool:
+    """Whether the run is too large to be held and worked on whole."""
+    return sum(math.prod(run.shape(name)) for name in TIMED) > _MOST_NUMBERS_HELD
+
+
+def _held_if_short(run: Run) -> Run:
+    return run if is_long(run) else Run(**run.__getstate__())
+
+
+@contextmanager
+def _reading(folder: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise WbcError(
+            f"Cannot read {error.filename or folder}: {error.strerror or error}. "
+            "Give the folder that `wbc run` wrote."
+        ) from None
+    except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise WbcError(f"The run in {folder} is damaged: {error}. Record it again.") from None
 
 
 def run_folder(path: Path) -> Path:
@@ -168,17 +263,17 @@ def _check_version(version: Any, path: Path) -> None:
         )
 
 
-def _check_contents(arrays: dict[str, Any], summary: dict[str, Any]) -> None:
+def _check_contents(archive: Archive, summary: dict[str, Any]) -> None:
     lengths: dict[str | int, int] = {3: 3}
     for name, axes in AXES.items():
-        array = arrays[name]
-        if array.dtype.kind != ("U" if name in _TEXT else "f"):
-            raise ValueError(f"{name} holds {array.dtype}")
-        if array.ndim != len(axes) or any(
+        shape, dtype = archive.shape(name), archive.dtype(name)
+        if dtype.kind != ("U" if name in _TEXT else "f"):
+            raise ValueError(f"{name} holds {dtype}")
+        if len(shape) != len(axes) or any(
             lengths.setdefault(axis, length) != length
-            for axis, length in zip(axes, array.shape, strict=True)
+            for axis, length in zip(axes, shape, strict=True)
         ):
-            raise ValueError(f"{name} has shape {array.shape}")
+            raise ValueError(f"{name} has shape {shape}")
     if not lengths["ticks"]:
         raise ValueError("it has no ticks")
     for key, kind in _SUMMARY_TYPES.items():

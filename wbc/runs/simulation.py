@@ -1,6 +1,7 @@
 """Run a scenario on an ideal robot: one that moves at exactly the commanded velocity."""
 
 from collections.abc import Callable
+from pathlib import Path
 from time import perf_counter
 
 from wbc.arrays import Vector
@@ -8,7 +9,7 @@ from wbc.control.command import Command
 from wbc.control.controller import Controller
 from wbc.errors import WbcError
 from wbc.runs.interrupts import deferred_interrupt
-from wbc.runs.recorder import Recording
+from wbc.runs.recorder import TICKS_PER_BATCH, NoRoomError, Recording
 from wbc.runs.run import Run
 from wbc.scenario.loading import Scenario
 from wbc.scenario.plugin_files import with_origin
@@ -26,13 +27,26 @@ def simulate(
     by a task's error, which is then in `summary["error"]`.
     """
     controller = scenario.controller() if controller is None else controller
+    return simulate_into(None, scenario, controller, on_tick)
+
+
+def simulate_into(
+    folder: Path | None,
+    scenario: Scenario,
+    controller: Controller,
+    on_tick: Callable[[int, Vector, Command], None] | None,
+    overwrite: bool = False,
+) -> Run:
+    """`simulate`, with the ticks spooled in `folder`, where they outlive a kill."""
     controller.reset()
     scenario.add_obstacles(controller.obstacles)
     settings, q = scenario.settings, scenario.initial_q
     ticks, dt = settings.simulation.ticks, settings.simulation.dt
     with scenario.blamed("requirements"):
         recorder = Recording(controller, name=scenario.name, requirements=settings.requirements)
-    problem = None
+    if folder is not None:
+        recorder.spool_into(folder, overwrite)
+    recorder.notes |= {"description": settings.description, "seed": scenario.seed, "error": None}
     try:
         with deferred_interrupt() as interrupt:
             for tick in range(ticks):
@@ -40,16 +54,19 @@ def simulate(
                 start = perf_counter()
                 command = controller.step(q, dt)
                 recorder.record(q, command, perf_counter() - start)
+                if tick == 2 * TICKS_PER_BATCH:  # By now a full batch shows what a tick takes.
+                    recorder.require_room(ticks - tick)
                 if on_tick is not None:
                     on_tick(tick, q, command)
                 if interrupt.is_set():
                     break
                 q = scenario.robot.integrate(q, command.velocity, dt)
     except (KeyboardInterrupt, WbcError) as error:
-        if not len(recorder):
+        if not len(recorder) or isinstance(error, NoRoomError):
+            recorder.discard()
             raise
-        problem = with_origin(error) if isinstance(error, WbcError) else None
-    run = recorder.run(interrupted=len(recorder) < ticks)
-    run.summary |= {"description": settings.description, "seed": scenario.seed, "error": problem}
-    run.summary["clean"] &= problem is None
-    return run
+        if isinstance(error, WbcError):
+            recorder.notes |= {"error": with_origin(error), "clean": False}
+    finally:
+        recorder.close()
+    return recorder.run(interrupted=len(recorder) < ticks)

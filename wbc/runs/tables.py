@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wbc.runs.files import replacing
-from wbc.runs.run import AXES, Run
+from wbc.runs.run import AXES, TIMED, Run
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
@@ -43,21 +43,21 @@ def _quoted(value: Any) -> str:
 def run_table(run: Run) -> Iterator[list[Any]]:
     """A header, then a row for each tick. A column is named `array:item`."""
     labels: dict[str | int, list[Any]] = {
-        "nq": list(range(run.q.shape[1])),
+        "nq": list(range(run.shape("q")[1])),
         "nv": run.dof_names,
-        "slots": list(range(run.merging.shape[1])),
+        "slots": list(range(run.shape("merging")[1])),
         "subtasks": run.subtask_names,
         "margins": run.margin_names,
         "clearances": run.clearance_names,
         "obstacles": run.obstacle_names,
         3: ["x", "y", "z"],
     }
-    timed = {name: axes[1:] for name, axes in AXES.items() if axes[0] == "ticks"}
+    timed = {name: AXES[name][1:] for name in TIMED}
     yield [
         ":".join(map(str, (name, *items)))
         for name, axes in timed.items()
         for items in product(*(labels[axis] for axis in axes))
     ]
-    arrays = [getattr(run, name) for name in timed]
-    for tick in range(len(run.time)):
-        yield [number for array in arrays for number in array[tick].ravel().tolist()]
+    for arrays in run.blocks(*timed):
+        for tick in zip(*arrays, strict=True):
+            yield [number for values in tick for number in values.ravel().tolist()]

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 
 @dataclass
-class _Stretch:
+class Stretch:
+    """Ticks in a row that have the same `shape` and `names`."""
+
     names: Sequence[str]
     shape: tuple[int, ...]
     data: bytearray
@@ -21,30 +23,30 @@ class Tape:
     """The arrays' last axis may have names, and those may change from tick to tick."""
 
     def __init__(self) -> None:
-        self._stretches: list[_Stretch] = []
-        self._last = _Stretch((), (-1,), bytearray())
+        self.stretches: list[Stretch] = []
+        self._last = Stretch((), (-1,), bytearray())
 
     def append(self, values: Any, names: Sequence[str] = ()) -> None:
         values = np.asarray(values, np.float64)
         last = self._last
         if values.shape != last.shape or (names is not last.names and names != last.names):
-            last = self._last = _Stretch(names[:], values.shape, bytearray())
-            self._stretches.append(last)
+            last = self._last = Stretch(names[:], values.shape, bytearray())
+            self.stretches.append(last)
         last.data += values.tobytes()
         last.ticks += 1
 
     def names(self) -> list[str]:
         """Every name that was seen, in order of first appearance."""
-        return list(dict.fromkeys(name for stretch in self._stretches for name in stretch.names))
+        return list(dict.fromkeys(name for stretch in self.stretches for name in stretch.names))
 
     def array(self, absent: float = np.nan) -> NDArray[np.float64]:
         """Ticks on the first axis, and `names()` on the last if there are any."""
         columns = {name: column for column, name in enumerate(self.names())}
-        shape = np.max([stretch.shape for stretch in self._stretches], axis=0).tolist()
-        ticks = sum(stretch.ticks for stretch in self._stretches)
+        shape = np.max([stretch.shape for stretch in self.stretches], axis=0).tolist()
+        ticks = sum(stretch.ticks for stretch in self.stretches)
         whole = np.full((ticks, *shape[:-1], len(columns) or shape[-1]), absent)
         start = 0
-        for stretch in self._stretches:
+        for stretch in self.stretches:
             index: list[Any] = [slice(start, start + stretch.ticks), *map(slice, stretch.shape)]
             if stretch.names:
                 index[-1] = [columns[name] for name in stretch.names]
@@ -54,9 +56,9 @@ class Tape:
 
     def trim(self, ticks: int) -> None:
         """Drop whatever follows the first `ticks`: what an interrupted tick left behind."""
-        for stretch in self._stretches:
+        for stretch in self.stretches:
             stretch.ticks = min(stretch.ticks, ticks)
             del stretch.data[8 * stretch.ticks * math.prod(stretch.shape) :]
             ticks -= stretch.ticks
-        self._stretches = [stretch for stretch in self._stretches if stretch.ticks]
-        self._last = self._stretches[-1]
+        self.stretches = [stretch for stretch in self.stretches if stretch.ticks]
+        self._last = self.stretches[-1] if self.stretches else Stretch((), (-1,), bytearray())

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 MOST_SERIES = 12
 FEW_SLOTS = 6
-_MOST_SAMPLES = 2000
+MOST_SAMPLES = 2000
 
 
 class Span(NamedTuple):
@@ -60,7 +60,7 @@ def lanes(run: "Run", verdict: Verdict) -> tuple[list[Lane], list[Lane]]:
     """Lanes for the slots (of many, those ever held), and for subtasks that mattered and waited."""
     if not run.subtask_names:
         return [], []
-    ticks = slice(None, None, 1 + len(run.time) // _MOST_SAMPLES)
+    ticks = slice(None, None, 1 + len(run.time) // MOST_SAMPLES)
     edges = np.append(run.time[ticks], run.time[-1]).round(4).tolist()
     merging, active = run.merging[ticks], run.status[ticks] > ACTIVE
     shown = that_mattered(run, verdict)

@@ -1,8 +1,10 @@
 """Capturing what a controller's world looks like, frame by frame."""
 
+import json
 import math
 import re
 import warnings
+from hashlib import blake2b
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import pinocchio as pin
 
 from wbc.runs.handovers import ACTIVE
 from wbc.runs.scene.format import LARGEST_NUMBER, Frame, Mark, ObstaclePose, Shape, empty_scene
+from wbc.runs.scene.reel import Shot
 from wbc.runs.scene.shapes import plain_shape, pose_of, robot_bodies
 from wbc.tasks.markers import Marker
 from wbc.tasks.state import State
@@ -19,7 +22,6 @@ if TYPE_CHECKING:
     from wbc.control.controller import Controller
 
 _INTERVAL = 0.05
-_MOST_FRAMES = 12_000
 _MOST_POINTS = 1_000
 _MOST_INLINE_POINTS = 4
 _COLOR = re.compile(r"#[0-9a-fA-F]{6}")
@@ -136,44 +138,49 @@ def _mark(task: str, marker: Marker) -> Mark:
     return mark
 
 
-class SceneRecorder:
-    """Keeps 20 frames for each second of a run; past ten minutes, fewer and evenly spread."""
+class SceneRecorder(FrameGrabber):
+    """Takes 20 shots for each second of a run. `scene` keeps only the robot."""
 
     def __init__(self, controller: "Controller") -> None:
-        self._grabber = FrameGrabber(controller)
-        self._frames: list[Frame] = []
-        self._point_sets: dict[bytes, int] = {}
-        self._interval = _INTERVAL
+        super().__init__(controller)
+        self._pieces: dict[int, bytes] = {}
         self._due = -math.inf
         self._latest: tuple[Any, Command] | None = None
 
-    def sample(self, q: Any, command: "Command") -> None:
-        """Call after each tick, with the `q` that the tick was given."""
+    def sample(self, q: Any, command: "Command") -> list[Shot]:
+        """Call after each tick, with the `q` that it was given. Gives a shot if one is due."""
         if command.time < self._due:
             self._latest = (np.array(q), command)
-            return
+            return []
         self._latest = None
-        self._frames.append(self._grab(q, command))
-        if len(self._frames) > _MOST_FRAMES:
-            del self._frames[1::2]
-            self._interval *= 2
-        self._due = command.time + self._interval - 1e-9
+        self._due = command.time + _INTERVAL - 1e-9
+        return [self._shoot(q, command)]
 
-    def scene(self) -> dict[str, Any]:
-        """The run so far, up to its last tick, in the format of `wbc.runs.scene.format`."""
-        last = [self._grab(*self._latest)] if self._latest else []
-        return {**self._grabber.scene, "frames": self._frames + last}
+    def last(self) -> list[Shot]:
+        """A shot of the latest tick, if `sample` gave none."""
+        return [self._shoot(*self._latest)] if self._latest else []
 
-    def _grab(self, q: Any, command: "Command") -> Frame:
-        """A frame whose long markers, such as a path, are stored once for all frames."""
-        frame = self._grabber.grab(q, command)
-        frame["dexterity"] = {tool: self._grabber.dexterity(tool) for tool in frame["tools"]}
-        point_sets = self._grabber.scene["point_sets"]
+    def _index(self, shape: Shape) -> int:
+        content = _compact(shape)
+        self._pieces[key := _key(content)] = content
+        return key
+
+    def _shoot(self, q: Any, command: "Command") -> Shot:
+        frame = self.grab(q, command)
+        frame["dexterity"] = {tool: self.dexterity(tool) for tool in frame["tools"]}
+        used = {each["shape"]: self._pieces[each["shape"]] for each in frame["obstacles"]}
         for mark in frame["markers"]:
             points = mark["points"]
             if isinstance(points, list) and len(points) > _MOST_INLINE_POINTS:
-                key = np.array(points).tobytes()
-                mark["points"] = self._point_sets.setdefault(key, len(point_sets))
-                if mark["points"] == len(point_sets):
-                    point_sets.append(points)
-        return frame
+                mark["points"] = key = _key(np.array(points).tobytes())
+                used[key] = self._pieces.get(key) or _compact(points)
+        self._pieces = dict(used)
+        return Shot(_compact(frame), used)
+
+
+def _compact(data: Any) -> bytes:
+    return json.dumps(data, separators=(",", ":")).encode()
+
+
+def _key(content: bytes) -> int:
+    return int.from_bytes(blake2b(content, digest_size=8).digest())

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-_LARGEST = 1e30
+LARGEST = 1e30
 
 
 def thin_time(time: Any, buckets: int) -> list[float]:
@@ -16,7 +16,7 @@ def thin_time(time: Any, buckets: int) -> list[float]:
 
 def thin(values: Any, buckets: int) -> list[float | None]:
     """The lowest and highest value of each bucket, in the order that they came. Gaps are None."""
-    values = np.where(abs(values) < _LARGEST, values, np.nan)
+    values = np.where(abs(values) < LARGEST, values, np.nan)
     if len(values) > 2 * buckets:
         rows = _bucketed(values, buckets)
         lowest = np.nan_to_num(rows, nan=np.inf).argmin(axis=1)

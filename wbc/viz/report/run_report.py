@@ -4,22 +4,21 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from wbc.errors import WbcError
+from wbc.runs.run import Run, is_long
 from wbc.runs.scene.format import LARGEST_NUMBER, read_scene
-from wbc.viz.allocation import MOST_SERIES, is_weighted, lanes
+from wbc.viz.allocation import MOST_SAMPLES, MOST_SERIES, is_weighted, lanes
 from wbc.viz.charts import Chart, Charts
 from wbc.viz.palette import Palette
 from wbc.viz.report.decimation import thin, thin_time
 from wbc.viz.report.film import Library, film
+from wbc.viz.report.overview import extremes, sampled
 from wbc.viz.report.page import write_page
 from wbc.viz.report.sweep_report import write_sweep_report
 from wbc.viz.three import Json
 from wbc.viz.verdict import verdict_of
-
-if TYPE_CHECKING:
-    from wbc.runs.run import Run
 
 __all__ = ["write_comparison", "write_report", "write_sweep_report"]
 
@@ -39,19 +38,19 @@ _MOST_EVENTS = 400
 _MOST_REPLAYS = 12  # Browsers allow 16 WebGL canvases.
 
 
-def write_report(run: "Run", path: str | PathLike[str]) -> None:
+def write_report(run: Run, path: str | PathLike[str]) -> None:
     """Write one offline page that explains `run`."""
     _write({"": run}, path, comparison=False)
 
 
-def write_comparison(runs: Mapping[str, "Run"], path: str | PathLike[str]) -> None:
+def write_comparison(runs: Mapping[str, Run], path: str | PathLike[str]) -> None:
     """Write one offline page with a column for each labelled run, on one time cursor."""
     if not runs:
         raise WbcError("A comparison needs at least one run.")
     _write(runs, path, comparison=True)
 
 
-def _write(runs: Mapping[str, "Run"], path: str | PathLike[str], comparison: bool) -> None:
+def _write(runs: Mapping[str, Run], path: str | PathLike[str], comparison: bool) -> None:
     library = Library()
     described: list[Json] = []
     for label, run in runs.items():
@@ -67,11 +66,13 @@ def _write(runs: Mapping[str, "Run"], path: str | PathLike[str], comparison: boo
     write_page(path, title, data, _SCRIPTS, meshcat=True)
 
 
-def _describe(run: "Run", palette: Palette, buckets: int) -> Json:
-    verdict = verdict_of(run)
+def _describe(run: Run, palette: Palette, buckets: int) -> Json:
+    verdict, ticks = verdict_of(run), run
+    if is_long(run):
+        run, ticks = extremes(run, buckets), sampled(run, MOST_SAMPLES - 1)
     if not (abs(run.time) < LARGEST_NUMBER).all():
         raise WbcError("The run's times are not all numbers. Record it again.")
-    slots, waiting = lanes(run, verdict)
+    slots, waiting = lanes(ticks, verdict)
     return {
         **verdict.model_dump(exclude={"violations", "handovers", "thresholds", "metrics"}),
         "violations": [fault.model_dump() for fault in verdict.violations[:_MOST_EVENTS]],
