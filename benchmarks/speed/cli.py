@@ -10,6 +10,7 @@ from time import perf_counter
 from benchmarks.speed import (
     command_line,
     endurance,
+    own_loop,
     peers,
     plugin_overhead,
     recording,
@@ -32,6 +33,7 @@ MEASUREMENTS: dict[str, Callable[[bool], Section]] = {
     "endurance": endurance.measure,
     "stalls": stalls.measure,
     "recording": recording.measure,
+    "hour": own_loop.measure,
     "cli": command_line.measure,
     "viewer": viewing.measure,
 }
