@@ -21,6 +21,19 @@ def world(bodies, rest=""):
     return f"<mujoco><worldbody>{bodies}</worldbody>{rest}</mujoco>"
 
 
+# A five-bar linkage in a tilted plane, on a turntable.
+FIVE_BAR = world(
+    """<body name="table" euler="20 30 0"><joint name="turn" axis="1 0 0"/><geom size="0.01"/>
+      <body><joint name="left"/><geom size="0.01"/>
+        <body name="a" pos="-0.1 0.2 0"><joint name="left_knee"/><geom size="0.01"/>
+          <site name="pen" pos="0.2 0.2 0"/></body></body>
+      <body pos="0.2 0 0"><joint name="right"/><geom size="0.01"/>
+        <body name="b" pos="0.1 0.2 0"><joint name="right_knee"/><geom size="0.01"/></body></body>
+    </body>""",
+    '<equality><connect name="pin" body1="a" body2="b" anchor="0.2 0.2 0"/></equality>',
+)
+
+
 def joint(name, parent, child, kind="revolute", axis="0 1 0", body=LIMIT):
     return (
         f'<joint name="{name}" type="{kind}"><parent link="{parent}"/><child link="{child}"/>'

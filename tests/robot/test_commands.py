@@ -1,10 +1,26 @@
 import json
 
+import mujoco
+import numpy as np
 import pytest
 
 import wbc
-from tests.robot.samples import LIMIT, TETRAHEDRON, arm, mesh, mimic, write
+from tests.robot.samples import (
+    BALL,
+    FIVE_BAR,
+    LIMIT,
+    MJCF_ARM,
+    TETRAHEDRON,
+    arm,
+    mesh,
+    mimic,
+    world,
+    write,
+)
 from wbc.cli import main
+from wbc.collision.contact import ContactJudge
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*No speed limit")
 
 
 @pytest.fixture
@@ -69,7 +85,7 @@ def test_init_then_run_with_awkward_names_from_another_folder(run, tmp_path, mon
 def test_the_commented_lines_work_and_nothing_is_overwritten(run, tmp_path):
     assert run("init", "ur16e")[0] == 0
     path = tmp_path / "scenario.yaml"
-    text = path.read_text().replace("self_collision: false", "self_collision: true")
+    text = path.read_text()
     for start in ("- {type", "obstacles:", "  - {name", "primary_error:", "settle:"):
         text = text.replace(f"# {start}", start)
     path.write_text(text)
@@ -83,3 +99,153 @@ def test_the_commented_lines_work_and_nothing_is_overwritten(run, tmp_path):
 def test_init_refuses_a_frame_that_nothing_moves(run):
     code, text = run("init", "ur16e", "--frame", "base_link")
     assert code == 2 and "No joint moves" in text
+
+
+def test_every_command_that_takes_a_robot_takes_the_same_options(run, tmp_path, monkeypatch):
+    pytest.importorskip("xacro")
+    soft = LIMIT + '<safety_controller soft_lower_limit="-1" soft_upper_limit="1"/>'
+    text = arm(elbow={"body": soft}, hand=mesh("package://parts/hand.obj", "0.1 0.1 0.1"))
+    write(tmp_path / "arm.xacro", text.replace('"hand"', '"$(arg side)$(arg no)hand"'))
+    write(tmp_path / "far/parts/hand.obj", TETRAHEDRON)
+    write(tmp_path / "moveit.yaml", "joint_limits: {elbow: {max_acceleration: 7}}")
+    state = '<group_state name="up"><joint name="elbow" value="0.9"/></group_state>'
+    write(tmp_path / "other.srdf", f"<robot>{state}</robot>")
+    options = [
+        *("--arg", "side:=010", "--arg", "no=", "--package-dir", "far", "--srdf", "other.srdf"),
+        *("--base-joints", "shoulder", "--base-speed", "0.3,0.4", "--lock", "wrist=30 deg"),
+        *("--limit", "*.speed=1e-1", "--joint-limits", "moveit.yaml", "--soft-limits"),
+        *("--allow-contact", "root,010hand"),
+    ]
+    found = json.loads(run("inspect", "arm.xacro", "--json", *options)[1])
+    keys = ("upper", "speed", "acceleration")
+    assert [[joint[key] for key in keys] for joint in found["joints"]] == [
+        [2, 0.4, None],
+        [1, 0.1, 7],
+    ]
+    assert found["poses"] == [{"name": "up"}]
+    code, text = run(
+        "check", "frame_position", "--robot", "arm.xacro", "--set", "frame=010hand", *options
+    )
+    assert code != 2 and "passed" in text
+    assert run("init", "arm.xacro", "--out", "jobs/a.yaml", *options)[0] == 0
+    monkeypatch.chdir("/")
+    scenario = wbc.load_scenario(tmp_path / "jobs/a.yaml")
+    robot = scenario.robot
+    assert np.array([robot.upper, robot.speed, robot.acceleration]).T.tolist() == [
+        [2, 0.4, np.inf],
+        [1, 0.1, 7],
+    ]
+    assert robot.locked == {"wrist": pytest.approx(np.pi / 6)} and scenario.initial_q[1] == 0.9
+    assert robot.contacts.allowed == {frozenset(("root", "010hand"))}
+    assert scenario.settings.acceleration_limit and scenario.settings.requirements.self_collision
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        (["--arg", "side"], "--arg takes NAME=VALUE"),
+        (["--limit", "speed=1"], "JOINT.KEY=VALUE"),
+        (["--limit", "elbow_joint.sped=1"], "Did you mean 'speed'"),
+        (["--lock", "elbow_joint", "--lock", "elbow_joint=1"], "given twice"),
+        (["--lock", "elbow_joint=up"], "position of 'elbow_joint'"),
+        (["--base", "planar", "--base-speed", "1"], "base_speed"),
+        (["--allow-contact", "tool0"], "pairs of links"),
+    ],
+)
+def test_a_bad_robot_option_exits_2(run, options, reason):
+    code, text = run("inspect", "ur16e", *options)
+    assert code == 2 and reason in text
+
+
+def planar_arm(keys):
+    """Three links in a plane beside a post, with a site at the tool and one at a camera."""
+    link = '<body pos="0.3 0 0"><joint name="{}" range="-170 170"/><geom size="0.04"/>'
+    end = '<site name="tcp" pos="0.3 0 0"/><body name="wrist_camera" pos="0.5 0 0"/>'
+    post = '<geom size="0.1" pos="0.3 0.6 0"/>'
+    stand = f'<body name="stand">{post}{"".join(map(link.format, "abc"))}{end}{"</body>" * 4}'
+    keyframes = "".join(f'<key name="{name}" qpos="{qpos}"/>' for name, qpos in keys.items())
+    return world(stand, f"<keyframe>{keyframes}</keyframe>")
+
+
+@pytest.mark.parametrize(
+    ("keys", "pose", "is_kept"),
+    [
+        ({"parked": "-1 -2 2", "home": "-0.5 1 -1"}, "home", True),
+        ({"home": "0 0 0", "bent": "-0.5 1 -1"}, "bent", True),
+        ({"home": "0 0 0"}, "home", False),
+        ({"home": "1.4 0.4 1"}, "home", False),
+        ({"home": "-0.5 1 -3.1"}, "home", False),
+        ({}, None, False),
+    ],
+    ids=["likeliest", "other", "singular", "touching", "out of range", "none"],
+)
+def test_init_starts_clear_and_dexterous(run, tmp_path, keys, pose, is_kept):
+    assert run("init", write(tmp_path / "arm.xml", planar_arm(keys)))[0] == 0
+    scenario = wbc.load_scenario("scenario.yaml")
+    robot, q, entry = scenario.robot, scenario.initial_q, scenario.settings.robot
+    assert (entry.pose, not entry.initial, entry.allowed_contacts) == (pose, is_kept, [])
+    assert scenario.settings.primary[0]["frame"] == "tcp"
+    assert (
+        ContactJudge(robot).distances(q)[0] >= 0.02 - 1e-5 and (abs(q) <= robot.upper + 1e-6).all()
+    )
+    state = wbc.State(robot)
+    state.update(q)
+    assert abs(np.linalg.det(state.jacobian("tcp")[[0, 1, 5]])) > 0.005
+
+
+def test_init_closes_a_loop_that_the_bent_pose_opens(run, tmp_path):
+    assert run("init", write(tmp_path / "linkage.xml", FIVE_BAR), "--frame", "pen")[0] == 0
+    model = mujoco.MjModel.from_xml_string(FIVE_BAR)
+    data = mujoco.MjData(model)
+    data.qpos = wbc.load_scenario("scenario.yaml").initial_q
+    mujoco.mj_forward(model, data)
+    assert data.qpos.any() and np.abs(data.efc_pos[:3]).max() < 1e-4
+
+
+def test_init_says_which_links_it_could_not_part(run, tmp_path):
+    # The hand would leave the ball only where no start is put: next to a stop.
+    text = arm(
+        shoulder={"kind": "prismatic", "axis": "0 0 1", "body": LIMIT.replace('"-2"', '"-9.4"')},
+        hand=BALL,
+    ).replace('<link name="root">', '<link name="root">' + BALL.replace("0.05", "8"))
+    code, said = run("init", write(tmp_path / "arm.urdf", text), "--lock", "elbow")
+    assert code == 0 and "parts root and hand" in said
+    assert wbc.load_scenario("scenario.yaml").settings.robot.allowed_contacts == [("root", "hand")]
+
+
+@pytest.mark.parametrize(
+    ("hand", "changes", "claim"),
+    [
+        (BALL, [], "Clean: no contact, no limit"),
+        (mesh("gone.stl"), [], "Clean: no limit"),
+        (BALL, ["requirements.self_collision=false"], "Clean: no limit"),
+        (
+            BALL,
+            [
+                "requirements.self_collision=false",
+                "obstacles=[{name: a, shape: {type: sphere, radius: 1}, position: [9, 0, 0]}]",
+            ],
+            "Clean: no obstacle touched, no limit",
+        ),
+    ],
+    ids=["judged", "missing mesh", "turned off", "obstacles only"],
+)
+def test_no_contact_is_claimed_only_where_it_was_judged(run, tmp_path, hand, changes, claim):
+    said = run("init", write(tmp_path / "arm.urdf", arm(hand=hand)))[1]
+    assert ("gone.stl is missing" in said) == (hand != BALL)
+    options = [
+        word for change in [*changes, "simulation.duration=0.1"] for word in ("--set", change)
+    ]
+    assert claim in run("run", "scenario.yaml", *options)[1]
+
+
+def test_the_scene_is_judged_on_request(run, tmp_path):
+    write(tmp_path / "cell.xml", world(MJCF_ARM + '<geom name="wall" size="1" pos="1 0 0"/>'))
+    assert run("init", "cell.xml")[0] == 0
+    path, short = tmp_path / "scenario.yaml", ("--set", "simulation.duration=0.1")
+    assert run("run", path, *short)[0] == 0
+    path.write_text(path.read_text().replace("# scene:", "scene:"))
+    code, text = run("run", path, *short)
+    assert code == 1 and "and wall overlapped" in text
+    code, text = run("run", path, "--set", "robot.scene=[wal]")
+    assert code == 2 and "Did you mean 'wall'" in text

@@ -1,5 +1,6 @@
 """Every URDF in example-robot-data is controlled, or is refused for a reason checked here."""
 
+import os
 from importlib import metadata
 from pathlib import Path
 from xml.etree import ElementTree
@@ -12,6 +13,8 @@ from numpy.testing import assert_allclose
 import wbc
 from tests.robot.samples import pose, shape_poses
 from wbc.cli.init import init_scenario
+from wbc.collision.contact import ContactJudge
+from wbc.scenario import starter
 
 try:
     SHARE = Path(metadata.distribution("example-robot-data").locate_file("cmeel.prefix/share"))
@@ -21,10 +24,13 @@ except metadata.PackageNotFoundError:
 pytestmark = pytest.mark.filterwarnings("ignore::wbc.robot.robot.RobotWarning")
 URDFS = sorted(SHARE.glob("example-robot-data/**/*.urdf"))
 DT = 0.02
+# Reading every mesh takes minutes, so most robots go without their shapes unless this is set.
+SAMPLE = ("allegro_left_hand", "baxter", "icub", "panda", "pr2", "ur5_robot")
+WITH_SHAPES = [path for path in URDFS if path.stem in SAMPLE or os.environ.get("WBC_ALL_SHAPES")]
 
 
 @pytest.mark.parametrize("path", URDFS, ids=lambda path: path.stem)
-def test_it_is_controlled_or_truly_refused(path, tmp_path, capfd):
+def test_it_is_controlled_or_truly_refused(path, tmp_path, capfd, monkeypatch):
     tree = ElementTree.parse(path).getroot()
     moving = [joint for joint in tree.findall("joint") if joint.get("type") != "fixed"]
     leaders = {mimic.get("joint") for joint in moving for mimic in joint.findall("mimic")}
@@ -33,11 +39,20 @@ def test_it_is_controlled_or_truly_refused(path, tmp_path, capfd):
             wbc.Robot.load(path)
         return
 
+    if path not in WITH_SHAPES:
+        monkeypatch.setattr(starter, "_why_unjudged", lambda robot: "Left out.")
     init_scenario(str(path), tmp_path / "job.yaml", base="fixed" if moving else "floating")
-    assert capfd.readouterr().err == ""
+    warned = capfd.readouterr().err
     scenario = wbc.load_scenario(tmp_path / "job.yaml")
     robot, controller, q = scenario.robot, scenario.controller(), scenario.initial_q
+    is_judged = scenario.settings.requirements.self_collision
+    assert is_judged == (path in WITH_SHAPES and bool(robot.shapes["collision"]))
+    assert is_judged == ("nor judged" not in warned)
+    assert all(line.startswith("Warning: ") for line in warned.splitlines())
+    assert "singularities" not in warned
+    judge = ContactJudge(robot, self_collision=is_judged)
     for _ in range(200):
+        assert (judge.distances(q) > 0).all()
         command = controller.step(q, DT)
         assert command.ok and np.all(np.abs(command.velocity) <= robot.speed + 1e-9)
         q = robot.integrate(q, command.velocity, DT)

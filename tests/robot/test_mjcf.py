@@ -95,6 +95,7 @@ def test_a_free_joint_is_an_unbounded_floating_base(tmp_path):
     robot = load(tmp_path, world(FLYER))
     assert robot.base == "floating" and np.isinf(robot.upper).all()
     assert_allclose(pose(robot, "a", robot.configuration({"base": [5, 0, 2]}))[:3, 3], [5, 0, 2])
+    assert_allclose(pose(robot, "a", robot.poses["qpos0"])[:3, 3], [0, 0, 1])
 
 
 def test_the_one_metre_box_of_pinocchios_reader_is_ignored(tmp_path):

@@ -1,7 +1,7 @@
 import pytest
 
 import wbc
-from tests.robot.samples import arm, load, write
+from tests.robot.samples import arm, joint, load, write
 from wbc.robot import loading
 from wbc.robot.formats import xacro
 
@@ -59,3 +59,44 @@ def test_the_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(xacro, "find_spec", lambda name: None)
     with pytest.raises(wbc.WbcError, match=r"clone, run pip install '\.\[xacro\]'"):
         load(tmp_path, arm(extra="<xacro:gripper/>"))
+
+
+def with_arguments():
+    declared = '<xacro:arg name="end" default="1"/><xacro:arg name="long" default="false"/>'
+    extra = '<xacro:if value="$(arg long)"><link name="tip"/>' + joint("more", "hand", "tip")
+    text = arm(extra=f"{extra}</xacro:if>").replace('upper="2"', 'upper="$(arg end)"')
+    return text.replace('<robot name="arm">', f'<robot name="$(arg name)">{declared}')
+
+
+def test_arguments_from_python_and_from_a_scenario(tmp_path):
+    path = write(tmp_path / "arm.xacro", with_arguments())
+    for source in (path, with_arguments()):
+        robot = wbc.Robot.load(source, args={"name": "90 deg", "end": 0.5, "long": True})
+        assert (robot.name, robot.upper.tolist()) == ("90 deg", [0.5] * 4)
+    text = "robot: {model: arm.xacro, args: {name: 1.10, long: true}}"
+    robot = wbc.load_scenario(
+        write(tmp_path / "job.yaml", text), overrides={"robot.args.end": 3}
+    ).robot
+    assert (robot.name, robot.upper.tolist()) == ("1.10", [3] * 4)
+    assert (
+        wbc.load_scenario(
+            path.with_name("job.yaml"), overrides={"robot.args.name": "5 cm"}
+        ).robot.name
+        == "5 cm"
+    )
+
+
+def test_a_missing_or_misspelt_argument_is_named():
+    with pytest.raises(wbc.WbcError, match="--arg name=VALUE"):
+        wbc.Robot.load(with_arguments())
+    with pytest.warns(wbc.RobotWarning, match="no xacro argument 'lng'. Did you mean 'long'"):
+        wbc.Robot.load(with_arguments(), args={"name": "a", "lng": True})
+
+
+def test_a_scenario_sees_an_edit_to_an_included_file(tmp_path):
+    text = arm(extra='<xacro:include filename="more.xacro"/>')
+    write(tmp_path / "arm.xacro", text)
+    path = write(tmp_path / "job.yaml", "robot: {model: arm.xacro}")
+    for more, count in (("", 3), ('<link name="tip"/>' + joint("more", "hand", "tip"), 4)):
+        write(tmp_path / "more.xacro", f"{HEADER}{more}</robot>")
+        assert wbc.load_scenario(path).robot.nv == count

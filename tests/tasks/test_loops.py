@@ -6,24 +6,12 @@ from numpy.testing import assert_allclose
 import wbc
 from tests.collision.worlds import differences, evaluate
 from tests.robot.against_mujoco import assert_agrees, equality_errors
-from tests.robot.samples import world
+from tests.robot.samples import FIVE_BAR, world
 from wbc.adapters.mujoco import MujocoCoordinates
 from wbc.robot.sampling import random_configuration
 from wbc.tasks.loops import loop_tasks
 
 pytestmark = pytest.mark.filterwarnings("ignore::wbc.robot.robot.RobotWarning")
-
-# A five-bar linkage in a tilted plane, on a turntable.
-FIVE_BAR = world(
-    """<body name="table" euler="20 30 0"><joint name="turn" axis="1 0 0"/><geom size="0.01"/>
-      <body><joint name="left"/><geom size="0.01"/>
-        <body name="a" pos="-0.1 0.2 0"><joint name="left_knee"/><geom size="0.01"/>
-          <site name="pen" pos="0.2 0.2 0"/></body></body>
-      <body pos="0.2 0 0"><joint name="right"/><geom size="0.01"/>
-        <body name="b" pos="0.1 0.2 0"><joint name="right_knee"/><geom size="0.01"/></body></body>
-    </body>""",
-    '<equality><connect name="pin" body1="a" body2="b" anchor="0.2 0.2 0"/></equality>',
-)
 
 
 def tangle(equality, seed):

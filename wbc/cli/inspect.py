@@ -3,47 +3,49 @@
 import json
 import math
 import warnings
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from wbc.cli.common import JsonOption, say, show_table
+from wbc.cli.robot_options import RobotArgument, RobotOptions, takes_robot_options
 
 if TYPE_CHECKING:
     from wbc.robot.robot import Robot
 
-RobotArgument = Annotated[
-    str, typer.Argument(metavar="ROBOT", help="A URDF, xacro or MJCF file, or a bundled robot.")
-]
-BaseOption = Annotated[str, typer.Option(help="fixed, planar, floating or differential.")]
-PackageDirOption = Annotated[
-    list[Path] | None,
-    typer.Option("--package-dir", metavar="DIR", help="Where package:// looks. Repeatable."),
-]
 
-
+@takes_robot_options
 def inspect_robot(
-    source: RobotArgument,
-    base: BaseOption = "fixed",
-    package_dirs: PackageDirOption = None,
-    as_json: JsonOption = False,
+    source: RobotArgument, as_json: JsonOption = False, *, options: RobotOptions
 ) -> None:
-    """List a robot's joints, limits, frames and shapes, and anything suspicious."""
+    """List a robot's joints, limits, frames, shapes, poses and loops, and anything suspicious."""
     from wbc.robot.robot import Robot, RobotWarning
     from wbc.robot.suspicions import suspicions
 
     with warnings.catch_warnings(action="ignore", category=RobotWarning):  # Listed below.
-        robot = Robot.load(source, base, package_dirs=package_dirs or ())
-    tables = {"joints": _joints(robot), "frames": _frames(robot), "shapes": _shapes(robot)}
-    suspicious = suspicions(robot)
+        robot = Robot.load(source, **options.keywords())
+        suspicious = suspicions(robot) + _overlaps(robot)
+    tables = {
+        "joints": _joints(robot),
+        "frames": _frames(robot),
+        "shapes": _shapes(robot),
+        "poses": [{"name": name} for name in robot.poses],
+        "loops": [
+            {
+                "name": loop.name,
+                "kind": loop.kind,
+                "links": tuple(link or "world" for link in loop.links),
+            }
+            for loop in robot.loops
+        ],
+    }
     if as_json:
         srdf = robot.srdf and str(robot.srdf)
         facts = {"name": robot.name, "base": robot.base, "nq": robot.nq, "nv": robot.nv}
         say(json.dumps(facts | {"srdf": srdf} | tables | {"suspicious": suspicious}, indent=2))
         return
     by_joints = robot.base == "fixed" and robot.base_dofs
-    base_text = "a base made of three joints" if by_joints else f"{robot.base} base"
+    base_text = (
+        f"a base made of {len(robot.base_dofs)} joints" if by_joints else f"{robot.base} base"
+    )
     say(f"{robot.name}: {robot.nv} DOFs (nq = {robot.nq}), {base_text}")
     say(f"SRDF: {robot.srdf or 'none'}")
     for title, rows in tables.items():
@@ -65,7 +67,8 @@ def _cell(value: Any) -> str:
 def _joints(robot: "Robot") -> list[dict[str, Any]]:
     rows = []
     for dof, name in enumerate(robot.dof_names):
-        limits = {key: float(getattr(robot, key)[dof]) for key in ("lower", "upper", "speed")}
+        keys = ("lower", "upper", "speed", "acceleration")
+        limits = {key: float(getattr(robot, key)[dof]) for key in keys}
         remarks = ["continuous"] if robot.continuous[dof] else []
         if robot.leader[dof] != dof:
             remarks.append(f"mimics {robot.dof_names[robot.leader[dof]]} x {robot.ratio[dof]:g}")
@@ -78,16 +81,36 @@ def _joints(robot: "Robot") -> list[dict[str, Any]]:
 
 
 def _frames(robot: "Robot") -> list[dict[str, Any]]:
-    from wbc.robot.starter import frame_positions
+    import pinocchio as pin
 
+    from wbc.robot.frames import support
+
+    model, data = robot.model, robot.model.createData()
+    pin.framesForwardKinematics(model, data, robot.configuration())
     return [
         {
             "name": name,
-            "moved by DOFs": int(robot.frame(name).support.sum()),
-            "default position (m)": tuple((position.round(4) + 0.0).tolist()),
+            "moved by DOFs": int(support(model, model.frames[index].parentJoint).sum()),
+            "default position (m)": tuple((data.oMf[index].translation.round(4) + 0.0).tolist()),
         }
-        for name, position in frame_positions(robot, robot.configuration()).items()
+        for name, index in robot.frames.ids.items()
     ]
+
+
+def _overlaps(robot: "Robot") -> list[str]:
+    """Name the pairs that self-collision passes over without the robot's files saying so."""
+    from wbc.collision.survey import survey
+    from wbc.errors import WbcError
+    from wbc.robot.notes import note_each
+
+    try:
+        pairs = [found.pair for found in survey(robot) if found.is_built_in]
+    except WbcError:  # The reason is among the suspicions.
+        return []
+    notes: list[str] = []
+    text = "These overlap in every pose tried, so they are neither kept apart nor judged"
+    note_each(notes, text, (f"{first.name}/{second.name}" for first, second, _ in pairs))
+    return notes
 
 
 def _shapes(robot: "Robot") -> list[dict[str, Any]]:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from wbc.cli.common import VIOLATED, PluginOption, load_plugins, say, show_table
+from wbc.cli.robot_options import RobotOptions, takes_robot_options
 from wbc.errors import WbcError, look_up
 from wbc.scenario.plugin_files import suggesting_plugin_files
 
@@ -66,6 +67,7 @@ def describe(
         say(f"\nExample: {_as_yaml({'type': name, **task.example})}")
 
 
+@takes_robot_options
 def check(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A task plugin.")],
     settings: Annotated[
@@ -78,8 +80,9 @@ def check(
         str | None,
         typer.Option(help="A bundled robot, or a file. Default: mobile-ur16e, with the example."),
     ] = None,
-    base: Annotated[str, typer.Option(help="fixed, planar, floating or differential.")] = "fixed",
     plugin: PluginOption = None,
+    *,
+    options: RobotOptions,
 ) -> None:
     """Check a task's shapes, derivatives and convergence, and time it. Exits 1 if one fails."""
     from wbc.cli.assignments import read_overrides
@@ -95,8 +98,9 @@ def check(
     replaced = {key.casefold() for key in given}
     kept = {key: value for key, value in example.items() if key.casefold() not in replaced}
     task = built(**kept, **given)
+    loaded = Robot.load(robot or "mobile-ur16e", **options.keywords())
     try:
-        findings, failed = check_task(task, Robot.load(robot or "mobile-ur16e", base)), False
+        findings, failed = check_task(task, loaded), False
     except CheckError as error:
         findings, failed = error.findings, True
     for found in findings.values():

@@ -9,6 +9,7 @@ _MOST_VIOLATIONS_SHOWN = 10
 
 def say_verdict(summary: dict[str, Any]) -> None:
     metrics, violations = summary["metrics"], summary["violations"]
+    self_judged = summary["requirements"]["self_collision"]
     method = f"scheduler {summary['scheduler']}, solver {summary['solver']}"
     say(f"{summary['name']}: {summary['duration']:g} s simulated, with {method}")
     if summary["interrupted"]:
@@ -18,7 +19,9 @@ def say_verdict(summary: dict[str, Any]) -> None:
     elif summary["interrupted"]:
         say("Nothing was violated before it stopped.")
     elif summary["clean"]:
-        say("Clean: no contact, no limit broken, every stated requirement met.", color="green")
+        contact = "" if metrics["min_clearance"] is None else "no obstacle touched, "
+        contact = "no contact, " if self_judged else contact
+        say(f"Clean: {contact}no limit broken, every stated requirement met.", color="green")
     for requirement in summary["unjudged"]:
         say(f"Not judged: {requirement}, since the run ended before settle.", color="yellow")
     for violation in violations[:_MOST_VIOLATIONS_SHOWN]:
@@ -36,7 +39,6 @@ def say_verdict(summary: dict[str, Any]) -> None:
     handovers = str(metrics["handovers"])
     if metrics["handovers"]:
         handovers += f", the longest {metrics['longest_handover']:.2f} s"
-    self_judged = summary["requirements"]["self_collision"]
     for label, text in {
         "Largest primary error": figure(metrics["max_primary_error"], "(m and rad)"),
         "Final primary error": figure(metrics["final_primary_error"], "(m and rad)"),

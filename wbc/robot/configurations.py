@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pinocchio as pin
@@ -19,6 +19,13 @@ MIMIC_TOLERANCE = 1e-3
 _UNIT_TOLERANCE = 1e-2
 
 
+class _Layout(Protocol):
+    """Where each DOF is in q, as `Dofs` and `Robot` both tell."""
+
+    q_index: Any
+    continuous: Any
+
+
 def resting_positions(dofs: Dofs) -> Vector:
     """Zero where that is allowed, and otherwise a tenth of the range inside the nearer limit."""
     span = dofs.upper - dofs.lower
@@ -26,7 +33,7 @@ def resting_positions(dofs: Dofs) -> Vector:
     return np.select([dofs.lower > 0, dofs.upper < 0], [dofs.lower + inset, dofs.upper - inset])
 
 
-def joint_values(dofs: Dofs, q: Vector) -> Vector:
+def joint_values(dofs: _Layout, q: Vector) -> Vector:
     """One position per DOF. Those of a planar, floating or ball joint read zero."""
     values = np.where(dofs.q_index >= 0, q[dofs.q_index], 0.0)
     cosines = dofs.q_index[dofs.continuous]

@@ -11,6 +11,9 @@ from wbc.robot.shapes import LinkShape
 MOST_JOINTS = 2000
 MOST_DOFS = 256  # A pinocchio.Data takes 64 nv^3 bytes: 1 GB at this size.
 
+DRAWN_POSE = "qpos0"
+"""The name of the pose in which an MJCF file draws its robot, which need not be a good one."""
+
 StatedPose = dict[str, tuple[float, ...]]
 """{joint: its coordinates}, for some or all joints. A quaternion is x, y, z, w."""
 

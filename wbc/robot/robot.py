@@ -133,6 +133,7 @@ class Robot:
         # An added base carries all that was fixed, so none of that is in the scene any more.
         self._ground = int(own_base(model) != own_base(description.model))
         self._scene = [shape for shape in description.scene if not (self._ground and shape.link)]
+        self.has_scene = bool(self._scene)
         self.shapes = {"collision": description.collision, "visual": description.visual}
         self._geometry: dict[str, tuple[Any, list[str]]] = {}
         if guesses:

@@ -86,11 +86,11 @@ class Sweep:
             scenario.controller()
             if paths.setdefault(scenario.name, case.source) is not case.source:
                 raise WbcError(f"Two of the scenarios are named {scenario.name!r}. Rename one.")
-            robots |= {scenario.robot.source, scenario.robot.srdf}
+            robots |= set(scenario.robot.files)
         return {
             "wbc version": __version__,
             "scenarios": _digest([source.root.data() for source in self.sources]),
-            "robot files": sorted(_digest(path.read_bytes()) for path in robots if path),
+            "robot files": sorted(_digest(path.read_bytes()) for path in robots),
             "plugin files": sorted(_digest(Path(path).read_bytes()) for path in self.plugins),
             "seeds": _digest(list(self.seeds)),
             "methods and values": _digest(self._axes()),

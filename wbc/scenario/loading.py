@@ -19,7 +19,7 @@ from wbc.scenario.joint_units import check_joint_units
 from wbc.scenario.methods import DEFAULTS, read_method, switched, without_type
 from wbc.scenario.overrides import override
 from wbc.scenario.plugin_files import suggesting_plugin_files
-from wbc.scenario.robots import load_robot
+from wbc.scenario.robots import load_robot, load_scene
 from wbc.scenario.schema import VERSION, ScenarioFile
 from wbc.scenario.source import Source, beside, read_source
 from wbc.scenario.thresholds import stated_thresholds, task_labels
@@ -61,8 +61,12 @@ class Scenario:
         with self.blamed("robot"):
             self.robot = load_robot(settings.robot, self.path.parent)
         check_joint_units(root, settings, self.robot, self.path.parent)
+        with self.blamed("robot", "scene"):
+            self._scene = load_scene(settings.robot, self.robot)
+        with self.blamed("robot", "pose"):
+            pose = settings.robot.pose and look_up(settings.robot.pose, self.robot.poses, "pose")
         with self.blamed("robot", "initial"):
-            self.initial_q = self.robot.configuration(settings.robot.initial)
+            self.initial_q = self.robot.configuration(settings.robot.initial, pose=pose)
         self._shapes = [self._shape(index) for index in range(len(settings.obstacles))]
         tasks = [*self.tasks("primary"), *self.tasks("subtasks")]
         labels = task_labels(tasks)
@@ -118,6 +122,9 @@ class Scenario:
                 rotation = pin.rpy.rpyToMatrix(*entry.rpy)
                 with self.blamed("obstacles", index):
                     obstacles.add(entry.name, self._shapes[index], position, rotation, velocity)
+        for geom in self._scene:
+            if geom.name not in obstacles:
+                obstacles.add(*geom)
 
     def move_obstacles(self, obstacles: Obstacles, time: float) -> None:
         """Put each obstacle that has a path where it is at `time` seconds."""

@@ -5,7 +5,9 @@ from pathlib import Path
 
 from wbc.errors import ParameterError, WbcError, look_up
 from wbc.robot.files import bundled_robots, find_robot
+from wbc.robot.loading import as_text
 from wbc.robot.robot import Robot
+from wbc.robot.scene import SceneObstacle
 from wbc.scenario.schema import RobotEntry
 from wbc.scenario.source import beside
 
@@ -14,7 +16,7 @@ _kept: dict[str, tuple[Robot, list[bytes | None]]] = {}
 
 
 def load_robot(entry: RobotEntry, folder: Path) -> Robot:
-    key = f"{folder} {entry.model_dump_json(exclude={'initial'})}"
+    key = f"{folder} {entry.model_dump_json(exclude={'initial', 'pose', 'scene'})}"
     robot, contents = _kept.pop(key, (None, []))
     if robot is None or contents != _contents(robot):
         robot = _load(entry, folder)
@@ -24,27 +26,41 @@ def load_robot(entry: RobotEntry, folder: Path) -> Robot:
     return robot
 
 
+def load_scene(entry: RobotEntry, robot: Robot) -> list[SceneObstacle]:
+    """The obstacles that `scene` asks for."""
+    if entry.scene and not robot.has_scene:
+        raise WbcError("The robot's file has no geoms around the robot. Remove `scene`.")
+    return robot.scene(None if entry.scene is True else entry.scene or ())
+
+
 def _contents(robot: Robot) -> list[bytes | None]:
     """What the robot's own files hold now, so that an edit between two loads is seen."""
-    paths = (robot.source, robot.srdf)
-    return [path.read_bytes() if path and os.path.isfile(path) else None for path in paths]
+    return [path.read_bytes() if os.path.isfile(path) else None for path in robot.files]
 
 
 def _load(entry: RobotEntry, folder: Path) -> Robot:
-    model = beside(entry.model, folder)
-    if entry.model.replace("-", "_").isidentifier() and not os.path.isfile(model):
-        model = look_up(entry.model, bundled_robots(), "bundled robot")
     folders = [Path(beside(directory, folder)) for directory in entry.package_dirs]
-    try:
-        path = find_robot(model, folders)
-    except WbcError as error:
-        raise ParameterError(str(error), ("model",)) from None
     return Robot.load(
-        path,
+        as_text(entry.model) or _find(entry.model, folder, folders),
         entry.base,
         package_dirs=folders,
-        srdf=entry.srdf and beside(entry.srdf, folder),
+        args=entry.args,
+        srdf=entry.srdf and (as_text(entry.srdf) or beside(entry.srdf, folder)),
+        allowed_contacts=entry.allowed_contacts,
         locked=entry.locked,
         limits={joint: own.model_dump(exclude_none=True) for joint, own in entry.limits.items()},
+        joint_limits=entry.joint_limits and beside(entry.joint_limits, folder),
+        soft_limits=entry.soft_limits,
         base_speed=entry.base_speed,
+        base_joints=entry.base_joints,
     )
+
+
+def _find(address: str, folder: Path, package_dirs: list[Path]) -> Path:
+    model = beside(address, folder)
+    if address.replace("-", "_").isidentifier() and not os.path.isfile(model):
+        model = look_up(address, bundled_robots(), "bundled robot")
+    try:
+        return find_robot(model, package_dirs)
+    except WbcError as error:
+        raise ParameterError(str(error), ("model",)) from None

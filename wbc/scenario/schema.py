@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from wbc.collision.shapes import Shape
 from wbc.parameters import NonNegativeLength, Parameters
+from wbc.robot.formats.xacro import as_arguments
 from wbc.tasks.paths import Path
 from wbc.units import Unit
 
@@ -30,10 +31,17 @@ class RobotEntry(Parameters):
     model: str
     base: Literal["fixed", "planar", "floating", "differential"] = "fixed"
     package_dirs: list[str] = []
+    args: Annotated[dict[str, str], BeforeValidator(as_arguments)] = {}
     srdf: str | None = None
+    allowed_contacts: list[tuple[str, str]] = []
     locked: list[str] | dict[str, float] = []
     limits: dict[str, JointLimits] = {}
+    joint_limits: str | None = None
+    soft_limits: bool = False
     base_speed: Annotated[tuple[PositiveFloat, PositiveFloat] | None, Unit("m/s", "rad/s")] = None
+    base_joints: list[str] = []
+    scene: bool | list[str] = False
+    pose: str | None = None
     initial: dict[str, float | list[float]] = {}
 
 

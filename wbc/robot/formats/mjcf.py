@@ -7,8 +7,9 @@ from typing import Any
 
 import mujoco
 import numpy as np
+import pinocchio as pin
 
-from wbc.robot.description import Description, StatedPose
+from wbc.robot.description import DRAWN_POSE, Description, StatedPose
 from wbc.robot.formats.mjcf_compiler import Compiled
 from wbc.robot.formats.mjcf_constraints import add_constraints
 from wbc.robot.formats.mjcf_geoms import add_geoms
@@ -39,14 +40,20 @@ def describe_mjcf(compiled: Compiled) -> Description:
 
 
 def _keyframes(source: Any, tree: Tree) -> dict[str, StatedPose]:
-    return {
-        label(source, "key", key): {
-            name: tuple(qpos[coordinates(source, joint)].tolist())
-            for joint, name in tree.joints.items()
-        }
+    """With "qpos0", the pose that the file draws, unless that is all zeros like wbc's default."""
+    keys = {
+        label(source, "key", key): qpos
         for key, qpos in enumerate(source.key_qpos)
         # <size nkey> pads the list with blank keys.
         if source.key(key).name or not np.array_equal(qpos, source.qpos0)
+    }
+    places = {name: coordinates(source, joint) for joint, name in tree.joints.items()}
+    drawn = source.qpos0[[place for own in places.values() for place in own]]
+    if not np.array_equal(drawn, pin.neutral(tree.model)):
+        keys.setdefault(DRAWN_POSE, source.qpos0)
+    return {
+        key: {name: tuple(qpos[own].tolist()) for name, own in places.items()}
+        for key, qpos in keys.items()
     }
 
 
