@@ -33,12 +33,12 @@ primary:
 # What it should do with the freedom that is left, highest priority first.
 subtasks:
   # - {{type: obstacle}}
-  {unless_judged}- {{type: self_collision}}
+  {unless_judged}- {{type: self_collision, guard: above_primary}}  # leave the path rather than touch
   - {{type: joint_limits}}  # keep away from the stops
   - {{type: posture}}  # stay near the starting pose
 
 # obstacles:
-#   - {{name: ball, shape: {{type: sphere, radius: 0.1}}, position: [0.5, 0.5, 0.5]}}
+#   - {{name: ball, shape: {{type: sphere, radius: 0.1}}, position: {overhead}}}
 
 scheduler: adaptive  # or paper, fixed, weighted
 solver: qp  # analytic enforces no limits
@@ -91,6 +91,7 @@ def init_scenario(
         robot=_indented(_robot_lines(_entry(source, keywords, robot, out), job, robot)),
         frame=_yaml(job.frame),
         target=job.target,
+        overhead=job.overhead,
         unless_judged="# " if job.unjudged else "",
         judging=_indented(judging if job.unjudged else ["self_collision: true"]),
     )

@@ -23,6 +23,7 @@ _INSET = 0.2  # The share of a range, or of half a turn, that a chosen start lea
 _SINGULAR, _DEXTEROUS = 0.1, 0.25
 _DEXTERITY_METRES = 0.1  # What all of the dexterity is worth, against a lack of clearance.
 _DIP_SHARE = 0.01  # A table is only a guess, so a dip counts for little.
+_HEADROOM = 0.5  # m above the highest joint, which clears any ordinary link.
 _BENDS = 24  # Ways of bending that are compared.
 _MOST_TRIALS = 600
 _MOST_TARGETS = 40
@@ -31,14 +32,16 @@ _MOST_TARGETS = 40
 class Starter(NamedTuple):
     """The start is the named `pose`, if any, with `initial` ({joint: rad or m}) on top.
 
-    `target` is in metres in the world frame. `touching` lists the links that overlap in the best
-    start that was found. `unjudged` says why the shapes cannot be looked at, or is empty.
+    `target` and `overhead`, a point clear above the robot, are in metres in the world frame.
+    `touching` lists the links that overlap in the best start that was found. `unjudged` says why
+    the shapes cannot be looked at, or is empty.
     """
 
     frame: str
     pose: str | None
     initial: dict[str, float]
     target: list[float]
+    overhead: list[float]
     touching: list[tuple[str, str]]
     unjudged: str
     is_singular: bool
@@ -69,8 +72,14 @@ def starter(robot: Robot, frame: str | None = None, pose: str | None = None) -> 
     crowding = measures.crowding(start)
     touching = {(a.link, b.link): None for (a, b, _), (_, touches) in crowding.items() if touches}
     target = (search.target(start).round(4) + 0.0).tolist()
+    state = State(robot)
+    state.update(start)
+    top = max(target[2], *state.placements[:, 11].tolist())
+    overhead = [round(x, 2) for x in (*target[:2], top + _HEADROOM)]
     is_singular = measures.dexterity(start) < _SINGULAR
-    return Starter(chosen.name, pose, initial, target, list(touching), unjudged, is_singular)
+    return Starter(
+        chosen.name, pose, initial, target, overhead, list(touching), unjudged, is_singular
+    )
 
 
 def _why_unjudged(robot: Robot) -> str:
