@@ -57,6 +57,9 @@ class Frames:
                 if not _coincide(frame, model.frames[shown]):
                     self._hidden.setdefault(frame.name, name)
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.ids or name in self._qualified
+
     def find(self, name: str) -> Frame:
         """Warns if `name` might have been meant for a frame that lies elsewhere."""
         if not isinstance(name, str) or name in self.ids or name not in self._qualified:

@@ -14,7 +14,7 @@ _TOOLS = (
     "tcp|tray|tool_?cent(er|re)|pinch|grasp|grip|gripper_?frame",
     "tool|end_?effector|eef?|attachment_site",
     r"(flange|gripper|hand|palm)(_base)?(_link)?(?=_?$)",
-    "(finger)?tip|wrist|gripper|hand",
+    "(finger)?tip|wrist|gripper|hand|jaw",
     "foot|toe|sole",
 )
 _NO_TOOL = "cam(era)?|imu|optical|sensor|lidar|laser|wheel|caster|rotor|prop(eller)?|target|goal"

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from wbc.collision.shapes import to_geometry
 from wbc.errors import ParameterError, WbcError, look_up
 from wbc.robot.files import bundled_robots, find_robot
 from wbc.robot.loading import as_text
@@ -30,7 +31,10 @@ def load_scene(entry: RobotEntry, robot: Robot) -> list[SceneObstacle]:
     """The obstacles that `scene` asks for."""
     if entry.scene and not robot.has_scene:
         raise WbcError("The robot's file has no geoms around the robot. Remove `scene`.")
-    return robot.scene(None if entry.scene is True else entry.scene or ())
+    geoms = robot.scene(None if entry.scene is True else entry.scene or ())
+    return [
+        geom._replace(shape=to_geometry(geom.shape, f"Obstacle {geom.name!r}")) for geom in geoms
+    ]
 
 
 def _contents(robot: Robot) -> list[bytes | None]:

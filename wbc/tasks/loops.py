@@ -37,7 +37,13 @@ class ClosedLoop(Task):
     loop: str
 
     def setup(self, state: State) -> Sequence[Row]:
-        robot = state.robot
+        # Every change of a controller's rows calls this, and the sampling need not be repeated.
+        if getattr(self, "_prepared", None) != (state.robot, self.loop):
+            self._declared = self._prepare(state.robot)
+            self._prepared = state.robot, self.loop
+        return self._declared
+
+    def _prepare(self, robot: "Robot") -> list[Row]:
         loops = {loop.name: loop for loop in robot.loops}
         loop = loops[look_up(self.loop, loops, "closed loop")]
         self._ends = robot.loop_ends(loop)
@@ -81,7 +87,10 @@ def loop_tasks(robot: "Robot") -> list[Task]:
     tasks: list[Task] = [ClosedLoop(loop=loop.name) for loop in robot.loops]
     for task, loop in zip(tasks, robot.loops, strict=True):
         task.name = f"loop:{loop.name}"
-    return [task for task in tasks if task.setup(State(robot))]
+    if not tasks:
+        return tasks
+    state = State(robot)
+    return [task for task in tasks if task.setup(state)]
 
 
 def _movable(motions: Matrix) -> Matrix:

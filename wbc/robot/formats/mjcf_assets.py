@@ -19,6 +19,8 @@ _CANNOT_OPEN = "opening file"
 
 def blank_decoration(spec: Any) -> None:
     """wbc uses no texture, skin or terrain, so their files may be missing."""
+    for asset in (*spec.textures, *spec.hfields, *spec.meshes):
+        asset.name = asset.name or Path(asset.file).stem  # MuJoCo 3 does this only later.
     for texture in spec.textures:
         texture.file, texture.content_type, texture.cubefiles = "", "", [""] * 6
         texture.builtin, texture.gridsize = mujoco.mjtBuiltin.mjBUILTIN_FLAT, [1, 1]

@@ -89,7 +89,7 @@ class FrameGrabber:
         return {
             frame: self._state.position(frame).round(5).tolist()
             for frame in frames
-            if isinstance(frame, str) and frame in self._controller.robot.frame_names
+            if isinstance(frame, str) and frame in self._controller.robot.frames
         }
 
     def _markers(self) -> list[Mark]:
