@@ -89,6 +89,8 @@ def test_arguments_from_python_and_from_a_scenario(tmp_path):
 def test_a_missing_or_misspelt_argument_is_named():
     with pytest.raises(wbc.WbcError, match="--arg name=VALUE"):
         wbc.Robot.load(with_arguments())
+    with pytest.raises(wbc.WbcError, match=r"xacro failed.*sets them: end\."):
+        wbc.Robot.load(with_arguments(), args={"name": "a", "long": "perhaps"})
     with pytest.warns(wbc.RobotWarning, match="no xacro argument 'lng'. Did you mean 'long'"):
         wbc.Robot.load(with_arguments(), args={"name": "a", "lng": True})
 

@@ -28,13 +28,24 @@ def read_names(options: list[str] | None) -> list[str]:
     return list(dict.fromkeys(filter(None, names)))
 
 
-def _split(assignments: list[str] | None, option: str) -> dict[str, str]:
+def read_pairs(assignments: list[str] | None, option: str, form: str) -> dict[str, str]:
+    """{key: its value as typed, perhaps empty}. ROS's KEY:=VALUE works too."""
     texts: dict[str, str] = {}
     for assignment in assignments or ():
-        key, _, text = (part.strip() for part in assignment.partition("="))
-        if not key or not text:
-            raise WbcError(f"{option} takes KEY=VALUE, as in guards=false, not {assignment!r}.")
+        key, sign, text = assignment.partition("=")
+        key = key.removesuffix(":").strip()
+        if not key or not sign:
+            raise WbcError(f"{option} takes {form}, not {assignment!r}.")
         if key in texts:
             raise WbcError(f"{option} {key} is given twice. Keep one.")
         texts[key] = text
+    return texts
+
+
+def _split(assignments: list[str] | None, option: str) -> dict[str, str]:
+    form = "KEY=VALUE, as in guards=false"
+    texts = {key: text.strip() for key, text in read_pairs(assignments, option, form).items()}
+    for key, text in texts.items():
+        if not text:
+            raise WbcError(f"{option} takes {form}, not {key + '='!r}.")
     return texts

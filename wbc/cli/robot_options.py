@@ -59,20 +59,22 @@ class RobotOptions:
 
     def keywords(self) -> dict[str, Any]:
         """Those that were given, as `Robot.load` and a scenario's `robot` take them."""
-        from wbc.cli.assignments import read_names
+        from wbc.cli.assignments import read_names, read_pairs
 
         limits: dict[str, dict[str, Any]] = {}
-        for key, text in _pairs(self.limits, "--limit", "JOINT.KEY=VALUE").items():
+        for key, text in read_pairs(self.limits, "--limit", "JOINT.KEY=VALUE").items():
             joint, _, field = key.rpartition(".")
             if not joint:
                 raise WbcError(f"--limit takes JOINT.KEY=VALUE, as in elbow.speed=1, not {key!r}.")
             limits.setdefault(joint, {})[field] = _number(text)
-        locked = _pairs([a if "=" in a else f"{a}=" for a in self.locked or ()], "--lock", "JOINT")
+        locked = read_pairs(
+            [a if "=" in a else f"{a}=" for a in self.locked or ()], "--lock", "JOINT"
+        )
         given = vars(self) | {
             "base": self.base.lower(),
             "base_speed": self.base_speed and list(map(_number, self.base_speed.split(","))),
             "base_joints": read_names(self.base_joints),
-            "args": _pairs(self.args, "--arg", "NAME=VALUE"),
+            "args": read_pairs(self.args, "--arg", "NAME=VALUE"),
             "allowed_contacts": [read_names([pair]) for pair in self.allowed_contacts or ()],
             "locked": {joint: _number(text) if text else None for joint, text in locked.items()},
             "limits": limits,
@@ -95,20 +97,6 @@ def takes_robot_options(command: Callable[..., None]) -> Callable[..., None]:
     with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_options.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_options
-
-
-def _pairs(assignments: list[str] | None, flag: str, form: str) -> dict[str, str]:
-    """Values stay as they were typed, and may be empty. ROS's NAME:=VALUE works too."""
-    pairs: dict[str, str] = {}
-    for assignment in assignments or ():
-        name, sign, text = assignment.partition("=")
-        name = name.removesuffix(":").strip()
-        if not name or not sign:
-            raise WbcError(f"{flag} takes {form}, not {assignment!r}.")
-        if name in pairs:
-            raise WbcError(f"{flag} {name} is given twice. Keep one.")
-        pairs[name] = text
-    return pairs
 
 
 def _number(text: str) -> float | str:

@@ -50,7 +50,8 @@ def add_moveit_limits(path: Path, found: Description) -> None:
         section = _section(yaml.load(decode(read_bounded(path, MOST_BYTES, "it")), _Loader))
         _add(section, found)
     except (WbcError, yaml.YAMLError, ValueError, TypeError, RecursionError) as error:
-        raise WbcError(f"{path}: {' '.join(str(error).split())[:600]}") from None
+        kind = "It is not valid YAML in UTF-8: " if isinstance(error, yaml.YAMLError) else ""
+        raise WbcError(f"{path}: {kind}{' '.join(str(error).split())[:600]}") from None
     found.files.append(path)
 
 

@@ -14,6 +14,7 @@ from xml.etree.ElementTree import Element, tostring
 
 from wbc.errors import WbcError
 from wbc.robot.files import parse_xml
+from wbc.robot.notes import listed
 
 
 class Expansion(NamedTuple):
@@ -78,6 +79,9 @@ def expand(
                 f"`args: {{{name}: VALUE}}` under a scenario's robot, or to Robot.load as "
                 f"args={{{name!r}: VALUE}}."
             )
-        raise WbcError(f"xacro failed: {reason}")
+        declared = (part.get("name", "") for part in root if part.tag == "xacro:arg")
+        unset = listed(name for name in declared if name not in args)
+        hint = f" These took their defaults, and --arg or `args` sets them: {unset}." * bool(unset)
+        raise WbcError(f"xacro failed: {reason}{hint}")
     result = json.loads(done.stdout)
     return Expansion(parse_xml(result["text"]), result["asked"], list(map(Path, result["files"])))
