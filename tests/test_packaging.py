@@ -1,8 +1,13 @@
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 import wbc
 
@@ -64,3 +69,17 @@ assert not {"meshcat", "matplotlib", "mujoco", "qpsolvers", "wbc.scenario", "wbc
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_make_test_lowest_installs_exactly_the_lower_bounds():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    for_users = (each for name in extras.keys() - {"dev", "bench"} for each in extras[name])
+    lines = (ROOT / "constraints-lowest.txt").read_text(encoding="utf-8").splitlines()
+    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    pinned = {canonicalize_name(name): Version(version) for name, version in pins.items()}
+    for needed in map(Requirement, [*project["dependencies"], *for_users]):
+        bounds = [Version(each.version) for each in needed.specifier if each.operator == ">="]
+        assert bounds == [pinned.get(canonicalize_name(needed.name))], (
+            f"Give {needed.name} a lower bound, and pin that version in constraints-lowest.txt."
+        )

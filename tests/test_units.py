@@ -171,8 +171,11 @@ def plugin(hint, default):
 def test_a_default_is_read_like_an_argument(hint, default):
     argument = plugin(hint, default)(value=default).value
     assert repr(argument) != repr(default)
-    for declared in (default, Field(default_factory=lambda: default)):
-        assert repr(plugin(hint, declared)().value) == repr(argument)
+    assert repr(plugin(hint, default)().value) == repr(argument)
+
+
+def test_so_is_a_default_from_a_factory():
+    assert plugin(list[float], Field(default_factory=lambda: ["5 cm"]))().value == [0.05]
 
 
 @pytest.mark.parametrize(("hint", "default"), [(PositiveFloat, -1.0), (float, "30 dgr")])

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-pytest.importorskip("pink")
+pytest.importorskip("pink", minversion="4.4")
 
 import wbc
 from benchmarks import scheduling

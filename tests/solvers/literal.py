@@ -39,6 +39,7 @@ def optimality_gap(gradient, v, lower, upper, held=None, guards=None, bound=None
         A_ub=None if guards is None else -guards,
         b_ub=None if guards is None else np.maximum(guards @ v - bound, 0.0),
         bounds=np.column_stack([lower - v, upper - v]),
+        options={"presolve": False},  # It calls some thin regions empty, though they hold `v`.
     )
     assert result.success
     return -result.fun

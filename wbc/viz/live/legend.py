@@ -102,4 +102,4 @@ def _font() -> Any:
     spec = find_spec("matplotlib")
     folder = Path(spec.origin).parent if spec and spec.origin else Path()
     file = folder / "mpl-data" / "fonts" / "ttf" / "DejaVuSans.ttf"
-    return ImageFont.truetype(file, _TEXT) if file.is_file() else ImageFont.load_default(_TEXT)
+    return ImageFont.truetype(str(file), _TEXT) if file.is_file() else ImageFont.load_default(_TEXT)
