@@ -134,6 +134,7 @@ class FrameTracker(Tracker):
     """The rows of frame_pose, of which frame_position and frame_orientation take three."""
 
     frame: str
+    side_effect_free = True
 
     def setup(self, state: State) -> list[Row]:
         self._chain = pack_chain(state.robot, self.frame, self.relative_to)

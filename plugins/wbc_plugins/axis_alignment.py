@@ -32,6 +32,7 @@ class AxisAlignment(Task):
 
     live = ("target",)
     example = {"frame": "tool0", "axis": "z", "target": [0.0, 0.6, 0.8]}
+    side_effect_free = True
 
     def setup(self, state: State) -> tuple[Row, ...]:
         self._chain = pack_chain(state.robot, self.frame, self.relative_to)

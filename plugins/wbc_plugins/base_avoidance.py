@@ -52,6 +52,7 @@ class BaseAvoidance(Task):
     guard_rate: PositiveFloat | list[PositiveFloat] = 10.0
 
     live = ("clearance", "sensing_range", "speed", "retreat", "sidestep", "turn")
+    side_effect_free = True
 
     def setup(self, state: State) -> Sequence[Row]:
         self._frame = state.robot.frame(self.frame)
@@ -64,7 +65,7 @@ class BaseAvoidance(Task):
             state, self.frame, column, position=[*center, 0.0], obstacles=self.obstacles
         )
         pushes = [Row("x", "push", "m/s"), Row("y", "push", "m/s"), Row("yaw", "push", "rad/s")]
-        return pushes + [Row(name, "guard", "m") for name in self._footprint.names]
+        return pushes + [Row(name, "guard", "m", contact=True) for name in self._footprint.names]
 
     def update(self, state: State, rows: Rows) -> None:
         footprint, frame, obstacles = self._footprint, self._frame, state.obstacles
@@ -84,7 +85,7 @@ class BaseAvoidance(Task):
 
 
 def _guards(rows: Rows) -> Rows:
-    return Rows(rows.jacobian[3:], rows.value[3:], rows.drift[3:])
+    return Rows(rows.jacobian[3:], rows.value[3:], rows.drift[3:], rows.clearance[3:])
 
 
 def _outline(robot: Robot, name: str) -> tuple[Sequence[float], Sequence[float]]:

@@ -37,6 +37,7 @@ class FrameDistance(Task):
     example = {"frame": "tool0", "other": "base_link", "target": 0.6}
     _ends: tuple[str, ...] = ()
     _held: float | None = None
+    side_effect_free = True
 
     def setup(self, state: State) -> list[Row]:
         self._chain = pack_chain(state.robot, self.frame, self.other)

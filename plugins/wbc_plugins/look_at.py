@@ -33,6 +33,7 @@ class LookAt(Tracker):
     relative_to: str | None = None
 
     example = {"frame": "tool0", "target": [2.0, 1.5, 1.0]}
+    side_effect_free = True
 
     def setup(self, state: State) -> tuple[Row, ...]:
         self._chain = pack_chain(state.robot, self.frame, self.relative_to)

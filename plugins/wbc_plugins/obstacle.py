@@ -30,13 +30,15 @@ class Obstacle(Task):
     activation: PositiveFloat | list[PositiveFloat] = 0.12
 
     live = ("clearance",)
+    side_effect_free = True
 
     def setup(self, state: State) -> Sequence[Row]:
         self._pairs = Proximity.to_obstacles(
             state, links=self.links, obstacles=self.obstacles, shapes=self.shapes
         )
         return [
-            Row(name, "guard" if self.guard_only else "margin", "m") for name in self._pairs.names
+            Row(name, "guard" if self.guard_only else "margin", "m", contact=True)
+            for name in self._pairs.names
         ]
 
     def update(self, state: State, rows: Rows) -> None:

@@ -34,13 +34,14 @@ class SelfCollision(Task):
     activation: PositiveFloat | list[PositiveFloat] = 0.04
 
     live = ("clearance",)
+    side_effect_free = True
 
     def setup(self, state: State) -> Sequence[Row]:
         self._own = Proximity.to_itself(
             state, links=self.links, pairs=self.pairs, exclude=self.exclude, shapes=self.shapes
         )
         return [
-            Row(name, "guard" if self.guard_only or snug else "margin", "m")
+            Row(name, "guard" if self.guard_only or snug else "margin", "m", contact=True)
             for name, snug in zip(self._own.names, self._own.snug, strict=True)
         ]
 

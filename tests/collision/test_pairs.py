@@ -80,7 +80,7 @@ def test_chosen_links_and_obstacles():
     task = wbc.create_task(
         "obstacle", links=["forearm_link"], obstacles=["person", "later"], guard_only=True
     )
-    assert evaluate(task, state)[0] == [wbc.Row("forearm_link/person", "guard", "m")]
+    assert evaluate(task, state)[0] == [wbc.Row("forearm_link/person", "guard", "m", contact=True)]
 
 
 @pytest.mark.parametrize("plugin", ["obstacle", "self_collision"])

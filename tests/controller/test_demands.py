@@ -35,13 +35,12 @@ def test_demands_guards_statuses_and_urgencies(seed, acceleration):
     controller = wbc.Controller(
         load("mobile-ur16e"), main, side, solver=spy, acceleration_limit=acceleration
     )
+    controller.reset(moving := np.linspace(0.0, 0.6, 9))
     command, problem = controller.step(np.zeros(9), 0.01), spy.problem
 
-    def curve(task, row, gap, rate):
-        if acceleration is None:
-            return rate * gap
-        a = 0.4 * acceleration * np.linalg.norm(task.J[row], axis=-1)
-        return np.sign(gap) * (np.sqrt(2 * a * abs(gap) + (a / rate) ** 2) - a / rate)
+    def curve(task, row, gap, rate, seconds=None):
+        seconds = 0.6 / (acceleration or np.inf) if seconds is None else seconds
+        return gap / (1 / rate + 1.25 * seconds)
 
     h, d = main.h, main.d
     feedback = curve(main, [0, 1], -h[:2], 10)
@@ -53,7 +52,13 @@ def test_demands_guards_statuses_and_urgencies(seed, acceleration):
     assert command.primary_error == pytest.approx(np.linalg.norm([*h[:2], min(h[2], 0)]))
 
     def barrier(task, row, most):
-        return min(-curve(task, row, task.h[row], 5), most) - task.d[row]
+        h, d, agility = (
+            task.h[row],
+            task.d[row],
+            (acceleration or np.inf) * np.linalg.norm(task.J[row]),
+        )
+        making_way = min(-curve(task, row, h, 5, max(-d, 0) / agility if h > 0 else None), most) - d
+        return max(making_way, -curve(task, row, max(h, 0), 5) - max(d, 0))
 
     bounds = [max(barrier(main, 2, 1.5), wanted), barrier(main, 5, 1.5)]
     assert problem.guard_bound == pytest.approx(
@@ -73,9 +78,9 @@ def test_demands_guards_statuses_and_urgencies(seed, acceleration):
         np.where([1, 1, 0, 1, 0], missing, missing * (missing * x > 0) * engaged)
     )
 
-    closing = -d[2] - J[2] @ problem.primary_velocity
-    soon = 2 * (1 - max(h[2], 0) / (3 * closing)) if closing > 1e-3 else 0
-    coasting = 2 * (1 - max(h[2], 0) / (3 * -d[2])) if d[2] < -1e-3 else 0
-    near = min(max(2 - h[2] / 0.2, coasting), 1)
-    urgency = [1, 1, np.clip(max(near, soon), 0, 2), 1, engaged[4] * (1 + min(abs(h[4]), 1))]
-    assert controller._workspace.urgency == pytest.approx(urgency)
+    def soon(closing):
+        return 2 * (1 - max(h[2], 0) / (3 * closing)) if closing > max(h[2], 1e-3) / 3 else 0
+
+    near = min(max(2 - h[2] / 0.2, soon(-d[2] - min(J[2] @ moving, 0))), 1)
+    urgency = [1, 1, np.clip(max(near, soon(-d[2])), 0, 2), 1, engaged[4] * (1 + min(abs(h[4]), 1))]
+    assert controller._workspace.stack.needs.urgency == pytest.approx(urgency)

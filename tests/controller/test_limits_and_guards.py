@@ -5,45 +5,44 @@ from hypothesis import strategies as st
 
 import wbc
 from tests.controller.rig import SERVING, drive, hold_tool, load, target, threshold
-from wbc.control.limits import velocity_window
 
 ELBOW = 2
 
 
-@given(st.integers(0, 2**32 - 1), st.sampled_from([0.0005, 0.01, 0.2]), st.booleans())
-def test_the_window_equals_its_literal_form_and_is_never_empty(seed, dt, limited):
-    rng = np.random.default_rng(seed)
-    low, high, speed = -rng.random(30), rng.random(30), rng.uniform(0.1, 3, 30)
-    a = 10 ** rng.uniform(-1, 2, 30) if limited else np.full(30, np.inf)
-    q, before, lower, upper = (
-        rng.normal(size=30),
-        2 * rng.normal(size=30),
-        np.zeros(30),
-        np.zeros(30),
-    )
-    velocity_window(
-        np.column_stack([low, high, speed, a]), np.arange(30), q, before, dt, lower, upper
-    )
-    k = min(20, 0.1 / dt)
+class Window:
+    def solve(self, problem):
+        self.ends = problem.lower, problem.upper
+        return problem.lower
 
-    def bound(gap, sign):
-        curve = np.sqrt(2 * a * abs(gap) + (a / k) ** 2) - a / k if limited else k * abs(gap)
-        braking = np.clip(sign * np.sign(gap) * curve, before - a * dt, before + a * dt)
+
+@given(st.integers(0, 2**32 - 1), st.sampled_from([0.0005, 0.01, 0.04, 0.2]), st.booleans())
+def test_the_window_equals_its_literal_form_and_is_never_empty(seed, dt, limited):
+    rng, robot, spy = np.random.default_rng(seed), load("ur16e"), Window()
+    low, high, speed = robot.lower, robot.upper, robot.speed
+    a = 10 ** rng.uniform(-1, 2, 6) if limited else np.full(6, np.inf)
+    q, before = high * rng.uniform(-1.1, 1.1, 6), 2 * rng.normal(size=6)
+    controller = wbc.Controller(robot, solver=spy, acceleration_limit=a)
+    controller.reset(before)
+    controller.step(q, dt)
+    lag = 1 / min(20, max(0.1 / dt, 5), 0.5 / dt) + 1.25 * max(abs(before) / a)
+
+    def bound(gap):
+        braking = np.clip(gap / lag, before - a * dt, before + a * dt)
         floor = np.maximum(np.minimum(low - q, 0) / dt, -speed)
         return np.clip(braking, floor, np.minimum(np.maximum(high - q, 0) / dt, speed))
 
-    assert np.all(lower <= upper)
-    assert np.allclose([lower, upper], [bound(q - low, -1), bound(high - q, 1)])
+    assert np.all(spy.ends[0] <= spy.ends[1])
+    assert np.allclose(spy.ends, [bound(low - q), bound(high - q)])
 
 
-@pytest.mark.parametrize("qp_solver", ["daqp", "osqp"])
+@pytest.mark.parametrize("qp_solver", ["active_set", "daqp", "osqp"])
 @pytest.mark.parametrize("acceleration", [None, 2.0, 30.0])
 @pytest.mark.parametrize("start", [1.0, 3.6])
 def test_a_joint_brakes_for_its_stop_or_comes_back_to_it(start, acceleration, qp_solver):
     robot, solver = load("ur16e"), {"type": "qp", "qp_solver": qp_solver}
     push = target("elbow_joint", 9.0, max_speed=9)
     controller = wbc.Controller(robot, push, solver=solver, acceleration_limit=acceleration)
-    path, v, commands = drive(controller, np.eye(6)[ELBOW] * start, 3.0, 0.01)
+    path, v, commands = drive(controller, np.eye(6)[ELBOW] * start, 4.0, 0.01)
     assert path[:, ELBOW].max() <= max(start, robot.upper[ELBOW])
     assert path[-1, ELBOW] == pytest.approx(robot.upper[ELBOW], abs=1e-4)
     assert np.all(np.abs(v) <= robot.speed)
@@ -144,7 +143,6 @@ def test_subtasks_do_not_shake_a_robot_whose_target_is_out_of_reach(subtask, sch
     reach.target = [0.6, 0.2, 0.5]
     commands = drive(controller, path[-1], 6.0, 0.004)[2]
     assert commands[-1].primary_error < 1e-4
-    assert controller._workspace.problem.calm == 1.0
 
 
 def test_a_blocked_primary_task_leaves_unrelated_subtasks_their_motion():

@@ -121,7 +121,10 @@ def test_other_array_types_give_the_same_command(robot):
         np.repeat(q * 1.0, 2)[::2],
         readonly,
     ]
-    velocities = [controller.step(form, np.float32(0.125)).velocity for form in forms]
+    velocities = []
+    for form in forms:
+        controller.reset()
+        velocities.append(controller.step(form, np.float32(0.125)).velocity)
     assert velocities[0].any()
     assert all(np.array_equal(velocity, velocities[0]) for velocity in velocities)
 

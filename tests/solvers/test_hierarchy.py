@@ -1,12 +1,16 @@
+from functools import partial
+
 import numpy as np
 import pytest
+import qpsolvers
 from hypothesis import given
 from scipy.optimize import lsq_linear
 
 import wbc
 from tests.solvers.literal import optimality_gap, random_problem, seeds
 from wbc.solvers import drivers
-from wbc.solvers.problem import Problem
+from wbc.solvers.active_set import minimise
+from wbc.solvers.program import allocate, restart
 
 
 def limits(rng, dofs):
@@ -16,29 +20,17 @@ def limits(rng, dofs):
     return lower, upper
 
 
-def guarded_problem(rng, ranks):
-    J1, x1, J_sub, x_sub, A = random_problem(rng)
-    problem = Problem(J1.shape[1], len(J1), len(J_sub), len(ranks))
-    problem.primary_jacobian[:], problem.primary_demand[:] = J1, 0.3 * x1
-    problem.subtask_jacobian[:], problem.subtask_demand[:], problem.merging = J_sub, x_sub, A
-    problem.lower, problem.upper = limits(rng, J1.shape[1])
-    problem.guard_jacobian[:] = rng.normal(size=problem.guard_jacobian.shape)
-    problem.guard_jacobian[-1] = -problem.guard_jacobian[0]
-    problem.guard_bound[:], problem.guard_rank[:] = rng.normal(size=len(ranks)), ranks
-    problem.factor()
-    return problem
-
-
-@pytest.mark.parametrize("qp_solver", ["daqp", "osqp", "qpsolvers"])
+@pytest.mark.parametrize("qp_solver", ["active_set", "daqp", "osqp", "qpsolvers"])
 @pytest.mark.parametrize("rank_loss", [0, 1])
 @given(seed=seeds)
 def test_each_level_is_optimal_when_limits_bind(qp_solver, rank_loss, seed):
     rng = np.random.default_rng(seed)
     J1, x1, J_sub, x_sub, A = random_problem(rng, rank_loss)
     lower, upper = limits(rng, J1.shape[1])
-    solver = wbc.create_solver("qp", qp_solver="osqp" if qp_solver == "osqp" else "daqp")
+    solver = wbc.create_solver("qp", qp_solver=qp_solver.replace("qpsolvers", "daqp"))
     if qp_solver == "qpsolvers":
-        solver._use(drivers._Qpsolvers("daqp"))
+        through = partial(drivers._with_qpsolvers, partial(qpsolvers.solve_qp, solver="daqp"))
+        solver._driver = partial(drivers._drive, through)
     v = wbc.resolve(J1, x1, J_sub, x_sub, A, solver, lower=lower, upper=upper)
 
     assert np.all((lower <= v) & (v <= upper))
@@ -50,54 +42,46 @@ def test_each_level_is_optimal_when_limits_bind(qp_solver, rank_loss, seed):
     assert np.abs(J1 @ (v - alone)).max() < 1e-9
 
 
-@pytest.mark.parametrize("qp_solver", ["daqp", "osqp"])
 @given(seed=seeds)
-def test_guards_give_way_in_order_of_rank(qp_solver, seed):
-    problem = guarded_problem(np.random.default_rng(seed), [-2, -1, -1, 1, 1, 2, 3])
-    v = wbc.create_solver("qp", qp_solver=qp_solver).solve(problem)
-    assert problem.failure is None
-    G, bound, rank = problem.guard_jacobian, problem.guard_bound, problem.guard_rank
-    J1, box = problem.primary_jacobian, (problem.lower, problem.upper)
-    for level in (-2, -1, 0, 1, 2, 3, 4):
-        rows, missing = G[rank == level], np.maximum(bound - G @ v, 0.0)[rank == level]
-        if level == 0:
-            rows, missing = J1, primary_shortfall(problem, v)
-        if level == 4:
-            rows, wanted = problem.merged()
-            missing = wanted - rows @ v
-        above = rank < level
-        held = J1 if level > 0 else None
-        assert optimality_gap(-missing @ rows, v, *box, held, G[above], bound[above]) < 1e-4
+def test_the_active_set_method_meets_the_conditions_of_optimality(seed):
+    """On a face with no interior, with rows that are one-sided, capped, loose or repeated."""
+    rng, size = np.random.default_rng(seed), 6
+    program = allocate(24, size)
+    restart(program, size)
+    rows, x = program.rows, program.x
+    rows[size:], x[:] = rng.normal(size=(18, size)), rng.normal(size=size)
+    rows[11], rows[23] = -rows[9] - rows[10], rows[22]
+    program.low[:12] = rows[:12] @ x - np.append(rng.random(9) * rng.integers(2, size=9), [0, 0, 0])
+    program.high[:6] = x + rng.random(6)
+    program.target[12:], program.weight[12:] = rng.normal(size=12), 10 ** rng.uniform(-1, 4, 12)
+    program.most[12:], program.zone[:] = rng.choice([0.5, 5.0, np.inf], 12), rng.integers(-1, 2, 24)
+    program.least[12:] = np.where(rng.random(12) < 0.5, 0.0, -program.most[12:])
+    program.damping[:], program.centre[:] = rng.uniform(1, 9, size), rng.normal(size=size)
+    assert minimise(program)
+
+    assert np.all((program.low - 1e-9 <= rows @ x) & (rows @ x <= program.high + 1e-9))
+    pull = np.clip(program.weight * (program.target - rows @ x), program.least, program.most)
+    gradient = program.damping * (x - program.centre) - pull @ rows
+    bounds = program.low[:6], program.high[:6]
+    assert optimality_gap(gradient, x, *bounds, None, rows[6:12], program.low[6:12]) < 1e-4
 
 
-def primary_shortfall(problem, v):
-    return problem.primary_demand - problem.primary_jacobian @ v
-
-
-@pytest.mark.parametrize("answer", [None, "nan", "far"])
-def test_a_failed_solve_falls_back_to_a_stop_and_says_so(answer):
-    problem = guarded_problem(np.random.default_rng(1), [1, 2])
-    problem.lower[:], problem.upper[:] = -0.01, 0.01
+@pytest.mark.parametrize("answer", [None, np.nan, 1e3])
+def test_a_library_that_fails_or_lies_changes_nothing(answer):
+    problem, bounds = random_problem(np.random.default_rng(1)), {"lower": -0.1, "upper": 0.1}
     solver = wbc.create_solver("qp")
-    fill = {"nan": np.nan, "far": 1e3}.get(answer)
-    solver._use(lambda H, *_: None if answer is None else np.full(len(H), fill))
-    assert not solver.solve(problem).any()
-    assert "primary task" in problem.failure
+    solver._driver = partial(
+        drivers._drive, lambda rows, *_: answer and np.full(rows.shape[1], answer)
+    )
+    assert wbc.resolve(*problem, solver, **bounds) == pytest.approx(
+        wbc.resolve(*problem, **bounds), abs=1e-7
+    )
 
 
-def test_a_failed_subtask_level_keeps_the_primary_level():
-    solver = wbc.create_solver("qp")
-    daqp = solver._driver
-    solver._use(lambda H, *rest: daqp(H, *rest) if len(H) == 2 else None)
-    problem = Problem(2, 1, 1)
-    problem.primary_jacobian[:], problem.primary_demand[:] = [[1, 0]], 5
-    problem.subtask_jacobian[:], problem.subtask_demand[:] = [[0, 1]], 0.5
-    problem.merging, problem.lower[:], problem.upper[:] = np.array([[0.8]]), -1, 1
-    problem.factor()
-    assert solver.solve(problem) == pytest.approx([1, 0])
-    assert "subtasks" in problem.failure
-    with pytest.raises(wbc.WbcError, match="level of the subtasks"):
-        wbc.resolve([[1, 0]], [5], [[0, 1]], [0.5], [[0.8]], solver, lower=-1, upper=1)
+def test_a_solve_that_does_not_converge_says_so(monkeypatch):
+    monkeypatch.setattr("wbc.solvers.hierarchy.minimise", lambda program: False)
+    with pytest.raises(wbc.WbcError, match="did not converge"):
+        wbc.resolve([[1, 0]], [5], [[0, 1]], [0.5], [[0.8]], lower=-1, upper=1)
 
 
 def test_osqp_prints_nothing(capfd):

@@ -5,7 +5,7 @@ from hypothesis import given
 import wbc
 from tests.solvers.literal import law, random_problem, seeds
 
-ROUTES = [("analytic", "daqp"), ("qp", "daqp"), ("qp", "osqp")]
+ROUTES = [("analytic", "daqp"), ("qp", "active_set"), ("qp", "daqp"), ("qp", "osqp")]
 
 
 @pytest.mark.parametrize(("solver", "qp_solver"), ROUTES)
@@ -17,12 +17,12 @@ def test_equals_the_literal_law_when_no_limit_binds(solver, qp_solver, damping, 
     assert np.abs(v - law(*problem, damping=damping)).max() < 1e-8
 
 
-@pytest.mark.parametrize(("qp_solver", "tolerance"), [("daqp", 1e-8), ("osqp", 1e-5)])
+@pytest.mark.parametrize(("qp_solver", "tolerance"), [("active_set", 1e-6), ("osqp", 1e-6)])
 @given(seed=seeds)
 def test_the_qp_itself_agrees_when_the_shortcut_is_off(qp_solver, tolerance, seed):
     problem = random_problem(np.random.default_rng(seed))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("wbc.solvers.hierarchy.is_allowed", lambda *_: False)
+        patch.setattr("wbc.solvers.stages.is_allowed", lambda *_: False)
         v = wbc.resolve(*problem, qp_solver=qp_solver, lower=-1e4, upper=1e4)
     assert np.abs(v - law(*problem)).max() < tolerance
 

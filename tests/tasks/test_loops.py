@@ -84,8 +84,8 @@ def test_a_linkage_stays_closed_while_it_reaches():
     robot, data = wbc.Robot(model), mujoco.MjData(model)
     state, q = wbc.State(robot), robot.configuration()
     target = state.position("pen") + np.array([0.05, -0.05, 0.03])
-    reach = wbc.create_task("frame_position", frame="pen", target=target, gain=3, max_speed=0.05)
-    controller = wbc.Controller(robot, [*loop_tasks(robot), reach])
+    reach = wbc.create_task("frame_position", frame="pen", target=target)
+    controller = wbc.Controller(robot, reach)
     bridge, widest = MujocoCoordinates(robot, model), 0.0
     for _ in range(700):
         q = robot.integrate(q, controller.step(q, 0.005).velocity, 0.005)

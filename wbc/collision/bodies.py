@@ -4,7 +4,9 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from functools import cached_property, partial
+from string import digits
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 from weakref import WeakKeyDictionary
 
@@ -29,6 +31,7 @@ Shapes: TypeAlias = Literal["hull", "capsule"]
 FAILED = -1e100
 """Coal answers less than this, with NaN points, when it cannot find an overlap's depth."""
 
+_ALIKE = 0.75  # How much of two names must match for one to be taken for a slip.
 _NUDGES = 1e-5 * np.array([[1.8, -1.9, 1.4], [-2.3, -1.1, 1.7], [3.1, 4.3, -3.7]])
 _bodies_of: WeakKeyDictionary[Any, list["Body"]] = WeakKeyDictionary()
 
@@ -115,6 +118,13 @@ def link_names(robot: "Robot", links: Sequence[str] | None) -> set[str]:
 
 def obstacle_bodies(obstacles: Obstacles, names: Sequence[str] | None = None) -> list[Body]:
     """The obstacles, or those of `names` that exist now."""
+    unwatched = [name for name in obstacles.names if name not in (names or obstacles.names)]
+    for name in names or ():
+        alike = [] if name in obstacles else get_close_matches(name, unwatched, 1, _ALIKE)
+        if alike and alike[0].rstrip(digits) != name.rstrip(digits):
+            warnings.warn(
+                f"No obstacle is named {name!r}, and {alike[0]!r} is not avoided.", stacklevel=2
+            )
     return [
         Body(obstacle.name, obstacle.geometry, row=row)
         for row, obstacle in enumerate(obstacles)

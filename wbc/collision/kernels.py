@@ -108,6 +108,7 @@ def write_rows(
     value: Vector,
     jacobian: Matrix,
     drift: Vector,
+    clearances: Vector,
 ) -> None:
     """Turn `found` into rows, for the `chosen` pairs. `twists` is `State.motions`, transposed."""
     for k in chosen:
@@ -127,7 +128,8 @@ def write_rows(
                 x * twists[0, i] + y * twists[1, i] + z * twists[2, i]
                 + roll * twists[3, i] + pitch * twists[4, i] + yaw * twists[5, i]
             )  # fmt: skip
-        value[k] = found[k, 0] - clearance * found[k, SCALE]
+        clearances[k] = clearance * found[k, SCALE]
+        value[k] = found[k, 0] - clearances[k]
         drift[k] = dot(normal, _get(bodies, b, VELOCITY))
 
 
@@ -149,6 +151,7 @@ def measure_bounds(
     value: Vector,
     jacobian: Matrix,
     drift: Vector,
+    clearances: Vector,
     near: float,
     horizon: float,
 ) -> int:
@@ -184,7 +187,9 @@ def measure_bounds(
         found[k, 0], found[k, EXACT] = distance, exact
         _put(found, k, 1, along(point, normal, -depth))
         _put(found, k, 4, scaled(normal, -sign))
-    write_rows(queue, pairs, bodies, supports, found, twists, clearance, value, jacobian, drift)
+    write_rows(
+        queue, pairs, bodies, supports, found, twists, clearance, value, jacobian, drift, clearances
+    )
     count = 0
     for k in range(pairs.shape[0]):
         if not found[k, EXACT]:

@@ -11,7 +11,6 @@ from wbc.collision import kernels
 from wbc.collision.bodies import FAILED, Body, CoalScene, Pair
 from wbc.errors import WbcError
 
-_SNUG_SCALE = 0.25
 _COAL_TOLERANCE = 1e-9  # At coal's default, the normal of a curved shape is noisy.
 # Coal's normal may point inwards where two shapes, less their round padding, exactly touch.
 _GRAZING = 1e-6
@@ -36,7 +35,7 @@ class Meter:
         self._padding = [_padding(first) + _padding(second) for first, second, _ in pairs]
         self._probe = np.zeros((2, 12))
         self._found = found = np.zeros((len(pairs), kernels.SCALE + 1))
-        self._scales = [_SNUG_SCALE if snug else 1.0 for snug in self.snug]
+        self._scales = [pair.scale for pair in pairs]
         found[:, kernels.SCALE] = self._scales
         self.distances, self.points, self.normals = found[:, 0], found[:, 1:4], found[:, 4:7]
         bodies = np.array([_describe(body) for body in scene.bodies]).reshape(-1, kernels.COLUMNS)
@@ -48,13 +47,18 @@ class Meter:
 
     def measure(self, state: Any, rows: Any, clearance: float, near: float, horizon: float) -> None:
         """Write `rows`, a task's `wbc.Rows`, for the pose and the obstacles of a `wbc.State`."""
-        if rows.jacobian.shape != self._shape or state.robot.model is not self._model:
+        sizes = {len(rows.value), len(rows.drift), len(rows.clearance), len(self.names)}
+        if (
+            rows.jacobian.shape != self._shape
+            or len(sizes) > 1
+            or state.robot.model is not self._model
+        ):
             raise WbcError(
                 f"There are {len(self.names)} pairs and {len(rows.value)} rows, or the robot is "
                 "another. Make the Proximity in the task's setup, and declare a row for each name."
             )
         obstacles, scene, queue = state.obstacles, self._scene, self._queue
-        tables = (*self._tables, clearance, rows.value, rows.jacobian, rows.drift)
+        tables = (*self._tables, clearance, rows.value, rows.jacobian, rows.drift, rows.clearance)
         count = kernels.measure_bounds(
             state.placements, state.motions, state.velocity, obstacles.poses, obstacles.velocities,
             scene.poses, queue, *tables, near, horizon,

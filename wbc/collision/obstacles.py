@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -37,11 +38,15 @@ class Obstacles:
     """
 
     def __init__(self) -> None:
-        self.revision = 0
-        self.poses: Matrix = np.zeros((0, 12))
-        self.velocities: Matrix = np.zeros((0, 3))
+        self._revision = 0
+        self._poses: Matrix = np.zeros((0, 12))
+        self._velocities: Matrix = np.zeros((0, 3))
         self._geometries: list[Any] = []
         self._index: dict[str, int] = {}
+
+    revision = property(attrgetter("_revision"))
+    poses = property(attrgetter("_poses"))
+    velocities = property(attrgetter("_velocities"))
 
     @property
     def names(self) -> list[str]:
@@ -64,11 +69,11 @@ class Obstacles:
         axes = _axes(np.eye(3) if rotation is None else rotation, name)
         pose = [*axes, *_triple(position, "position", name)]
         speed = _AT_REST if velocity is None else _triple(velocity, "velocity", name)
-        self.poses = np.vstack([self.poses, pose])
-        self.velocities = np.vstack([self.velocities, speed])
+        self._poses = np.vstack([self._poses, pose])
+        self._velocities = np.vstack([self._velocities, speed])
         self._index[name] = len(self._geometries)
         self._geometries.append(geometry)
-        self.revision += 1
+        self._revision += 1
 
     def move(self, name: str, position: Any, rotation: Any = None, velocity: Any = None) -> None:
         """Put an obstacle's centre at `position` (m).
@@ -79,7 +84,7 @@ class Obstacles:
         row = self._row(name)
         origin = _triple(position, "position", name)
         speed = _AT_REST if velocity is None else _triple(velocity, "velocity", name)
-        poses, velocities = self.poses, self.velocities
+        poses, velocities = self._poses, self._velocities
         if rotation is not None:
             poses[row, :9] = _axes(rotation, name)
         poses[row, 9], poses[row, 10], poses[row, 11] = origin
@@ -90,13 +95,13 @@ class Obstacles:
         names = self.names
         del names[row], self._geometries[row]
         self._index = {kept: index for index, kept in enumerate(names)}
-        self.poses = np.delete(self.poses, row, axis=0)
-        self.velocities = np.delete(self.velocities, row, axis=0)
-        self.revision += 1
+        self._poses = np.delete(self._poses, row, axis=0)
+        self._velocities = np.delete(self._velocities, row, axis=0)
+        self._revision += 1
 
     def __getitem__(self, name: str) -> Obstacle:
         row = self._row(name)
-        pose, velocity = self.poses[row].copy(), self.velocities[row].copy()
+        pose, velocity = self._poses[row].copy(), self._velocities[row].copy()
         rotation = pose[:9].reshape(3, 3).T.copy()
         return Obstacle(self.names[row], self._geometries[row], pose[9:], rotation, velocity)
 

@@ -1,39 +1,55 @@
 """What a tick returns."""
 
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.control.limits import (
-    ACCELERATION,
-    HIGHEST,
-    LOWEST,
-    SPEED,
-    STOP_RATE,
-    Limits,
-    approach_speed,
-)
-from wbc.solvers.roles import BOUND, PUSH
+from wbc.control.limits import Limits
+from wbc.solvers.barrier import closing_speed, stop_rate
+from wbc.solvers.stack import BOUND, PUSH
 
 _TOUCHING = 1e-7
 _GAVE_WAY = 1e-6
+_UNMET = 1e-3  # m/s or rad/s that a solver of one's own may leave of the primary demand.
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The names behind a command's numbers, and where each array lies in its record."""
+class Record(NamedTuple):
+    """A tick's numbers: by free DOF, by row of the stack, by subtask, by row of the table."""
 
-    parts: dict[str, slice]
+    velocity: Vector
+    previous: Vector
+    joints: Vector
+    lower: Vector
+    upper: Vector
+    wanted: Vector
+    bend: Vector
+    rate: Vector
+    status: Vector
+    engagement: Vector
+    value: Vector
+    distance: Vector  # Behind each guard of contact.
+
+
+class Legend(NamedTuple):
+    """The names behind a command's numbers, and where each lies in its record."""
+
+    parts: list[slice]
     limits: Limits
+    dof_names: tuple[str, ...]
+    speeds: Vector
+    accelerations: Vector
     gamma: float
+    row_names: list[str]
+    primary: slice
+    guards: slice
+    subtasks: slice
+    is_contact: Any
+    role: Indices
     subtask_names: tuple[str, ...]
     subtask_rows: Indices
-    role: Indices
     margin_names: tuple[str, ...]
     margin_rows: Indices
-    guard_names: tuple[str, ...]
 
 
 class Command:
@@ -49,9 +65,9 @@ class Command:
     """
 
     __slots__ = (
-        "_dt",
-        "_layout",
-        "_record",
+        "_buffer",
+        "_legend",
+        "_tick",
         "failure",
         "merging",
         "primary_error",
@@ -61,26 +77,22 @@ class Command:
 
     def __init__(
         self,
-        layout: Layout,
-        record: Vector,
+        legend: Legend,
+        buffer: Vector,
         velocity: Vector,
-        merging: Matrix,
+        stack: Any,
         time: float,
-        dt: float,
-        primary_error: float,
-        failure: str | None,
+        error: float,
     ) -> None:
-        self._layout = layout
-        self._record = record
-        self._dt = dt
-        self.velocity = velocity
-        self.merging = merging
-        self.time = time
-        self.primary_error = primary_error
-        self.failure = failure
+        self._legend, self._buffer = legend, buffer
+        self._tick = stack.dt, stack.window_time, stack.trouble
+        self.velocity, self.time, self.primary_error = velocity, time, error
+        self.merging: Matrix = stack.merging
+        self.failure: str | None = stack.failure
 
-    def _part(self, name: str) -> Vector:
-        return self._record[self._layout.parts[name]]
+    @property
+    def _record(self) -> Record:
+        return Record._make(self._buffer[part] for part in self._legend.parts)
 
     @property
     def ok(self) -> bool:
@@ -88,14 +100,44 @@ class Command:
         return self.failure is None and not self.exceeded
 
     @property
+    def outcome(self) -> str:
+        """ "tracking", "slowed", "blocked", "unreachable" or "failed". `reason` says why."""
+        return self.reason.partition(":")[0]
+
+    @property
+    def reason(self) -> str:
+        """The outcome and its cause, such as "blocked: forearm_link/table"."""
+        if not self.ok:
+            return f"failed: {self.failure or 'exceeds ' + ', '.join(self.exceeded)}"
+        legend, trouble = self._legend, self._tick[2]
+        if trouble is None:
+            missing = np.abs(self.primary_residual)
+            if missing.max(initial=0.0) <= _UNMET:
+                return "tracking"
+            task = legend.row_names[legend.primary][missing.argmax()]
+            return f"slowed: the solver leaves {task} short"
+        outcome, unmet, culprit = trouble
+        task, is_slowed = legend.row_names[unmet], outcome == "slowed"
+        if culprit < 0:
+            return f"{outcome}: the joints cannot {'follow' if is_slowed else 'meet'} all of {task}"
+        if culprit < legend.limits.free.size:
+            joint = legend.dof_names[legend.limits.free[culprit]]
+            on = [name for name in self.binding if name.rpartition(" ")[0] == joint]
+            on.append(f"{joint} speed")  # A base that sets the pace need not be at its limit.
+            return f"{outcome}: {on[0] if is_slowed else joint + ' position'}"
+        if culprit < legend.guards.start:
+            return f"{outcome}: {task} is {'near a singularity' if is_slowed else 'at full reach'}"
+        return f"{outcome}: {self._guard_name(culprit)}"
+
+    @property
     def subtask_names(self) -> tuple[str, ...]:
         """The columns of `merging`, highest priority first."""
-        return self._layout.subtask_names
+        return self._legend.subtask_names
 
     @property
     def holders(self) -> tuple[str | None, ...]:
         """For each slot, the subtask with more than half of it, or None."""
-        half, names = self._layout.gamma / 2, self.subtask_names
+        half, names = self._legend.gamma / 2, self.subtask_names
         return tuple(
             names[row.argmax()] if row.max(initial=0.0) > half else None for row in self.merging
         )
@@ -103,84 +145,118 @@ class Command:
     @property
     def status(self) -> Vector:
         """Each subtask's status, from 0 (idle) to 1 (active)."""
-        return self._part("status")
+        return self._record.status
 
     @property
     def value(self) -> Vector:
         """Each subtask's error or margin, in its own unit."""
-        return self._part("value")[self._layout.subtask_rows]
+        return self._record.value[self._legend.subtask_rows]
 
     @property
     def demand(self) -> Vector:
         """The rate that each subtask asks for, in its unit per second."""
-        demand = self._part("demand")
-        return np.where(self._layout.role == BOUND, np.maximum(demand, 0.0), demand)
+        record = self._record
+        demand = (record.wanted + record.bend)[self._legend.subtasks]
+        return np.where(self._legend.role == BOUND, np.maximum(demand, 0.0), demand)
 
     @property
     def residual(self) -> Vector:
         """The unmet part of `demand`. A margin or push that is idle or exceeded has none."""
-        missing = self._part("shortfall")
-        short = missing * self._part("demand") > 0.0
-        role, engagement = self._layout.role, self._part("engagement")
-        return np.where((role == BOUND) | (role == PUSH), missing * short * engagement, missing)
+        record, rows, role = self._record, self._legend.subtasks, self._legend.role
+        missing = record.wanted[rows] - record.rate[rows]
+        short = missing * (missing * record.wanted[rows] > 0.0) * record.engagement
+        return np.where((role == BOUND) | (role == PUSH), short, missing)
 
     @property
     def primary_residual(self) -> Vector:
         """`x1 - J1 v`, in m/s and rad/s."""
-        return self._part("primary_shortfall")
+        record, rows = self._record, self._legend.primary
+        return record.wanted[rows] - record.rate[rows]
 
     @property
     def margin_names(self) -> tuple[str, ...]:
         """The entries of `margins`."""
-        return self._layout.margin_names
+        return self._legend.margin_names
 
     @property
     def margins(self) -> Vector:
         """Every margin that a task reports, in its own unit. Negative means violated."""
-        return self._part("value")[self._layout.margin_rows]
+        return self._record.value[self._legend.margin_rows]
 
     @property
     def yielded(self) -> tuple[str, ...]:
         """The guards that this velocity does not keep. Under `analytic`, none is enforced."""
-        broken = np.flatnonzero(self._part("guard_shortfall") > _GAVE_WAY)
-        return tuple(self._layout.guard_names[index] for index in broken)
+        record, rows = self._record, self._legend.guards
+        broken = np.flatnonzero(record.wanted[rows] - record.rate[rows] > _GAVE_WAY)
+        return tuple(dict.fromkeys(self._legend.row_names[rows.start + k] for k in broken))
 
     @property
     def binding(self) -> tuple[str, ...]:
         """The limits that the velocity sits on, such as "elbow_joint speed"."""
-        return self._limits(np.abs(self._excess()) <= _TOUCHING)
+        record = self._record
+        return self._limits(record, np.abs(_excess(record)) <= _TOUCHING)
 
     @property
     def exceeded(self) -> tuple[str, ...]:
-        """The limits that the velocity is beyond. Always empty under `qp`."""
-        return self._limits(self._excess() > _TOUCHING)
+        """The limits that the velocity is beyond, and each "... contact" that it closes.
 
-    def _excess(self) -> Matrix:
-        velocity = self._part("free_velocity")
-        return np.array([self._part("lower") - velocity, velocity - self._part("upper")])
+        Under `qp`, only an acceleration limit can be, and only to spare a stop or a contact.
+        """
+        record, legend, dt = self._record, self._legend, self._tick[0]
+        ratio, column = np.abs(legend.limits.ratio), legend.limits.column
+        speed, change = (
+            np.abs([record.velocity, record.velocity - record.previous])[:, column] * ratio
+        )
+        found = [
+            name
+            for name in self._limits(record, _excess(record) > _TOUCHING)
+            if name.endswith(" position")
+        ]
+        for cause, excess in (
+            ("speed", speed - legend.speeds),
+            ("acceleration", change - legend.accelerations * dt),
+        ):
+            found += [
+                f"{legend.dof_names[dof]} {cause}" for dof in np.flatnonzero(excess > _TOUCHING)
+            ]
+        rate = record.rate[legend.guards]
+        closes = legend.is_contact & (rate < -_UNMET) & (record.distance < -rate * dt)
+        return (
+            *found,
+            *(
+                f"{self._guard_name(legend.guards.start + k)} contact"
+                for k in np.flatnonzero(closes)
+            ),
+        )
 
-    def _limits(self, hit: NDArray[np.bool_]) -> tuple[str, ...]:
-        limits, names = self._layout.limits, []
-        for index, is_upper in np.argwhere(hit.T).tolist():
-            dof = limits.free[index]
-            table, position = limits.table[dof], self._part("joints")[dof]
-            edge = self._part("upper")[index] if is_upper else -self._part("lower")[index]
-            gap = table[HIGHEST] - position if is_upper else position - table[LOWEST]
-            cause = "acceleration"
-            if (
-                edge >= approach_speed(gap, table[ACCELERATION], self._dt, STOP_RATE) - 1e-12
-                or gap < 0.0
-            ):
+    def _guard_name(self, row: int) -> str:
+        """A pair of bodies goes by its own name, without that of its task."""
+        owner, _, pair = (name := self._legend.row_names[row]).partition(".")
+        return pair if "/" in pair and "/" not in owner else name
+
+    def _limits(self, record: Record, hit: Any) -> tuple[str, ...]:
+        limits, (dt, stop_time, _), names = self._legend.limits, self._tick, []
+        for k, is_upper in np.argwhere(hit.T).tolist():
+            edge = record.upper[k] if is_upper else -record.lower[k]
+            gap = (
+                (limits.highest[k] - record.joints[k])
+                if is_upper
+                else (record.joints[k] - limits.lowest[k])
+            )
+            cause = "speed" if edge >= limits.speed[k] else "acceleration"
+            if edge >= closing_speed(float(gap), stop_rate(dt), stop_time) - 1e-12 or gap < 0.0:
                 cause = "position"
-            elif edge >= table[SPEED]:
-                cause = "speed"
-            names.append(f"{limits.names[index]} {cause}")
+            names.append(f"{self._legend.dof_names[limits.free[k]]} {cause}")
         return tuple(dict.fromkeys(names))
 
     def __repr__(self) -> str:
         return (
             f"Command(time={self.time:g}, velocity={np.round(self.velocity, 4).tolist()}, "
-            f"holders={self.holders}, primary_error={self.primary_error:.3g}, "
-            f"binding={self.binding}, exceeded={self.exceeded}, yielded={self.yielded}, "
-            f"failure={self.failure!r})"
+            f"reason={self.reason!r}, holders={self.holders}, "
+            f"primary_error={self.primary_error:.3g}, binding={self.binding}, "
+            f"exceeded={self.exceeded}, yielded={self.yielded}, failure={self.failure!r})"
         )
+
+
+def _excess(record: Record) -> Matrix:
+    return np.array([record.lower - record.velocity, record.velocity - record.upper])

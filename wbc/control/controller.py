@@ -1,4 +1,4 @@
-"""One tick: q -> state -> task rows -> status -> A -> velocity."""
+"""One tick: q -> state -> task rows -> demands -> A -> velocity -> command."""
 
 import math
 from collections.abc import Iterable
@@ -6,31 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from wbc.arrays import Matrix, Vector, as_array, as_time_step
+from wbc.arrays import Vector, as_array, as_time_step
 from wbc.collision.obstacles import Obstacles
 from wbc.control.command import Command
-from wbc.control.limits import Limits
+from wbc.control.limits import accelerations, limits_of
 from wbc.control.workspace import Workspace
 from wbc.errors import WbcError
 from wbc.robot.robot import Robot
-from wbc.scheduling import SCHEDULERS, AdaptiveScheduler, as_scheduler
+from wbc.scheduling import as_scheduler, schedule_of
 from wbc.scheduling.base import BaseScheduler
-from wbc.solvers import SOLVERS, as_gamma, as_solver
-from wbc.solvers.problem import Carry
+from wbc.solvers import as_gamma, as_solver, runner_of
+from wbc.solvers.laws import Blend, merged_law, shared_law
 from wbc.tasks.markers import Marker
 from wbc.tasks.roster import Roster
 from wbc.tasks.state import State
-from wbc.tasks.table import ACTIVATION, RowTable, task_failure
+from wbc.tasks.table import RowTable, task_failure
 from wbc.tasks.task import Task
 
-_CARRY_TIME = 0.5
-_LARGEST_WEIGHT = 1e6
+_SHIFT_TIME = 0.5  # s for a change of subtasks to fade, unless the scheduler has its own.
 
 
 class Controller:
     """Serves the primary tasks, and shares the freedom that they leave among the subtasks.
 
-    `subtasks` are listed highest priority first. `scheduler` and `solver` are each a name, a
+    `primary` is one level of tasks, or a list of levels in strict order. `subtasks` are listed
+    highest priority first. `scheduler` and `solver` are each a name, a
     mapping such as `{"type": "paper", "rate": 5}`, or an object of one's own. `guards=False` stops
     `qp` from protecting margins. `acceleration_limit` (rad/s² or m/s²) is one number, one per DOF,
     or a mapping by joint name; it tightens the robot's own.
@@ -41,7 +41,7 @@ class Controller:
     def __init__(
         self,
         robot: Robot,
-        primary: Task | Iterable[Task] = (),
+        primary: Task | Iterable[Task | Iterable[Task]] = (),
         subtasks: Task | Iterable[Task] = (),
         scheduler: Any = "adaptive",
         solver: Any = "qp",
@@ -58,21 +58,18 @@ class Controller:
             raise WbcError("obstacles must be a wbc.Obstacles. Or call controller.obstacles.add.")
         if guards not in (True, False):
             raise WbcError(f"guards must be True or False, not {guards!r}.")
-        self.robot = robot
-        self.state = State(robot, obstacles)
-        self.obstacles = self.state.obstacles
+        self._state = State(robot, obstacles)
         self._roster = Roster(robot, primary, subtasks)
-        self._limits = Limits(robot, acceleration_limit)
+        self._limits = limits_of(robot, acceleration_limit)
+        self._accelerations = accelerations(robot, acceleration_limit)
         self._guards, self._acceleration_limit = guards, acceleration_limit
         self._solver = as_solver(solver)
-        self._trusts_solver = type(self._solver) in SOLVERS.values()
+        self._runner = runner_of(self._solver)
         self._time = 0.0
-        self._carry: Carry | None = None
         # The second is that of the last tick, which several changes in a row must all fade from.
         self._workspace = self._last_used = work = self._build_workspace()
         self._scheduler: Any = as_scheduler(scheduler, work.slots, len(work.subtasks))
-        self._is_adaptive = isinstance(self._scheduler, AdaptiveScheduler)
-        self._trusts_scheduler = type(self._scheduler) in SCHEDULERS.values()
+        self._schedule, self._slots = schedule_of(self._scheduler), work.slots
         self._adopt(work)
         self.reset()
 
@@ -83,45 +80,24 @@ class Controller:
         """
         if type(dt) is not float or not 0.0 < dt < math.inf:
             dt = as_time_step(dt)
-        state, work = self.state, self._workspace
+        state, time, solver = self._state, self._time, self._runner
         state.update(q)
-        state.time = time = self._time
-        state.dt = dt
-        if work.table.stale or work.table.revision != self.obstacles.revision:
-            work = self._current()
-        problem = work.problem
+        vars(state).update(time=time, dt=dt)
+        work = self._current()
+        stack = work.stack
 
         work.table.update()
-        primary_error = work.gather(dt)
-        problem.factor()
-
-        scheduler = self._scheduler
-        if self._is_adaptive:
-            urgency = work.predict(scheduler.horizon, dt)
-            merging = scheduler.advance(urgency, dt, problem.rows, problem.ranks, problem.role)
-            problem.blend = scheduler.blend
-        elif self._trusts_scheduler:
-            merging = scheduler.update(work.status, dt)
-        else:
-            merging = self._ask_scheduler(work.status, dt)
-        problem.merging = merging
-        if self._carry is not None:
-            self._carry.advance(dt)
-            self._carry = self._carry if self._carry.share > 0.0 else None
-        problem.carry = self._carry
-
-        solved = self._solver.solve(problem) if self._trusts_solver else self._ask_solver()
-        calm = work.accept(solved, dt)
-        if calm < 0.0:
-            problem.failure = "The solver returned NaN or infinity. The command is a stop."
-            calm = work.accept(problem.stop(), dt)
-        problem.calm = calm
+        primary_error = work.gather(dt, self._horizon, self._shift_time)
+        if work.slots != self._slots:  # The primary rows have shown their rank.
+            self._rearrange(work.slots, np.arange(len(work.subtasks)))
+        stack.merging = self._schedule(stack.needs, stack.projected, dt)
+        solver.run(stack)
+        work.rehearsal.check(solver)
+        work.accept(solver.enforces)
 
         self._time, self._last_used = time + dt, work
-        return Command(
-            self._layout, work.record.copy(), state.velocity.copy(), merging, time, dt,
-            primary_error, problem.failure,
-        )  # fmt: skip
+        velocity = state.velocity.copy()
+        return Command(self._legend, work.buffer.copy(), velocity, stack, time, primary_error)
 
     def reset(self, velocity: Any = None) -> None:
         """Start again at time zero: tasks forget held poses, and the scheduler its past.
@@ -133,7 +109,6 @@ class Controller:
             task.reset()
         self.state.velocity[:] = moving
         self.state.time = self._time = 0.0
-        self._carry = None
         self._current().restart()
         if hasattr(self._scheduler, "reset"):
             self._scheduler.reset()
@@ -157,7 +132,7 @@ class Controller:
     def markers(self) -> list[tuple[str, Marker]]:
         """What the tasks draw for the latest tick, each with its task's name."""
         table, drawn = self._workspace.table, []
-        if self._time == 0.0 or table.stale or table.revision != self.obstacles.revision:
+        if self._time == 0.0 or table.stale or table.revision != self._state.obstacles.revision:
             return []
         for owner, (task, rows) in table.tasks.items():
             try:
@@ -168,6 +143,21 @@ class Controller:
 
     def __reduce__(self) -> Any:
         raise WbcError("A controller cannot be copied or pickled. Build another from its tasks.")
+
+    @property
+    def robot(self) -> Robot:
+        """The robot."""
+        return self._state.robot
+
+    @property
+    def state(self) -> State:
+        """The kinematics of the latest tick."""
+        return self._state
+
+    @property
+    def obstacles(self) -> Obstacles:
+        """The obstacles that the tasks see. Change them in place: they cannot be replaced."""
+        return self._state.obstacles
 
     @property
     def scheduler(self) -> Any:
@@ -191,7 +181,7 @@ class Controller:
 
     @property
     def primary(self) -> tuple[Task, ...]:
-        """The primary tasks."""
+        """The primary tasks, the highest level first."""
         return tuple(self._roster.primary.values())
 
     @property
@@ -201,20 +191,20 @@ class Controller:
 
     @property
     def slots(self) -> int:
-        """The robot's free DOFs less the primary rows."""
+        """The robot's free DOFs less the rank of the primary rows, which the first tick finds."""
         return self._current().slots
 
     @property
     def subtask_names(self) -> tuple[str, ...]:
         """One name for each one-row subtask: the columns of A."""
         self._current()
-        return self._layout.subtask_names
+        return self._legend.subtask_names
 
     @property
     def margin_names(self) -> tuple[str, ...]:
         """One name for each margin that a task reports."""
         self._current()
-        return self._layout.margin_names
+        return self._legend.margin_names
 
     @property
     def subtask_owners(self) -> tuple[str, ...]:
@@ -234,10 +224,10 @@ class Controller:
     @property
     def margin_activation(self) -> Vector:
         """The activation distance of each of `margin_names`."""
-        return self._current().table.tuning[self._layout.margin_rows, ACTIVATION]
+        return self._current().table.tuning.activation[self._legend.margin_rows]
 
     def _build_workspace(self) -> Workspace:
-        table = RowTable(self.state, self._roster.primary, self._roster.subtasks)
+        table = RowTable(self.state, self._roster.levels, self._roster.subtasks)
         return Workspace(table, self._limits, self._guards)
 
     def _change(self, roster: Roster) -> None:
@@ -252,52 +242,40 @@ class Controller:
     def _current(self) -> Workspace:
         """The workspace, laid out anew if a task or the set of obstacles has changed."""
         old = self._workspace
-        if not old.table.stale and old.table.revision == self.obstacles.revision:
+        if not old.table.stale and old.table.revision == self._state.obstacles.revision:
             return old
         new = self._build_workspace()
-        previous = new.inherit(old)
-        if new.slots != old.slots or previous.tolist() != list(range(len(old.subtasks))):
-            if hasattr(self._scheduler, "rearrange"):
-                self._scheduler.rearrange(new.slots, previous)
-            smooth = self._is_adaptive and new.slots == old.slots
-        else:
-            smooth = True
-        if self._time > 0.0 and (not smooth or new.misses(self._last_used)):
-            duration = getattr(self._scheduler, "shift_time", _CARRY_TIME)
-            self._carry = Carry(self._last_used.secondary_velocity(), duration)
+        previous = new.inherit(old, is_running=self._time > 0.0)
+        is_same = new.slots == self._slots and np.array_equal(previous, range(len(old.subtasks)))
+        keeps_holders = self._law is shared_law and new.slots == self._slots
+        if not is_same:
+            self._rearrange(new.slots, previous)
+        if self._time > 0.0 and (not (is_same or keeps_holders) or new.misses(self._last_used)):
+            new.fade_from(self._last_used)
         self._adopt(new)
         return new
 
+    def _rearrange(self, slots: int, previous: Any) -> None:
+        if hasattr(self._scheduler, "rearrange"):
+            self._scheduler.rearrange(slots, previous)
+        self._slots = slots
+
     def _adopt(self, work: Workspace) -> None:
-        problem = work.problem
-        expected = (work.slots, len(work.subtasks))
-        if isinstance(self._scheduler, BaseScheduler):
-            found = (self._scheduler.slots, self._scheduler.subtasks)
-            if found != expected:
-                raise WbcError(
-                    f"The scheduler was built for (slots, subtasks) = {found}, but the tasks "
-                    f"make {expected}. Build it for those, or pass its name."
-                )
-        problem.gamma = as_gamma(getattr(self._scheduler, "gamma", problem.gamma))
-        if getattr(self._scheduler, "scales_by_status", False):
-            problem.letting_go = np.ones(len(work.subtasks))
-        self._workspace, self._layout = work, work.layout(problem.gamma)
-
-    def _ask_scheduler(self, status: Vector, dt: float) -> Matrix:
-        name = type(self._scheduler).__name__
-        try:
-            merging = self._scheduler.update(status.copy(), dt)
-        except Exception as error:
-            raise WbcError(f"Scheduler {name} failed: {type(error).__name__}: {error}") from error
-        merging = as_array(merging, (None, status.size), f"The A of scheduler {name}")
-        if np.abs(merging).max(initial=0.0) > _LARGEST_WEIGHT:
-            raise WbcError(f"The A of scheduler {name} holds a weight over {_LARGEST_WEIGHT:g}.")
-        return merging
-
-    def _ask_solver(self) -> Vector:
-        problem, name = self._workspace.problem, type(self._solver).__name__
-        try:
-            return as_array(self._solver.solve(problem), problem.lower.shape, "its velocity")
-        except Exception as error:
-            problem.failure = f"Solver {name} failed, so the command is a stop: {error}"
-            return problem.stop()
+        stack, scheduler, expected = work.stack, self._scheduler, (work.slots, len(work.subtasks))
+        if (
+            isinstance(scheduler, BaseScheduler)
+            and (scheduler.slots, scheduler.subtasks) != expected
+        ):
+            raise WbcError(
+                f"The scheduler was built for (slots, subtasks) = "
+                f"{scheduler.slots, scheduler.subtasks}, but the tasks make {expected}. "
+                "Build it for those, or pass its name."
+            )
+        stack.gamma = as_gamma(getattr(scheduler, "gamma", stack.gamma))
+        is_blended = isinstance(getattr(scheduler, "blend", None), Blend)
+        stack.law = self._law = shared_law if is_blended else merged_law
+        self._horizon = scheduler.horizon if is_blended and hasattr(scheduler, "horizon") else 0.0
+        self._shift_time = getattr(scheduler, "shift_time", _SHIFT_TIME)
+        if getattr(scheduler, "scales_by_status", False):
+            stack.letting_go = np.ones(len(work.subtasks))
+        self._workspace, self._legend = work, work.legend(stack.gamma, self._accelerations)

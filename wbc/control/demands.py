@@ -1,236 +1,223 @@
-"""Turn the rows that tasks wrote into demands and guards, and measure how a velocity meets them."""
+"""Turn the rows that tasks wrote into demands, guards and statuses."""
 
 import math
+from typing import NamedTuple
 
-from wbc.arrays import Indices, Matrix, Vector
-from wbc.control.limits import approach_speed, braking_curve
-from wbc.kernel import kernel
+from wbc.arrays import Indices, Vector
+from wbc.control.history import History, first_unusable, measure, take_in
+from wbc.control.limits import Limits, write_window
+from wbc.kernel import kernel, unchecked
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
-from wbc.tasks.table import (
-    ACTIVATION,
-    GAIN,
-    GUARD_RATE,
-    KIND,
-    KINDS,
-    MAX_SPEED,
-    OWNER,
-    RANGE,
-    SLOPE,
-)
+from wbc.solvers.barrier import SETTLED, closing_speed, stop_rate, wall_speed
+from wbc.solvers.program import Program, dot
+from wbc.solvers.stack import Demands, Needs
+from wbc.tasks.table import KINDS, Buffers, Tuning
 
-_GOAL, _MARGIN, _GUARD, _RATE, _PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
-_LARGEST = 1e15
-# A primary margin takes up a DOF only below this share of its activation distance.
-_PRIMARY_MARGIN_ENDS = 0.95
-# Seconds for a margin's urgency to fall by 1. Serving a margin removes the very threat that won it
-# the slot, so without this it would lose the slot at once.
-_RELEASE_TIME = 1.0
-# A push of this many units per second is as urgent as a violated margin.
-_URGENT_PUSH = 1.0
-# A row counts on this share of the acceleration limits. Other rows need the rest.
-_BRAKING_SHARE = 0.4
+GOAL, MARGIN, _, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
+PLAIN, CONTACT, DEMANDING = range(3)
+"""A guard keeps a margin, or the distance behind it, or a primary margin's whole demand."""
+_PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin takes up no DOF.
+_SKIN, _THINNEST = 0.1, 1e-3  # The last gap: this much of the clearance, or of the robot's size.
+_WALL_SKIN = 0.05  # Of a margin's activation. See `barrier.WALL_SKIN`.
+_RELEASE_TIME = 1.0  # s for urgency to fall by 1: serving a margin removes what won it the slot.
+_URGENT_PUSH = 1.0  # A push of this many units per second is as urgent as a violated margin.
+_RESISTING = 0.01  # rad/s of force. A subtask that holds another back is still needed.
 
 
-@kernel
-def first_unusable(jacobian: Matrix, value: Vector, drift: Vector) -> int:
-    """The first row that holds NaN or a number too large to square, or -1."""
-    for row in range(value.size):
-        size = abs(value[row]) + abs(drift[row])
-        for dof in range(jacobian.shape[1]):
-            size += abs(jacobian[row, dof])
-        if not size < _LARGEST:
-            return row
-    return -1
+class Plan(NamedTuple):
+    """Where the table's rows go. The first five have an entry for each row of the table."""
+
+    kind: Indices
+    owner: Indices
+    group: Indices  # The first row of the same task, kind and unit.
+    is_contact: Indices
+    is_guarded: Indices
+    primary: Indices
+    guards: Indices
+    style: Indices  # Of each guard.
+    subtasks: Indices
+    starts: Indices  # The program's first primary, guard and subtask row.
 
 
-@kernel
-def fold(jacobian: Matrix, column: Indices, ratio: Vector, folded: Matrix) -> None:
-    """Express a Jacobian over the free DOFs alone."""
-    folded[:] = 0.0
-    for row in range(jacobian.shape[0]):
-        for dof in range(jacobian.shape[1]):
-            if ratio[dof] != 0.0:
-                folded[row, column[dof]] += ratio[dof] * jacobian[row, dof]
+class Sources(NamedTuple):
+    """All that a tick's demands are made from."""
+
+    table: Buffers
+    tuning: Tuning
+    plan: Plan
+    limits: Limits
+    history: History
+    joints: Vector
 
 
 @kernel
-def _braking(jacobian: Matrix, row: int, acceleration: Vector) -> float:
-    """The deceleration that a row can count on. Infinite if a DOF that moves it has no limit."""
-    square = 0.0
-    for dof in range(acceleration.size):
-        if jacobian[row, dof] != 0.0:
-            square += (jacobian[row, dof] * acceleration[dof]) ** 2
-            if math.isinf(square):
-                break
-    return _BRAKING_SHARE * math.sqrt(square) if square > 0.0 else math.inf
+def skin_of(sources: Sources, row: int) -> float:
+    """The distance (m) at which a contact guard stops."""
+    return max(_SKIN * sources.table.clearance[row], _THINNEST * sources.limits.size)
 
 
 @kernel
-def _feedback(
-    jacobian: Matrix, value: Vector, tuning: Matrix, row: int, acceleration: Vector, dt: float
+def _place(history: History, row: int, program: Program, place: int, scale: float) -> None:
+    for k in range(history.jacobian.shape[1]):
+        program.rows[place, k] = scale * history.jacobian[row, k]
+    program.curvature[place] = history.curvature[row]
+
+
+@kernel
+def _feedback(sources: Sources, row: int, dt: float, stop_time: float) -> float:
+    """`gain * error`, but no faster than the robot can brake before the error is gone."""
+    tuning, is_goal = sources.tuning, sources.plan.kind[row] == GOAL
+    error = tuning.activation[row] * (not is_goal) - sources.table.value[row]
+    speed = closing_speed(error, min(tuning.gain[row], 1.0 / dt), stop_time)
+    return speed if is_goal else min(speed, tuning.max_speed[row])
+
+
+@kernel
+def _gather_primary(
+    sources: Sources, program: Program, out: Demands, dt: float, stop_time: float
 ) -> float:
-    """`gain * error`, but no faster than can be braked before the error is gone."""
-    is_goal = tuning[row, KIND] == _GOAL
-    error = -value[row] if is_goal else tuning[row, ACTIVATION] - value[row]
-    rate = min(tuning[row, GAIN], 1.0 / dt)
-    speed = braking_curve(error, _braking(jacobian, row, acceleration), rate)
-    return speed if is_goal else min(speed, tuning[row, MAX_SPEED])
-
-
-@kernel
-def gather_primary(
-    jacobian: Matrix,
-    value: Vector,
-    drift: Vector,
-    tuning: Matrix,
-    chosen: Indices,
-    acceleration: Vector,
-    dt: float,
-    rows: Matrix,
-    demand: Vector,
-) -> float:
-    """Write J1 and x1, and return the norm of the error. A task is slowed as a whole."""
-    error, start = 0.0, 0
+    """Write J1 and x1, and return the norm of the error. A task is capped as a whole."""
+    plan, tuning, table = sources.plan, sources.tuning, sources.table
+    chosen, error, start = plan.primary, 0.0, 0
     while start < chosen.size:
         end, square = start, 0.0
-        while end < chosen.size and tuning[chosen[end], OWNER] == tuning[chosen[start], OWNER]:
-            row = chosen[end]
-            if tuning[row, KIND] == _GOAL:
-                demand[end] = _feedback(jacobian, value, tuning, row, acceleration, dt)
-                square += (demand[end] / tuning[row, MAX_SPEED]) ** 2
-            end += 1
-        slowing = 1.0 / max(math.sqrt(square), 1.0)
+        while end < chosen.size and plan.owner[chosen[end]] == plan.owner[chosen[start]]:
+            row, end = chosen[end], end + 1
+            if plan.kind[row] == GOAL:
+                square += (_feedback(sources, row, dt, stop_time) / tuning.max_speed[row]) ** 2
+        excess = max(math.sqrt(square), 1.0)
         for k in range(start, end):
-            row, active = chosen[k], 1.0
-            if tuning[row, KIND] == _GOAL:
-                demand[k] = slowing * demand[k] - drift[row]
-                error += value[row] ** 2
-            elif tuning[row, KIND] == _MARGIN:
-                wanted = _feedback(jacobian, value, tuning, row, acceleration, dt) - drift[row]
-                if wanted <= 0.0 or value[row] >= _PRIMARY_MARGIN_ENDS * tuning[row, ACTIVATION]:
-                    active = 0.0
-                demand[k] = active * wanted
-                error += min(value[row], 0.0) ** 2
+            row, place, active, bend = chosen[k], plan.starts[0] + k, 1.0, 0.0
+            value, wanted = table.value[row], _feedback(sources, row, dt, stop_time)
+            if plan.kind[row] == GOAL:
+                wanted, bend = wanted / excess - table.drift[row], sources.history.bend[row]
+                error += value**2
+            elif plan.kind[row] == MARGIN:
+                wanted, error = wanted - table.drift[row], error + min(value, 0.0) ** 2
+                active = 1.0 * (
+                    wanted > 0.0 and value < _PRIMARY_MARGIN_ENDS * tuning.activation[row]
+                )
             else:
-                demand[k] = value[row]
-            for dof in range(rows.shape[1]):
-                rows[k, dof] = active * jacobian[row, dof]
+                wanted = value
+            out.wanted[place], out.bend[place] = active * wanted - bend, bend
+            # A capped task pulls as hard as it would uncapped, so that caps shift no compromise.
+            out.weight[place] = tuning.level_weight[row] * excess
+            _place(sources.history, row, program, place, active)
         start = end
     return math.sqrt(error)
 
 
 @kernel
-def gather_subtasks(
-    jacobian: Matrix,
-    value: Vector,
-    drift: Vector,
-    tuning: Matrix,
-    chosen: Indices,
-    acceleration: Vector,
-    dt: float,
-    rows: Matrix,
-    demand: Vector,
-    status: Vector,
-    engagement: Vector,
+def _gather_guards(
+    sources: Sources, program: Program, out: Demands, dt: float, stop_time: float
+) -> None:
+    """The robot's own motion must be able to brake, and must make way for what comes at it."""
+    plan, tuning, table = sources.plan, sources.tuning, sources.table
+    for k, row in enumerate(plan.guards):
+        place, gap, drift = plan.starts[1] + k, table.value[row], table.drift[row]
+        rate, skin = stop_rate(dt, tuning.guard_rate[row]), _WALL_SKIN * tuning.activation[row]
+        receding, length = max(drift, 0.0), sources.history.longest[row]
+        if plan.style[k] == CONTACT:
+            skin, distance, receding = skin_of(sources, row), gap + table.clearance[row], 0.0
+            # Bodies that already overlap go no deeper. Their clearance's guard parts them.
+            gap = max(distance - skin, min(distance - SETTLED * skin, 0.0)) * (distance > 0.0)
+            rate = max(rate, stop_rate(dt))
+            length *= length > _THINNEST * sources.limits.size  # Shorter is the normal's noise.
+        _place(sources.history, row, program, place, 1.0 * (length > 0.0))
+        agility = 0.0
+        for dof in range(sources.limits.free.size if drift < 0.0 else 0):
+            if program.rows[place, dof] != 0.0:
+                agility += (program.rows[place, dof] * sources.limits.acceleration[dof]) ** 2
+        to_match = -drift / math.sqrt(agility) if agility > 0.0 else 0.0
+        closing = closing_speed(gap, rate, stop_time)
+        least = min(
+            -closing_speed(gap, rate, to_match if gap > 0.0 else stop_time), tuning.max_speed[row]
+        )
+        least = max(least - drift, -max(closing, 0.0) - receding)
+        wall = least * wall_speed(gap, skin, closing) / closing if least < 0.0 < closing else least
+        if plan.style[k] == DEMANDING:
+            least = wall = max(least, _feedback(sources, row, dt, stop_time) - drift)
+        out.wanted[place], out.wall[place] = least, wall
+        out.drift[place] = drift
+
+
+@kernel
+def _gather_subtasks(
+    sources: Sources, program: Program, out: Demands, needs: Needs, dt: float, stop_time: float
 ) -> None:
     """Write J_sub, x_sub and the statuses. A margin demands a least rate, which may be negative."""
-    for k in range(chosen.size):
-        row = chosen[k]
-        kind = tuning[row, KIND]
-        if kind == _GOAL:
-            limit = tuning[row, MAX_SPEED]
-            feedback = _feedback(jacobian, value, tuning, row, acceleration, dt)
-            asked = demand[k] = min(max(feedback, -limit), limit) - drift[row]
-        elif kind == _MARGIN:
-            demand[k] = _feedback(jacobian, value, tuning, row, acceleration, dt) - drift[row]
-            asked = max(demand[k], 0.0)
-        else:
-            asked = demand[k] = value[row]
-        slope, width = tuning[row, SLOPE], tuning[row, RANGE]
-        status[k] = status_of(asked, slope, width)
-        if kind in (_MARGIN, _PUSH):
-            engagement[k] = 0.0
-            if asked != 0.0:
-                idle = status_of(0.0, slope, width)
-                engagement[k] = max(status[k] - idle, 0.0) / (1.0 - idle) if idle < 1.0 else 1.0
-        for dof in range(rows.shape[1]):
-            rows[k, dof] = jacobian[row, dof]
-
-
-@kernel
-def update_urgency(
-    value: Vector,
-    drift: Vector,
-    tuning: Matrix,
-    chosen: Indices,
-    rows: Matrix,
-    previous: Vector,
-    given: Vector,
-    engagement: Vector,
-    guarded: Indices,
-    horizon: float,
-    dt: float,
-    urgency: Vector,
-) -> None:
-    """Write each subtask's urgency. A goal's is 1, reached or not, so that it keeps its slot.
-
-    A margin is taken to close at the worse of two rates: that under the `previous` command, and
-    the one `given` by the primary task alone. If it is `guarded`, only the second can lift it above
-    a goal: otherwise it would take its slot from that goal, recover, and lose it again for ever.
-    """
-    for k in range(chosen.size):
-        row = chosen[k]
-        if tuning[row, KIND] != _MARGIN:
-            strength = min(abs(value[row]) / _URGENT_PUSH, 1.0) * (tuning[row, KIND] == _PUSH)
-            need = engagement[k] * (1.0 + strength)
-            urgency[k] = max(need, urgency[k] - dt / _RELEASE_TIME)
-            continue
-        rate = 0.0
-        for dof in range(previous.size):
-            rate += rows[k, dof] * previous[dof]
-        closing = -drift[row] - min(rate, given[k])
-        need = margin_urgency(value[row], tuning[row, ACTIVATION], closing, horizon)
-        if guarded[k]:
-            need = max(
-                min(need, 1.0), predicted_urgency(value[row], -drift[row] - given[k], horizon)
+    plan, tuning, table = sources.plan, sources.tuning, sources.table
+    for k, row in enumerate(plan.subtasks):
+        place, kind, asked, bend = plan.starts[2] + k, plan.kind[row], table.value[row], 0.0
+        out.drift[place] = 0.0 if kind in (RATE, PUSH) else table.drift[row]
+        if kind == GOAL:
+            limit, bend = tuning.max_speed[row], sources.history.bend[row]
+            asked = (
+                min(max(_feedback(sources, row, dt, stop_time), -limit), limit) - out.drift[place]
             )
-        urgency[k] = max(need, urgency[k] - dt / _RELEASE_TIME)
+        elif kind == MARGIN:
+            asked = _feedback(sources, row, dt, stop_time) - out.drift[place]
+        out.wanted[place], out.bend[place] = asked - bend, bend
+        out.length[place] = sources.history.length[row]
+        _place(sources.history, row, program, place, 1.0)
+        asked = max(asked, 0.0) if kind == MARGIN else asked
+        slope, width = tuning.status_slope[row], tuning.status_range[row]
+        needs.status[k] = status_of(asked, slope, width)
+        if kind in (MARGIN, PUSH):
+            idle = status_of(0.0, slope, width) if asked != 0.0 else 0.0
+            engaged = max(needs.status[k] - idle, 0.0) / (1.0 - idle) if idle < 1.0 else 1.0
+            needs.engagement[k] = engaged * (asked != 0.0)
 
 
 @kernel
-def gather_guards(
-    jacobian: Matrix,
-    value: Vector,
-    drift: Vector,
-    tuning: Matrix,
-    chosen: Indices,
-    primary_end: int,
-    acceleration: Vector,
-    dt: float,
-    rows: Matrix,
-    bound: Vector,
+def _update_urgency(
+    sources: Sources, program: Program, out: Demands, needs: Needs, dt: float, horizon: float
 ) -> None:
-    """Write the barriers `dh/dt >= -k h`, tightened so that there is time to brake.
+    """A goal's urgency is 1, reached or not, so that it keeps its slot.
 
-    A primary margin is held to its whole demand.
+    A margin is taken to close at the worse of two rates: that under the last command, and that
+    under its primary part alone. If it is guarded, only the second can lift it above a goal:
+    otherwise it would take its slot from that goal, recover, and lose it again for ever.
     """
-    for k in range(chosen.size):
-        row = chosen[k]
-        for dof in range(rows.shape[1]):
-            rows[k, dof] = jacobian[row, dof]
-        braking = _braking(jacobian, row, acceleration)
-        closing = approach_speed(value[row], braking, dt, tuning[row, GUARD_RATE])
-        least = min(-closing, tuning[row, MAX_SPEED])
-        if row < primary_end and tuning[row, KIND] != _GUARD:
-            least = max(least, _feedback(jacobian, value, tuning, row, acceleration, dt))
-        bound[k] = least - drift[row]
+    plan, table = sources.plan, sources.table
+    for k, row in enumerate(plan.subtasks):
+        place, value, drift = plan.starts[2] + k, table.value[row], table.drift[row]
+        strength = min(abs(value) / _URGENT_PUSH, 1.0) * (plan.kind[row] == PUSH)
+        need = needs.engagement[k] * (1.0 + strength)
+        if plan.kind[row] == MARGIN:
+            given = dot(program.rows[place], program.origin)
+            closing = -drift - min(dot(out.previous, program.rows[place]), given)
+            need = margin_urgency(value, sources.tuning.activation[row], closing, horizon)
+            if plan.is_guarded[row]:
+                need = max(min(need, 1.0), predicted_urgency(value, -drift - given, horizon))
+        if abs(program.force[place]) * out.length[place] > _RESISTING:
+            need = max(need, min(needs.urgency[k], 1.0 if plan.is_guarded[row] else 2.0))
+        needs.urgency[k] = max(need, needs.urgency[k] - dt / _RELEASE_TIME)
 
 
+class Times(NamedTuple):
+    """Seconds: the tick; for the robot, and for its primary motion, to stop; and to look ahead."""
+
+    dt: float
+    stop: float
+    primary_stop: float
+    horizon: float
+
+
+@unchecked
 @kernel
-def shortfall(rows: Matrix, demand: Vector, velocity: Vector, missing: Vector) -> None:
-    """Write `demand - rows velocity`."""
-    for k in range(demand.size):
-        entry = demand[k]
-        for dof in range(velocity.size):
-            entry -= rows[k, dof] * velocity[dof]
-        missing[k] = entry
+def gather(
+    sources: Sources, program: Program, out: Demands, needs: Needs, times: Times
+) -> tuple[int, float]:
+    """Fill the stack. Returns the first unusable row or -1, and the primary error."""
+    unusable, (dt, stop_time, primary_stop_time, horizon) = first_unusable(sources.table), times
+    if unusable >= 0:
+        return unusable, 0.0
+    plan, limits = sources.plan, sources.limits
+    take_in(sources.table, limits, out.previous, dt, program.scratch[0], sources.history)
+    measure(plan.group, plan.is_contact, limits.size, sources.history)
+    write_window(limits, sources.joints, dt, stop_time, out)
+    _gather_guards(sources, program, out, dt, stop_time)
+    _gather_subtasks(sources, program, out, needs, dt, stop_time)
+    _update_urgency(sources, program, out, needs, dt, horizon)
+    return -1, _gather_primary(sources, program, out, dt, primary_stop_time)

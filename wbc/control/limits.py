@@ -1,40 +1,51 @@
 """The window of velocities that keeps a robot's position, speed and acceleration limits."""
 
-import math
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wbc.arrays import Indices, Matrix, Vector, as_array
+from wbc.arrays import Indices, Vector, as_array
 from wbc.errors import WbcError, look_up
 from wbc.kernel import kernel
+from wbc.robot.robot import Robot
+from wbc.solvers.barrier import WALL_SKIN, closing_speed, stop_rate, wall_speed
+from wbc.solvers.stack import Demands
 
-if TYPE_CHECKING:
-    from wbc.robot.robot import Robot
-
-LOWEST, HIGHEST, SPEED, ACCELERATION = range(4)
-# A joint closes at most this share of the gap to its stop in a tick. Up to 27/256, a loop with
-# three ticks of lag does not overshoot.
-_SHARE_PER_TICK = 0.1
-STOP_RATE = 20.0
+_TRAVELS = 1.0  # m. An arm can stand in for a shorter slide, such as a torso, but not for a base.
+_BASE_LEAD = 0.15  # m that an arm may make up for a slow base, before everything slows to its pace.
 
 
-class Limits:
+class Limits(NamedTuple):
     """A robot's free DOFs and their limits. Mimic followers and sideways DOFs are not free."""
 
-    def __init__(self, robot: "Robot", acceleration: Any = None) -> None:
-        is_free = (robot.leader == np.arange(robot.nv)) & (robot.ratio != 0.0)
-        self.free: Indices = np.flatnonzero(is_free)
-        self.names = [robot.dof_names[dof] for dof in self.free]
-        # DOF i moves at ratio[i] times the velocity of free DOF column[i].
-        self.column: Indices = np.maximum(np.cumsum(is_free) - 1, 0)[robot.leader]
-        self.ratio: Vector = robot.ratio * is_free[robot.leader]
-        tightest = np.minimum(robot.acceleration, _accelerations(robot, acceleration))
-        self.acceleration: Vector = tightest[self.free]
-        self.table: Matrix = np.column_stack([robot.lower, robot.upper, robot.speed, tightest])
+    free: Indices
+    column: Indices  # DOF i moves at ratio[i] times the velocity of free DOF column[i].
+    ratio: Vector
+    lowest: Vector
+    highest: Vector
+    speed: Vector
+    acceleration: Vector
+    travels: Indices
+    size: float  # m: the robot's reach, or 1 if that is more.
 
 
-def _accelerations(robot: "Robot", given: Any) -> Vector:
+def limits_of(robot: Robot, acceleration: Any = None) -> Limits:
+    """A follower's acceleration limit binds its leader."""
+    is_free = (robot.leader == np.arange(robot.nv)) & (robot.ratio != 0.0)
+    free, ratio = np.flatnonzero(is_free), robot.ratio * is_free[robot.leader]
+    column = np.maximum(np.cumsum(is_free) - 1, 0)[robot.leader]
+    tightest, moves = np.full(free.size, np.inf), ratio != 0.0
+    own = accelerations(robot, acceleration)
+    np.minimum.at(tightest, column[moves], own[moves] / np.abs(ratio[moves]))
+    travels = (np.array(robot.dof_units) == "m") & (robot.upper - robot.lower > _TRAVELS)
+    ranges = (array[free] for array in (robot.lower, robot.upper, robot.speed))
+    return Limits(
+        free, column, ratio, *ranges, tightest, np.flatnonzero(travels[free]), _size(robot)
+    )
+
+
+def accelerations(robot: Robot, given: Any) -> Vector:
+    """Each DOF's acceleration limit: the robot's own, or the one `given` if that is tighter."""
     values: Any = np.full(robot.nv, np.inf)
     if isinstance(given, dict):
         values = values.tolist()
@@ -45,48 +56,67 @@ def _accelerations(robot: "Robot", given: Any) -> Vector:
     limits = as_array(values, (robot.nv,), "acceleration_limit", infinite=True)
     if np.any(limits <= 0.0):
         raise WbcError("acceleration_limit must be above zero, in rad/s² or m/s².")
-    return limits
+    return np.minimum(robot.acceleration, limits)
+
+
+def _size(robot: Robot) -> float:
+    model, reach = robot.model, np.zeros(robot.model.njoints)
+    for joint in range(1, model.njoints):
+        link = np.linalg.norm(model.jointPlacements[joint].translation)
+        reach[joint] = reach[model.parents[joint]] + link if model.parents[joint] else 0.0
+    ends = [frame for frame in model.frames if frame.parentJoint]
+    size = (
+        max(reach[end.parentJoint] + np.linalg.norm(end.placement.translation) for end in ends)
+        if ends
+        else 0.0
+    )
+    return min(float(size), 1.0) or 1.0
 
 
 @kernel
-def braking_curve(gap: float, acceleration: float, rate: float) -> float:
-    """`rate * gap` for a small gap; further out, a speed from which `acceleration` can stop."""
-    if math.isinf(gap) or math.isinf(acceleration) or rate == 0.0:
-        return rate * gap
-    knee = acceleration / rate
-    return 2.0 * acceleration * gap / (math.sqrt(2.0 * acceleration * abs(gap) + knee**2) + knee)
-
-
-@kernel
-def approach_speed(gap: float, acceleration: float, dt: float, rate: float) -> float:
-    """The fastest approach to a stop `gap` away. Negative beyond it, which means "come back"."""
-    return braking_curve(gap, acceleration, min(rate, _SHARE_PER_TICK / dt))
-
-
-@kernel
-def velocity_window(
-    table: Matrix,
-    free: Indices,
-    joints: Vector,
-    previous: Vector,
-    dt: float,
-    lower: Vector,
-    upper: Vector,
-) -> None:
-    """Write `lower <= upper` for each free DOF.
+def write_window(limits: Limits, joints: Vector, dt: float, stop_time: float, out: Demands) -> None:
+    """Write `lower <= upper` for each free DOF, and the walls.
 
     Where limits disagree, braking yields to the acceleration limit, and that yields to the stop
     itself and to the speed limit.
     """
-    for k in range(free.size):
-        dof = free[k]
-        speed, acceleration = table[dof, SPEED], table[dof, ACCELERATION]
-        below, above = joints[dof] - table[dof, LOWEST], table[dof, HIGHEST] - joints[dof]
-        low, high = (
-            -approach_speed(below, acceleration, dt, STOP_RATE),
-            approach_speed(above, acceleration, dt, STOP_RATE),
-        )
-        slowest, fastest = previous[dof] - acceleration * dt, previous[dof] + acceleration * dt
+    for k, dof in enumerate(limits.free):
+        below, above = joints[dof] - limits.lowest[k], limits.highest[k] - joints[dof]
+        out.below[k], out.above[k] = below, above
+        down = closing_speed(below, stop_rate(dt), stop_time)
+        up = closing_speed(above, stop_rate(dt), stop_time)
+        out.lower_wall[k] = -wall_speed(below, WALL_SKIN, down)
+        out.upper_wall[k] = wall_speed(above, WALL_SKIN, up)
+        change, speed = limits.acceleration[k] * dt, limits.speed[k]
+        slowest, fastest = out.previous[k] - change, out.previous[k] + change
         floor, ceiling = max(-max(below, 0.0) / dt, -speed), min(max(above, 0.0) / dt, speed)
-        lower[k] = min(max(min(max(low, slowest), fastest), floor), ceiling)
-        upper[k] = min(max(min(max(high, slowest), fastest), floor), ceiling)
+        out.lower[k] = min(max(min(max(-down, slowest), fastest), floor), ceiling)
+        out.upper[k] = min(max(min(max(up, slowest), fastest), floor), ceiling)
+
+
+@kernel
+def time_to_stop(limits: Limits, velocity: Vector) -> float:
+    """Seconds in which all joints can stop together, along the path that they are on."""
+    longest = 0.0
+    for k in range(limits.free.size):
+        longest = max(longest, abs(velocity[k]) / limits.acceleration[k])
+    return longest
+
+
+@kernel
+def base_pace(
+    limits: Limits, ideal: Vector, asked: float, dt: float, behind: Vector
+) -> tuple[float, int]:
+    """The share of their speed, `asked` m/s, at which a base keeps up with the primary tasks.
+
+    `behind` adds up how far each such DOF has fallen behind its part of the `ideal` velocity.
+    Also returns the DOF that sets the pace, or -1.
+    """
+    pace, slowest = 1.0, -1
+    for k in limits.travels:
+        owed, most = behind[k] + ideal[k] * dt, limits.speed[k] * dt
+        behind[k] = min(max(owed - min(max(owed, -most), most), -2 * _BASE_LEAD), 2 * _BASE_LEAD)
+        own = max(2.0 - abs(behind[k]) / _BASE_LEAD, limits.speed[k] / (asked + 1e-300))
+        if own < pace:
+            pace, slowest = own, k
+    return pace, slowest

@@ -8,7 +8,7 @@ import numpy as np
 
 from wbc.arrays import Matrix, Vector
 from wbc.collision.contact import SELF
-from wbc.control.limits import ACCELERATION, Limits
+from wbc.control.limits import accelerations
 from wbc.robot.robot import Robot
 from wbc.runs.evidence import TOLERANCE, Evidence
 from wbc.scenario.schema import Requirements
@@ -38,7 +38,7 @@ class Judge:
         self._units = robot.dof_units
         self._stops = robot.lower, robot.upper
         # The controller's limit is on the DOFs that it drives. A follower has only its own.
-        stated = Limits(robot, acceleration_limit).table[:, ACCELERATION]
+        stated = accelerations(robot, acceleration_limit)
         self._followers = robot.leader != np.arange(robot.nv)
         self._acceleration_limits = np.where(self._followers, robot.acceleration, stated)
         self._found: dict[tuple[str, str], dict[str, Any]] = {}

@@ -1,14 +1,19 @@
 """Share the slots among the subtasks: statuses in, the merging matrix A out. Arrays only."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
-from wbc.arrays import Vector
-from wbc.errors import look_up
+import numpy as np
+
+from wbc.arrays import Matrix, Vector, as_array
+from wbc.errors import WbcError, look_up
 from wbc.parameters import choose
 from wbc.scheduling.adaptive import AdaptiveScheduler
 from wbc.scheduling.baselines import FixedScheduler, WeightedScheduler
 from wbc.scheduling.paper import PaperScheduler
+from wbc.solvers.stack import Needs
 
+_LARGEST_WEIGHT = 1e6
 SCHEDULERS: dict[str, Any] = {
     scheduler.name: scheduler
     for scheduler in (AdaptiveScheduler, PaperScheduler, FixedScheduler, WeightedScheduler)
@@ -39,3 +44,25 @@ def as_scheduler(choice: Any, slots: int, subtasks: int) -> Scheduler:
         return choice
     name, options = choose(choice, "scheduler", "update(status, dt)")
     return SCHEDULERS[look_up(name, SCHEDULERS, "scheduler")](slots, subtasks, **options)
+
+
+def schedule_of(scheduler: Any) -> Callable[[Needs, Matrix, float], Matrix]:
+    """What a controller calls for A. Only a built-in scheduler's answer goes unchecked."""
+    if type(scheduler) in SCHEDULERS.values() and "update" not in vars(scheduler):
+        return scheduler.schedule
+    name = type(scheduler).__name__
+
+    def checked(needs: Needs, rows: Matrix, dt: float) -> Matrix:
+        try:
+            if isinstance(scheduler, AdaptiveScheduler):
+                merging = scheduler.update(needs.urgency.copy(), dt, rows.copy())
+            else:
+                merging = scheduler.update(needs.status.copy(), dt)
+        except Exception as error:
+            raise WbcError(f"Scheduler {name} failed: {type(error).__name__}: {error}") from error
+        merging = as_array(merging, (None, needs.status.size), f"The A of scheduler {name}")
+        if np.abs(merging).max(initial=0.0) > _LARGEST_WEIGHT:
+            raise WbcError(f"The A of scheduler {name} holds a weight over {_LARGEST_WEIGHT:g}.")
+        return merging
+
+    return checked

@@ -1,7 +1,7 @@
 """The default scheduler: A is a moving average of the auction's recent results."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
@@ -9,11 +9,10 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
 from wbc.kernel import kernel, unchecked
-from wbc.scheduling.assignments import decide
-from wbc.scheduling.auction import LOYALTY
+from wbc.scheduling.auction import LOYALTY, auction, reseat
 from wbc.scheduling.base import BaseScheduler
-from wbc.solvers.problem import Blend
-from wbc.solvers.roles import EXACT
+from wbc.solvers.laws import Blend
+from wbc.solvers.stack import Needs
 
 # Shares of shift_time. A hand-over takes at most 3.3 _FILTER + _REST + _RAMP, plus two ticks.
 _FILTER = 0.04  # Time constant of the filter on urgency.
@@ -24,37 +23,53 @@ _MOST_ASSIGNMENTS = round(_RAMP / _REST) + 3
 _WAIT, _STARTED = 0, 1
 
 
+class _Memory(NamedTuple):
+    """Times are shares of shift_time, and assignments are listed newest first."""
+
+    clock: Vector
+    urgency: Vector  # Filtered.
+    seats: IndexMatrix  # For each assignment and slot, its holder or -1.
+    ages: Vector
+    merging: Matrix
+
+
+@kernel
+def _decide(memory: _Memory, ranks: Indices, rows: Matrix, loyalty: float) -> bool:
+    """Hold an auction. If its result is new, make it assignment 0 and return True."""
+    seats, ages = memory.seats, memory.ages
+    held, winners = np.zeros(ranks.size, np.int64), np.empty(seats.shape[1], np.int64)
+    for holder in seats[0]:
+        if holder >= 0:
+            held[holder] = 1
+    auction(memory.urgency, ranks, held, rows, loyalty, winners)
+    if not reseat(winners, seats[0]):
+        return False
+    for plan in range(ages.size - 1, -1, -1):
+        ages[plan] = ages[plan - 1] if plan else 0.0
+        for slot in range(winners.size):
+            seats[plan, slot] = seats[plan - 1, slot] if plan else winners[slot]
+    return True
+
+
+@unchecked
 @kernel
 def _advance(
-    urgency: Vector,
-    ranks: Indices,
-    role: Indices,
-    rows: Matrix,
-    elapsed: float,
-    gamma: float,
-    loyalty: float,
-    clock: Vector,
-    filtered: Vector,
-    seats: IndexMatrix,
-    orders: IndexMatrix,
-    ages: Vector,
-    weights: Vector,
-    merging: Matrix,
+    memory: _Memory, urgency: Vector, ranks: Indices, rows: Matrix, elapsed: float, loyalty: float
 ) -> None:
-    """One tick. Times are shares of shift_time, and assignments are listed newest first."""
-    started = clock[_STARTED] != 0.0
-    smoothing = 1.0 - math.exp(-elapsed / _FILTER) if started else 1.0
+    """One tick. Leaves each slot's shares, which sum to 1 or less, in `merging`."""
+    clock, seats, ages, merging = memory.clock, memory.seats, memory.ages, memory.merging
+    # The first holders need not be the first subtasks, if these cannot move.
+    at_once = clock[_STARTED] == 0.0 and rows.shape[1] > 0
+    smoothing = 1.0 - math.exp(-elapsed / _FILTER) if clock[_STARTED] else 1.0
     for j in range(urgency.size):
-        filtered[j] += smoothing * (urgency[j] - filtered[j])
-    if not started and rows.shape[1]:
-        seats[0] = -1  # The first holders need not be the first subtasks, if these cannot move.
-    clock[_WAIT] -= elapsed
+        memory.urgency[j] += smoothing * (urgency[j] - memory.urgency[j])
+    if at_once:
+        seats[0] = -1
+    clock[_WAIT], clock[_STARTED] = clock[_WAIT] - elapsed, 1.0
     if clock[_WAIT] <= 0.0:
-        changed = decide(filtered, ranks, role, rows, loyalty, seats, orders, ages)
-        clock[_WAIT] = _REST if changed else _POLL
-        if not started and rows.shape[1]:
+        clock[_WAIT] = _REST if _decide(memory, ranks, rows, loyalty) else _POLL
+        if at_once:
             ages[0], clock[_WAIT] = math.inf, _POLL
-    clock[_STARTED] = 1.0
 
     merging[:] = 0.0
     newer = 0.0
@@ -62,17 +77,11 @@ def _advance(
         ages[plan] += elapsed
         progress = min(ages[plan] / _RAMP, 1.0)
         arrived = progress * progress * (3.0 - 2.0 * progress)
-        weights[plan], newer = arrived - newer, arrived
-        if weights[plan] > 0.0:
-            for slot in range(seats.shape[1]):
-                holder = seats[plan, slot]
-                if holder >= 0:
-                    merging[slot, holder] = min(
-                        merging[slot, holder] + gamma * weights[plan], gamma
-                    )
-
-
-_advance_unchecked = unchecked(_advance)
+        for slot in range(seats.shape[1] if arrived > newer else 0):
+            holder = seats[plan, slot]
+            if holder >= 0:
+                merging[slot, holder] = min(merging[slot, holder] + arrived - newer, 1.0)
+        newer = arrived
 
 
 class AdaptiveScheduler(BaseScheduler):
@@ -90,13 +99,14 @@ class AdaptiveScheduler(BaseScheduler):
         self.shift_time: float = self.options.shift_time
         self.horizon: float = self.options.horizon
         first = np.arange(self.slots)
-        self._seats = np.tile(np.where(first < self.subtasks, first, -1), (_MOST_ASSIGNMENTS, 1))
-        self._orders = np.hstack([self._seats, np.full_like(self._seats, -1)])
-        self._ages = np.full(_MOST_ASSIGNMENTS, np.inf)
-        self._weights = np.eye(1, _MOST_ASSIGNMENTS)[0]
-        self._clock = np.zeros(2)
-        self._filtered = np.zeros(self.subtasks)
-        self.blend = Blend(self._orders, self._weights)
+        seats = np.tile(np.where(first < self.subtasks, first, -1), (_MOST_ASSIGNMENTS, 1))
+        ages, shares = np.full(_MOST_ASSIGNMENTS, np.inf), np.zeros_like(self._merging)
+        self._memory = _Memory(np.zeros(2), np.zeros(self.subtasks), seats, ages, shares)
+
+    @property
+    def blend(self) -> Blend:
+        """Pass this to `resolve` along with A, for the adaptive law and its smooth hand-overs."""
+        return Blend(self._merging.sum(axis=0) / self.gamma)
 
     def rearrange(self, slots: int, previous: Indices) -> None:
         if slots != self.slots:
@@ -105,9 +115,12 @@ class AdaptiveScheduler(BaseScheduler):
         # The extra last entries serve index -1: no holder, or a new subtask.
         moved_to = np.full(self.subtasks + 1, -1)
         moved_to[previous[previous >= 0]] = np.flatnonzero(previous >= 0)
-        self._seats[:], self._orders[:] = moved_to[self._seats], moved_to[self._orders]
-        self._filtered = np.append(self._filtered, 0.0)[previous]
         self._merging = np.ascontiguousarray(np.pad(self._merging, ((0, 0), (0, 1)))[:, previous])
+        self._memory = self._memory._replace(
+            urgency=np.append(self._memory.urgency, 0.0)[previous],
+            seats=moved_to[self._memory.seats],
+            merging=np.zeros_like(self._merging),
+        )
         self.subtasks = previous.size
 
     def update(self, status: Any, dt: float, rows: Any = None) -> Matrix:
@@ -117,20 +130,17 @@ class AdaptiveScheduler(BaseScheduler):
         (subtasks x any) are the subtasks' rows, scaled to length 1 and then projected into the
         primary task's null space. With them, no slot goes to a row that cannot use it.
         """
-        geometry = np.zeros((self.subtasks, 0)) if rows is None else rows
-        geometry = as_array(geometry, (self.subtasks, None), "rows")
-        ranks, role = np.arange(self.subtasks), np.full(self.subtasks, EXACT)
-        return self.advance(self._checked(status), as_time_step(dt), geometry, ranks, role)
+        urgency = self._checked(status)
+        geometry = np.zeros((urgency.size, 0)) if rows is None else rows
+        geometry = as_array(geometry, (urgency.size, None), "rows")
+        return self._advance(urgency, np.arange(urgency.size), geometry, as_time_step(dt))
 
-    def advance(
-        self, urgency: Vector, dt: float, rows: Matrix, ranks: Indices, role: Indices
-    ) -> Matrix:
-        """`update` for a caller that has checked its arrays. Rows of one task share a rank."""
-        if urgency.size != self.subtasks:
+    def schedule(self, needs: Needs, rows: Matrix, dt: float) -> Matrix:
+        return self._advance(needs.urgency, needs.rank, rows, dt)
+
+    def _advance(self, urgency: Vector, ranks: Indices, rows: Matrix, dt: float) -> Matrix:
+        memory = self._memory
+        if urgency.size != memory.urgency.size:
             raise WbcError("Another controller has changed this scheduler. Give each its own.")
-        _advance_unchecked(
-            urgency, ranks, role, rows, dt / self.shift_time, self.gamma, self._loyalty,
-            self._clock, self._filtered, self._seats, self._orders, self._ages, self._weights,
-            self._merging,
-        )  # fmt: skip
-        return self._merging.copy()
+        _advance(memory, urgency, ranks, rows, dt / self.shift_time, self._loyalty)
+        return np.multiply(self.gamma, memory.merging, out=self._merging).copy()

@@ -6,13 +6,13 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel
-from wbc.solvers.dense import dot
+from wbc.solvers.program import add, dot
 
 # Soft priority: of the bids within this band of the best one, the highest priority wins.
 _BAND = 0.15
 # A holder's advantage. Below the band, so that priority pre-empts it at equal urgency.
 LOYALTY = 0.11
-IDLE = 0.05
+_IDLE = 0.05
 # The share of its row that a challenger needs left to it: to bid at all, and to bid in full.
 _USABLE_TO_WIN, _USABLE_TO_BID = 0.02, 0.04
 # A holder with less than this is stuck. It keeps its slot, or one that chases an unreachable goal
@@ -54,15 +54,13 @@ def _take_direction(
     for k in range(rows.shape[1]):
         taken[turn, k] = rows[winner, k]
     for earlier in range(turn):
-        along = dot(taken, turn, taken, earlier)
-        for k in range(rows.shape[1]):
-            taken[turn, k] -= along * taken[earlier, k]
+        add(taken[turn], -dot(taken[turn], taken[earlier]), taken[earlier])
     scale = 1.0 / math.sqrt(left[winner])
     for k in range(rows.shape[1]):
         taken[turn, k] *= scale
     for j in range(bids.size):
         if bids[j] != _OUT:
-            left[j] = max(left[j] - dot(rows, j, taken, turn) ** 2, 0.0)
+            left[j] = max(left[j] - dot(rows[j], taken[turn]) ** 2, 0.0)
 
 
 @kernel
@@ -72,14 +70,14 @@ def auction(
     """Fill `winners`, strongest first, and -1 where no subtask can use a slot.
 
     `rows` are the subtasks' unit rows in the null space; with no columns, geometry is ignored.
-    `ranks` never fall, and `held` is 1 for the present holders. A negative urgency stays out.
+    `ranks` never fall, and `held` is 1 for the present holders.
     """
     subtasks, freedom = rows.shape
     # The squared share of each row that the winners so far have left to it.
     left, bids, taken = np.ones(subtasks), np.zeros(subtasks), np.zeros((winners.size, freedom))
     for j in range(subtasks if freedom else 0):
-        left[j] = dot(rows, j, rows, j)
-        bids[j] = _OUT if left[j] < _VOID**2 or urgency[j] < 0.0 else 0.0
+        left[j] = dot(rows[j], rows[j])
+        bids[j] = _OUT if left[j] < _VOID**2 else 0.0
     winners[:] = -1
     upset = False
     for turn in range(winners.size):
@@ -96,7 +94,7 @@ def auction(
         for j in range(subtasks):
             if held[j]:
                 bids[j] += loyalty * scale
-            elif 0.0 <= bids[j] < IDLE:
+            elif 0.0 <= bids[j] < _IDLE:
                 bids[j] = -1.0
             best = max(best, bids[j])
         winners[turn] = winner = _pick(bids, best - _BAND * scale, ranks, held, left)
@@ -104,3 +102,20 @@ def auction(
         upset |= not held[winner]
         if left[winner] >= _STUCK**2:
             _take_direction(rows, winner, taken, turn, bids, left)
+
+
+@kernel
+def reseat(winners: Indices, before: Indices) -> bool:
+    """Sort `winners` by slot. Holders keep theirs. Returns whether any slot changes hands."""
+    queue, changed = winners.copy(), False
+    winners[:] = -1
+    for turn in range(queue.size):
+        for slot in range(before.size):
+            if queue[turn] == before[slot] >= 0:
+                winners[slot], queue[turn] = queue[turn], -1
+    turn = 0
+    for slot in range(winners.size):
+        while winners[slot] < 0 and turn < queue.size:
+            winners[slot], turn = queue[turn], turn + 1
+        changed |= winners[slot] != before[slot]
+    return changed

@@ -9,6 +9,7 @@ from pydantic import Field
 from wbc.arrays import Indices, Matrix, Vector, as_array
 from wbc.errors import WbcError
 from wbc.parameters import Parameters, validate
+from wbc.solvers.stack import Needs
 
 
 class BaseScheduler:
@@ -47,5 +48,12 @@ class BaseScheduler:
             self.slots, self.subtasks = before
             raise
 
+    def schedule(self, needs: Needs, rows: Matrix, dt: float) -> Matrix:
+        """`update`, for a controller, which knows more than the statuses and has checked it."""
+        return self.update(needs.status, dt)
+
+    def update(self, status: Any, dt: float) -> Matrix:
+        raise NotImplementedError
+
     def _checked(self, status: Any, what: str = "status") -> Vector:
-        return np.maximum(as_array(status, (self.subtasks,), what), 0.0)
+        return np.maximum(as_array(status, self._merging.shape[1:], what), 0.0)

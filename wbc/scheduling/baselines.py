@@ -49,5 +49,5 @@ class WeightedScheduler(BaseScheduler):
     def update(self, status: Any, dt: float) -> Matrix:
         """Return `A = gamma diag(weight * status)` (subtasks x subtasks)."""
         as_time_step(dt)
-        self._merging.flat[:: self.subtasks + 1] = self._weights * self._checked(status)
+        np.fill_diagonal(self._merging, self._weights * self._checked(status))
         return self._merging.copy()

@@ -4,12 +4,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from wbc.arrays import Vector, as_array
+from wbc.arrays import Matrix, Vector, as_array
 from wbc.errors import WbcError, look_up
 from wbc.parameters import choose
-from wbc.solvers.analytic import AnalyticSolver
-from wbc.solvers.hierarchy import HierarchicalSolver
-from wbc.solvers.problem import Blend, Problem
+from wbc.solvers.drivers import BUILT_IN
+from wbc.solvers.hierarchy import AnalyticSolver, HierarchicalSolver
+from wbc.solvers.laws import FASTEST_UNDAMPED, WEAKEST_UNDAMPED, Blend, merged_law, shared_law
+from wbc.solvers.problem import ForeignSolver, Problem
+from wbc.solvers.stack import Stack
 
 _LARGEST = 1e15
 SOLVERS: dict[str, Any] = {"qp": HierarchicalSolver, "analytic": AnalyticSolver}
@@ -35,6 +37,12 @@ def as_solver(choice: Any) -> Solver:
     return create_solver(name, **options)
 
 
+def runner_of(solver: Any) -> Any:
+    """What runs `solver` on a stack. Only a built-in one, unchanged, sees the stack itself."""
+    is_built_in = type(solver) in SOLVERS.values() and "solve" not in vars(solver)
+    return solver if is_built_in else ForeignSolver(solver)
+
+
 def as_gamma(given: Any) -> float:
     """The sum of a full row of A, checked."""
     if not 1e-3 <= as_array(given, (), "gamma") <= 1.0:
@@ -50,7 +58,7 @@ def resolve(
     A: Any,
     solver: Any = "qp",
     *,
-    qp_solver: str = "daqp",
+    qp_solver: str = BUILT_IN,
     damping: float = 0.0,
     lower: Any = None,
     upper: Any = None,
@@ -68,38 +76,47 @@ def resolve(
     primary = as_array(J1, (None, None), "J1")
     count, dofs = primary.shape
     subtasks = as_array(_or_empty(J_sub, (0, dofs)), (None, dofs), "J_sub")
-    problem = Problem(dofs, count, len(subtasks))
-    problem.primary_jacobian, problem.subtask_jacobian = primary, subtasks
-    problem.primary_demand = as_array(x1, (count,), "x1")
-    problem.subtask_demand = as_array(_or_empty(x_sub, (0,)), (len(subtasks),), "x_sub")
-    problem.merging = as_array(_or_empty(A, (0, len(subtasks))), (None, len(subtasks)), "A")
-    parts = (primary, subtasks, problem.primary_demand, problem.subtask_demand, problem.merging)
+    demand = as_array(x1, (count,), "x1")
+    wanted = as_array(_or_empty(x_sub, (0,)), (len(subtasks),), "x_sub")
+    merging = as_array(_or_empty(A, (0, len(subtasks))), (None, len(subtasks)), "A")
+    parts = (primary, subtasks, demand, wanted, merging)
     if max(np.abs(part).max(initial=0.0) for part in parts) > _LARGEST:
         raise WbcError(f"An entry is over {_LARGEST:g} and would overflow. Use ordinary units.")
-    problem.gamma = _gamma(problem.merging, gamma)
-    problem.lower = _bound(lower, -np.inf, dofs, "lower")
-    problem.upper = _bound(upper, np.inf, dofs, "upper")
-    crossed = (
-        (problem.lower > problem.upper) | (problem.lower == np.inf) | (problem.upper == -np.inf)
-    )
-    if crossed.any():
+    low, high = _bound(lower, -np.inf, dofs, "lower"), _bound(upper, np.inf, dofs, "upper")
+    if (crossed := (low > high) | (low == np.inf) | (high == -np.inf)).any():
         raise WbcError(f"No velocity lies between lower and upper at index {crossed.argmax()}.")
-    if blend is not None:
-        if not isinstance(blend, Blend) or blend.assignments.max(initial=-1) >= len(subtasks):
-            raise WbcError("blend must be the `blend` of the adaptive scheduler that returned A.")
-        problem.blend = blend
-
     if isinstance(solver, str):
         name = look_up(solver, SOLVERS, "solver")
         solver = {"type": name, "damping": damping} | (
             {"qp_solver": qp_solver} if name == "qp" else {}
         )
-    chosen = as_solver(solver)
-    problem.factor()
-    velocity = chosen.solve(problem)
-    if problem.failure:
-        raise WbcError(problem.failure)
-    return as_array(velocity, (dofs,), "The solved velocity")
+
+    stack = Stack(dofs, [count], len(subtasks))
+    rows, demands = stack.program.rows[:, :dofs], stack.demands
+    # Bounds are all the geometry that there is here, so the primary task makes the best of them.
+    demands.lower[:] = demands.lower_wall[:] = low
+    demands.upper[:] = demands.upper_wall[:] = high
+    rows[stack.primary], demands.wanted[stack.primary] = primary, _within_reason(primary, demand)
+    rows[stack.subtasks], demands.wanted[stack.subtasks] = subtasks, wanted
+    demands.length[stack.subtasks] = np.maximum(np.linalg.norm(subtasks, axis=1), 1e-9)
+    stack.merging, stack.gamma, stack.tolerance = merging, _gamma(merging, gamma), 1e-11
+    stack.law = merged_law if blend is None else shared_law
+    if blend is not None:
+        if not isinstance(blend, Blend) or np.shape(blend.engagement) != wanted.shape:
+            raise WbcError("blend must be the `blend` of the adaptive scheduler that returned A.")
+        stack.needs.engagement[:] = as_array(blend.engagement, wanted.shape, "blend").clip(0.0, 1.0)
+    stack.factor()
+    runner_of(as_solver(solver)).run(stack)
+    if stack.failure:
+        raise WbcError(stack.failure)
+    return as_array(stack.velocity, (dofs,), "The solved velocity")
+
+
+def _within_reason(rows: Matrix, demand: Vector) -> Vector:
+    """What can be had of `demand`, less in directions where that would take an absurd speed."""
+    left, sigma, _ = np.linalg.svd(rows, full_matrices=False)
+    weakest = min(float(np.linalg.norm(demand)) / FASTEST_UNDAMPED, WEAKEST_UNDAMPED)
+    return left @ (demand @ left * np.minimum(sigma / max(weakest, 1e-5), 1.0) ** 2)
 
 
 def _or_empty(values: Any, shape: tuple[int, ...]) -> Any:

@@ -1,62 +1,96 @@
-"""QP libraries behind one call: minimise `x'Hx / 2 + f'x` with `lower <= A x <= upper`."""
+"""QP libraries, which take a program near to its optimum for `active_set.py` to polish."""
 
 import warnings
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeAlias
 
 import daqp
 import numpy as np
-from scipy.optimize import nnls
 
 from wbc.arrays import Matrix, Vector
 from wbc.errors import look_up
+from wbc.solvers.active_set import advance, list_rows
+from wbc.solvers.program import MEMBERS, SETTLED, Program
 
-# A driver returns None when it finds no solution. Its inputs are contiguous and free of NaN.
-Driver: TypeAlias = Callable[[Matrix, Vector, Matrix, Vector, Vector], Vector | None]
+BUILT_IN = "active_set"
+_UNBOUNDED = 1e30
+_STIFFEST = 1e8  # Times the damping. Beyond it, rounding can make the Hessian indefinite.
 
-UNBOUNDED = 1e30
-_DAQP_SOLVED = (1, 2)
-_TOLERANCE = 1e-11
-_ACCEPTED = 2e-10
-_MOST_POLISHING_STEPS = 30
+# The point nearest to the origin with `low <= normals @ point <= high`, or None.
+_Project: TypeAlias = Callable[[Matrix, Vector, Vector], Vector | None]
 
 
-def create_driver(name: str) -> Driver:
-    """DAQP, OSQP, or any solver that qpsolvers finds installed."""
-    if name.casefold() == "daqp":
-        return _solve_with_daqp
+def create_driver(name: str) -> Callable[[Program], None] | None:
+    """DAQP, OSQP, or any solver that qpsolvers finds installed. None for wbc's own."""
+    if name.casefold() == BUILT_IN:
+        return None
+    project: _Project = _with_daqp
     if name.casefold() == "osqp":
-        return _Osqp()
+        project = _Osqp()
+    elif name.casefold() != "daqp":
+        with warnings.catch_warnings(action="ignore"):
+            import qpsolvers  # Slow to import, so only on request.
+
+        name = look_up(name, [BUILT_IN, *qpsolvers.available_solvers], "or not installed QP solver")
+        project = partial(_with_qpsolvers, partial(qpsolvers.solve_qp, solver=name))
+    # A library's first solve may import and allocate, which must not happen in a tick.
+    project(np.ones((1, 1)), np.ones(1), np.full(1, 2.0))
+    return partial(_drive, project)
+
+
+def _drive(project: _Project, program: Program) -> None:
+    """Pose the QP in its best-conditioned form: the nearest point between unit planes."""
+    count, settled = list_rows(program), program.counts[SETTLED]
+    listed, free = program.listed[:count], program.axes[settled:]
+    rows, rates = program.rows[listed] @ free.T, program.rows[listed] @ program.x
+    lengths = np.linalg.norm(rows, axis=1)
+    bounded = (lengths > 1e-9) & (np.isfinite(program.low) | np.isfinite(program.high))[listed]
+    if not bounded.any():
+        return
+    damping = np.maximum(program.damping, 1e-3)
+    weight = program.weight[listed] * (program.zone[listed] == 0)
+    weight = np.minimum(weight, _STIFFEST / (lengths**2 + 1e-300))
+    gradient = free @ (damping * (program.x - program.centre))
+    gradient += weight * (rates - program.target[listed]) @ rows
+    hessian = free * damping @ free.T + rows.T * weight @ rows
+    if not np.isfinite(hessian).all() or not np.isfinite(gradient).all():
+        return
+    whiten = np.linalg.inv(np.linalg.cholesky(hessian)).T
+    step = -whiten @ (gradient @ whiten)
+    normals, rates = rows[bounded] @ whiten, (rates + rows @ step)[bounded]
+    lengths = np.linalg.norm(normals, axis=1)
+    low, high = ((ends[listed][bounded] - rates) / lengths for ends in (program.low, program.high))
+    scale = max(low.max(), -high.min())  # Tolerances are absolute, so make the worst violation 1.
+    if scale > 0.0:
+        ends = np.clip([low / scale, high / scale], -_UNBOUNDED, _UNBOUNDED)
+        point = project(normals / lengths[:, None], *ends)
+        if point is None or not np.isfinite(point).all():
+            return  # Libraries call a thin region empty. The polish then does all the work.
+        step += scale * whiten @ point
+    program.side[program.members[settled : program.counts[MEMBERS]]] = 0
+    program.force[program.members[settled : program.counts[MEMBERS]]] = 0.0
+    program.counts[MEMBERS] = settled
+    advance(program, count, step @ free, False, -1)
+
+
+def _with_daqp(normals: Matrix, low: Vector, high: Vector) -> Vector | None:
+    size = normals.shape[1]
+    point, _, flag, _ = daqp.solve(np.eye(size), np.zeros(size), normals, high, low)
+    return point if flag in (1, 2) else None
+
+
+def _with_qpsolvers(solve: Any, normals: Matrix, low: Vector, high: Vector) -> Vector | None:
+    size, bounds = normals.shape[1], np.concatenate([high, -low])
+    planes = np.vstack([normals, -normals])[bounds < _UNBOUNDED]
     with warnings.catch_warnings(action="ignore"):
-        import qpsolvers  # Slow to import, so only on request.
-
-    return _Qpsolvers(look_up(name, qpsolvers.available_solvers, "or not installed QP solver"))
-
-
-def _solve_with_daqp(
-    hessian: Matrix, gradient: Vector, rows: Matrix, lower: Vector, upper: Vector
-) -> Vector | None:
-    # At its default sing_tol, DAQP takes near-parallel guards for a contradiction.
-    solution, _, flag, _ = daqp.solve(
-        hessian, gradient, rows, upper, lower, primal_tol=_TOLERANCE, sing_tol=1e-14
-    )
-    return solution if flag in _DAQP_SOLVED else None
+        try:
+            return solve(np.eye(size), np.zeros(size), planes, bounds[bounds < _UNBOUNDED])
+        except Exception:  # Each library has its own ways to give up.
+            return None
 
 
-class _Iterative:
-    """A driver for a library that is only asked for a projection, which is then polished."""
-
-    def __call__(
-        self, hessian: Matrix, gradient: Vector, rows: Matrix, lower: Vector, upper: Vector
-    ) -> Vector | None:
-        return _solve_whitened(self._project, hessian, gradient, rows, lower, upper)
-
-    def _project(self, rows: Matrix, lower: Vector, upper: Vector) -> Vector | None:
-        raise NotImplementedError
-
-
-class _Osqp(_Iterative):
+class _Osqp:
     """Keeps one warm workspace for each shape of problem that it has met lately."""
 
     def __init__(self) -> None:
@@ -76,94 +110,11 @@ class _Osqp(_Iterative):
         )  # fmt: skip
         return workspace
 
-    def _project(self, rows: Matrix, lower: Vector, upper: Vector) -> Vector | None:
-        workspace = self._workspace(*rows.shape)
-        workspace.update(Ax=rows.ravel(order="F"), l=lower, u=upper)
+    def __call__(self, normals: Matrix, low: Vector, high: Vector) -> Vector | None:
+        workspace = self._workspace(*normals.shape)
+        workspace.update(Ax=normals.ravel(order="F"), l=low, u=high)
         result = workspace.solve(raise_error=False)
         if "infeasible" in result.info.status or not np.isfinite(result.x).all():
-            workspace.warm_start(x=np.zeros(rows.shape[1]), y=np.zeros(rows.shape[0]))
+            workspace.warm_start(x=np.zeros(normals.shape[1]), y=np.zeros(normals.shape[0]))
             return None
         return result.x
-
-
-class _Qpsolvers(_Iterative):
-    def __init__(self, name: str) -> None:
-        from qpsolvers import solve_qp
-
-        self._name, self._solve_qp = name, solve_qp
-
-    def _project(self, rows: Matrix, lower: Vector, upper: Vector) -> Vector | None:
-        size = rows.shape[1]
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                return self._solve_qp(
-                    np.eye(size), np.zeros(size), *_one_sided(rows, lower, upper), solver=self._name
-                )
-            except Exception:  # Each library has its own ways to give up; the tick reports it.
-                return None
-
-
-def _one_sided(rows: Matrix, lower: Vector, upper: Vector) -> tuple[Matrix, Vector]:
-    bounds = np.concatenate([upper, -lower])
-    finite = bounds < UNBOUNDED
-    return np.vstack([rows, -rows])[finite], bounds[finite]
-
-
-def _solve_whitened(
-    project: Callable[[Matrix, Vector, Vector], Vector | None],
-    hessian: Matrix,
-    gradient: Vector,
-    rows: Matrix,
-    lower: Vector,
-    upper: Vector,
-) -> Vector | None:
-    """Hand an iterative solver the problem's best-conditioned form, then polish its answer.
-
-    That form is: find the point nearest to the origin between planes with unit normals.
-    """
-    whiten = np.linalg.inv(np.linalg.cholesky(hessian)).T
-    free = -whiten @ (gradient @ whiten)
-    rates = rows @ free
-    if np.all((lower <= rates) & (rates <= upper)):
-        return free
-    normals = rows @ whiten
-    lengths = np.linalg.norm(normals, axis=1)
-    normals /= lengths[:, None]
-    low = np.where(lower > -UNBOUNDED, (lower - rates) / lengths, -UNBOUNDED)
-    high = np.where(upper < UNBOUNDED, (upper - rates) / lengths, UNBOUNDED)
-    # Tolerances are absolute, so scale the largest violation to 1.
-    scale = max(low.max(), -high.min())
-    low[low > -UNBOUNDED] /= scale
-    high[high < UNBOUNDED] /= scale
-    guess = project(normals, low, high)
-    # Iterative solvers also call a thin region empty, so that verdict is checked like any other.
-    point = _polish(
-        np.zeros(free.size) if guess is None else guess, *_one_sided(normals, low, high)
-    )
-    if point is None:
-        return None
-    solution = free + whiten @ (scale * point)
-    rates = rows @ solution
-    return solution if np.all((lower - _ACCEPTED <= rates) & (rates <= upper + _ACCEPTED)) else None
-
-
-def _polish(guess: Vector, normals: Matrix, bounds: Vector) -> Vector | None:
-    """The exact nearest point, sought among the planes that `guess` touches or has missed."""
-    touched = normals @ guess > bounds - 1e-4 * (1.0 + np.abs(guess).max())
-    target = np.zeros(guess.size + 1)
-    target[-1] = 1.0
-    for _ in range(_MOST_POLISHING_STEPS):
-        point = np.zeros(guess.size)
-        if touched.any():
-            # Lawson and Hanson's reduction of a least-distance problem.
-            planes = -np.vstack([normals[touched].T, bounds[touched]])
-            forces, gap = nnls(planes, target, maxiter=50 * planes.shape[1])
-            if gap < 1e-9:
-                return None
-            active = np.flatnonzero(touched)[forces > 0.0]
-            point = np.linalg.lstsq(normals[active], bounds[active], rcond=None)[0]
-        broken = normals @ point > bounds
-        if not (broken & ~touched).any():
-            return point
-        touched |= broken
-    return None

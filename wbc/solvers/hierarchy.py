@@ -1,241 +1,200 @@
-"""The lexicographic hierarchy: limits, then the primary task and guards, then the subtasks."""
+"""The strict hierarchy: limits, contact, the primary levels and guards, and last the subtasks."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from wbc.arrays import Matrix, Vector
+from wbc.arrays import Vector
 from wbc.parameters import Parameters, validate
-from wbc.solvers.constraints import constrain_step, is_allowed, take_step
-from wbc.solvers.drivers import UNBOUNDED, Driver, create_driver
-from wbc.solvers.faces import solve_on_face, solve_widened
-from wbc.solvers.null_space import CURVATURE
-from wbc.solvers.problem import Problem
+from wbc.solvers import damping, stages
+from wbc.solvers.active_set import minimise
+from wbc.solvers.drivers import BUILT_IN, create_driver
+from wbc.solvers.program import fix, strain
+from wbc.solvers.singularities import STRAIN_DAMPED, survey, true_strain
+from wbc.solvers.stack import BELOW, Stack
 
-# Widens the constraints around an allowed origin, by more than a QP library's tolerance.
-_ROOM = 2e-11
-_PROXIMAL_WEIGHT = 1e-6
-_MOST_PROXIMAL_STEPS = 8
-_MET = 1e-10
-# A distance between bodies bends this many times more sharply than a frame's position.
-_GUARD_CURVATURE = 10.0
+_GUARD_TIME = 0.01  # s. Faster loops give a guard no more force, so that it does not jerk.
+_MET = 1e-4  # m/s or rad/s. What is left of it is an error of 0.01 mm or mrad.
 
 
-class _LevelFailedError(Exception):
-    pass
+class Hierarchy:
+    """Solves a `Stack`. A lower level never worsens a higher one.
 
+    The primary levels are solved twice. `_aim` asks what geometry allows, and is the only place
+    where a level compromises. `_keep_pace` asks how much of that the joints can do now.
+    """
 
-class HierarchicalSolver:
-    """A strict hierarchy of QPs. A lower level never worsens a higher one, and limits are exact."""
+    name = ""
+    enforces = True  # Whether limits and guards count.
+    repeatable = True  # Whether `run` may be called again in the same tick.
 
     class Options(Parameters):
         damping: NonNegativeFloat = 0.0
-        qp_solver: str = "daqp"
 
     def __init__(self, **options: Any) -> None:
-        self.options = validate(self.Options, options, "solver qp")
+        self.options: Any = validate(self.Options, options, f"solver {self.name}")
         self._damping = self.options.damping
-        self._use(create_driver(self.options.qp_solver))
-        # A library's first solve may import and allocate, which must not happen in a tick.
-        self._driver(np.eye(1), np.zeros(1), np.ones((1, 1)), np.ones(1), np.full(1, 2.0))
+        self._driver = create_driver(getattr(self.options, "qp_solver", BUILT_IN))
 
-    def _use(self, driver: Driver) -> None:
-        self._driver = driver
-        rescues = (solve_on_face, solve_widened)
-        self._attempts: list[Driver] = [driver, *(partial(rescue, driver) for rescue in rescues)]
+    def solve(self, problem: Any) -> Vector:
+        """The velocity for the `problem` that a solver of one's own is given."""
+        return problem.solved_by(self)
 
-    def solve(self, problem: Problem) -> Vector:
-        ideal = problem.unconstrained(self._damping)
-        bound = problem.guard_bound
-        if problem.suspended is not None:
-            bound = np.where(problem.suspended, -np.inf, bound)
-        if is_allowed(ideal, problem.lower, problem.upper, problem.guard_jacobian, bound):
-            return ideal
-        velocity = self._step(problem, ideal, problem.basis, problem.metric(), bound)
-        return self._level_by_level(problem, ideal.copy(), bound) if velocity is None else velocity
-
-    def _level_by_level(self, problem: Problem, ideal: Vector, bound: Vector) -> Vector:
-        """Something must give. Each level keeps what the levels before it achieved."""
-        best = problem.stop()
-        kept = np.full(bound.size, -np.inf)
-        ranks = sorted(set(problem.guard_rank.tolist()))
-        everything = np.eye(best.size)
-        level = "guards"
-        try:
-            for rank in (rank for rank in ranks if rank < 0):
-                best = self._keep_guards(problem, bound, rank, best, everything, kept, ideal)
-
-            level = "primary task"
-            met = None
-            if ranks:  # Otherwise this is the very QP that has just found nothing.
-                met = self._step(problem, ideal, problem.basis, problem.metric(), kept)
-            if met is None:
-                rows = problem.primary_jacobian
-                wanted = rows @ problem.primary_velocity
-                rest = np.zeros(best.size)
-                best = self._least_violation(
-                    problem, rows, wanted, best, everything, kept, rest, exact=True
-                )
-                problem.settle_primary(best)
-                ideal = problem.unconstrained(self._damping)
-            else:
-                best = met
-
-            level = "guards"
-            for rank in (rank for rank in ranks if rank >= 0):
-                best = self._keep_guards(problem, bound, rank, best, problem.basis, kept, ideal)
-
-            level = "subtasks"
-            metric = problem.metric()
-            gradient = metric @ ((best - ideal) @ problem.basis)
-            served = self._step_from_allowed(problem, best, problem.basis, metric, gradient, kept)
-            return problem.calmed(best, served).clip(problem.lower, problem.upper)
-        except _LevelFailedError:
-            problem.failure = (
-                f"{self.options.qp_solver} failed at the level of the {level}. The command keeps "
-                "the limits and serves the levels above."
-            )
-            return best.clip(problem.lower, problem.upper)
-
-    def _keep_guards(
-        self,
-        problem: Problem,
-        bounds: Vector,
-        rank: int,
-        best: Vector,
-        basis: Matrix,
-        kept: Vector,
-        ideal: Vector,
-    ) -> Vector:
-        """Serve the guards of one rank as well as possible, and record in `kept` how well."""
-        members = problem.guard_rank == rank
-        rows, bound = problem.guard_jacobian[members], bounds[members]
-        if np.any(rows @ best < bound - _MET):
-            kept[members] = bound
-            metric = np.eye(basis.shape[1])
-            gradient = (best - ideal) @ basis
-            met = self._step(problem, best, basis, metric, kept, gradient)
-            if met is None:
-                kept[members] = -np.inf
-                near = bound > np.minimum(rows * problem.lower, rows * problem.upper).sum(axis=1)
-                met = self._least_violation(
-                    problem, rows[near], bound[near], best, basis, kept, ideal, exact=False
-                )
-            best = met
-        kept[members] = np.minimum(bound, rows @ best)
-        return best
-
-    def _least_violation(
-        self,
-        problem: Problem,
-        rows: Matrix,
-        least: Vector,
-        best: Vector,
-        basis: Matrix,
-        kept: Vector,
-        rest: Vector,
-        *,
-        exact: bool,
-    ) -> Vector:
-        """Minimise how far `rows @ v` is below `least`, or above it too if `exact`, along `basis`.
-
-        The cost is flat in some directions, so each QP adds a small pull towards the last answer.
-        """
-        count, freedom = rows.shape[0], basis.shape[1]
-        if freedom == 0:
-            return best
-        reduced = rows @ basis
-        most = least if exact else np.inf
-
-        def improve(velocity: Vector, weight: float, anchor: Vector) -> Vector:
-            rates = rows @ velocity
-            pull = weight * ((velocity - anchor) @ basis)
-            if exact:
-                metric = reduced.T @ reduced + weight * np.eye(freedom)
-                gradient = pull + (rates - least) @ reduced
-                return self._step_from_allowed(problem, velocity, basis, metric, gradient, kept)
-            metric = np.diag(np.concatenate([np.full(freedom, weight), np.ones(count)]))
-            gradient = np.concatenate([pull, np.zeros(count)])
-            slacked = (np.hstack([reduced, np.eye(count)]), least - rates)
-            return self._step_from_allowed(
-                problem, velocity, basis, metric, gradient, kept, slacked
-            )
-
-        def violation(velocity: Vector) -> float:
-            rates = rows @ velocity
-            return float(np.linalg.norm(rates - np.clip(rates, least, most)))
-
-        before = np.inf
-        for _ in range(_MOST_PROXIMAL_STEPS):
-            best = improve(best, _PROXIMAL_WEIGHT, best)
-            missing = violation(best)
-            # Chasing an unreachable demand at full speed would overshoot on every tick.
-            damping = CURVATURE * problem.dt * missing * (1.0 if exact else _GUARD_CURVATURE)
-            if damping > _PROXIMAL_WEIGHT:
-                return improve(best, damping, rest)
-            if before - missing < _MET:
-                break
-            before = missing
-        return best
-
-    def _step_from_allowed(
-        self,
-        problem: Problem,
-        origin: Vector,
-        basis: Matrix,
-        metric: Matrix,
-        gradient: Vector,
-        kept: Vector,
-        slacked: tuple[Matrix, Vector] | None = None,
-    ) -> Vector:
-        """As `_step`, from an origin that is allowed, so that finding nothing is a failure."""
-        kept = np.minimum(kept, problem.guard_jacobian @ origin)
-        for driver in self._attempts:
-            velocity = self._step(problem, origin, basis, metric, kept, gradient, slacked, driver)
-            if velocity is not None:
-                return velocity
-        raise _LevelFailedError
-
-    def _step(
-        self,
-        problem: Problem,
-        origin: Vector,
-        basis: Matrix,
-        metric: Matrix,
-        bound: Vector,
-        gradient: Vector | None = None,
-        slacked: tuple[Matrix, Vector] | None = None,
-        driver: Driver | None = None,
-    ) -> Vector | None:
-        """One QP: the cheapest allowed `origin + basis z`, or None.
-
-        `slacked` adds the constraints `rows [z, slack] >= least`, over extra variables.
-        """
-        lower, upper = problem.lower, problem.upper
-        dofs, freedom = basis.shape
-        capacity = dofs + bound.size
-        rows, low, high = np.empty((capacity, freedom)), np.empty(capacity), np.empty(capacity)
-        count = constrain_step(
-            origin, basis, lower, upper, problem.guard_jacobian, bound, _ROOM, rows, low, high
+    def run(self, stack: Stack) -> None:
+        """Leave the answer in `stack.velocity`. The stack must have just been factored."""
+        program, demands, stack.trouble = stack.program, stack.demands, None
+        if stack.is_met:
+            self._serve_subtasks(stack)
+        stack.ideal[:], first, end = (
+            program.x * stack.is_met,
+            stack.guarded.start,
+            stack.guarded.stop,
         )
-        if count < 0:
-            return None
-        rows, low, high = rows[:count], low[:count], high[:count]
-        if slacked is not None:
-            extra, least = slacked
-            rows = np.vstack([np.hstack([rows, np.zeros((count, least.size))]), extra])
-            low = np.concatenate([low, least])
-            high = np.concatenate([high, np.full(least.size, UNBOUNDED)])
-        if gradient is None:
-            gradient = np.zeros(freedom)
-        step: Any
-        if low.size:
-            step = (driver or self._driver)(metric, gradient, rows, low, high)
-        else:
-            step = -np.linalg.solve(metric, gradient)
-        velocity = np.empty(dofs)
-        if step is None or not take_step(origin, basis, step, lower, upper, velocity):
-            return None
-        return velocity
+        if stack.is_gentle and (
+            not self.enforces or stages.is_allowed(program, demands, first, end)
+        ):
+            _remember(stack, -1)
+            return
+        paces = [1.0] * len(stack.levels) if stack.is_gentle else survey(stack)
+        self._keep_pace(stack, self._aim(stack, paces))
+        self._guard(stack, BELOW, demands.wanted)
+        self._serve_subtasks(stack)
+        _remember(stack, -1)
+        if self.enforces:
+            np.clip(stack.velocity, demands.lower, demands.upper, out=stack.velocity)
+
+    def _aim(self, stack: Stack, paces: list[float]) -> Vector:
+        """The primary levels' velocity, if the joints could take on any speed at once."""
+        program, demands = stack.program, stack.demands
+        stages.begin(program, demands.lower_wall, demands.upper_wall, self.enforces, stack.dofs)
+        for level, (rows, pace) in enumerate(zip(stack.levels, paces, strict=True)):
+            self._guard(stack, level, demands.wall)
+            self._meet(stack, level, pace * stack.pace)
+            if stack.trouble is None or stack.trouble[0] == "slowed":
+                stack.trouble = _trouble(stack, level, pace) or stack.trouble
+            fix(program, rows.start, rows.stop, stack.tolerance)
+        return program.x.copy()
+
+    def _meet(self, stack: Stack, level: int, pace: float) -> None:
+        """Least squares, damped only by as much as keeps a step within what the rows describe.
+
+        That damping is the rows' curvature times their forces, as in Newton's method. It is why a
+        level that cannot be met comes to rest.
+        """
+        program, rows, time = stack.program, stack.levels[level], stack.trust_time
+        stages.seek_level(program, stack.demands, rows.start, rows.stop, pace)
+        self._minimise(stack)
+        bent = true_strain(stack, program.force[stack.primary], stack.velocity, strain(program))
+        memory, time = stack.memory, time * max(1.0 - STRAIN_DAMPED / (bent + 1e-300), 0.0)
+        if stack.trouble is None or stack.trouble[0] == "slowed":
+            memory.load[level] = 0.0  # Only a level above that is stuck makes the free axes turn.
+        if time == 0.0 and not memory.load[level].any():
+            memory.friction[level] = memory.grip[level] = 0.0
+            memory.motion[level] = program.x
+            return
+        stages.guess_load(program, rows.start, rows.stop)
+        for _ in range(2):
+            damping.damp_level(program, time, memory, level)
+            self._minimise(stack)
+            strain(program)
+        damping.note_load(program, time, np.inf, memory, level)
+        damping.rub(program, *damping.PRIMARY_WORTH, stack.dt, memory, level)
+
+    def _keep_pace(self, stack: Stack, aim: Vector) -> None:
+        """Do as much of `aim` as speed, acceleration and braking allow, and nothing else."""
+        program, demands, edges = stack.program, stack.demands, stack.edges.copy()
+        # A guard that had to give way to geometry is not asked again for more.
+        low = program.low[: demands.wall.size]
+        bounds = np.where(low < demands.wall, np.minimum(low, demands.wanted), demands.wanted)
+        speed = stages.draw_lines(program, demands, stack.edges, stack.lines.start, aim, edges)
+        stages.begin(program, demands.lower, demands.upper, self.enforces, program.x.size)
+        stages.start_at(program, stack.dofs, aim, speed)
+        for level in range(len(stack.levels)):
+            self._guard(stack, level, bounds, learns=False)
+            if stages.seek_line(program, edges[level], edges[level + 1]):
+                self._minimise(stack)
+            fix(program, edges[level], edges[level + 1], stack.tolerance)
+        for level, rows in enumerate(stack.levels):
+            shares = stack.dofs + 2 * level
+            if stages.seek_shares(program, shares, speed):
+                self._minimise(stack)
+            unmet, culprit, missing = stages.lag(program, rows.start, rows.stop, aim, stack.dofs)
+            if missing > _MET and stack.trouble is None:
+                stack.trouble = "slowed", unmet, culprit
+            fix(program, shares, shares + 2, stack.tolerance)
+
+    def _guard(self, stack: Stack, level: int, bounds: Vector, learns: bool = True) -> None:
+        """Keep the guards that rank just above `level`, rank by rank, as far as each can be."""
+        program, time = stack.program, max(stack.trust_time, _GUARD_TIME)
+        ranks = enumerate(stack.guards if self.enforces else (), len(stack.levels))
+        chosen = [(rows, rank) for rank, (rows, above) in ranks if above == level]
+        if level != BELOW and not stack.is_gentle:
+            chosen.append((stack.folds[level], -2))
+        for rows, rank in chosen:
+            if stages.seek_bounds(
+                program, stack.demands, bounds, rows.start, rows.stop, time, level == 0
+            ):
+                damping.damp_spare(program, stack.ease, stack.memory, rank)
+                self._minimise(stack)
+                if learns:
+                    _remember(stack, rank)
+                stages.keep_bounds(program, rows.start, rows.stop)
+            elif learns:
+                stack.memory.friction[rank] = stack.memory.motion[rank] = stack.memory.grip[
+                    rank
+                ] = 0.0
+
+    def _serve_subtasks(self, stack: Stack) -> None:
+        """When a subtask that shaped the command goes, the jump is added back, and fades."""
+        program = stack.program
+        damping.damp_spare(program, stack.ease, stack.memory, -1)
+        stack.law(stack, self._damping)
+        if stack.fading is not None and stack.will_fade:
+            self._minimise(stack)
+            stack.fading -= program.x - program.origin
+            stack.will_fade = False
+        if stack.fading is not None:
+            stages.shift(program, stack.fade_share * stack.fading)
+        self._minimise(stack)
+
+    def _minimise(self, stack: Stack) -> None:
+        if self._driver is not None:
+            self._driver(stack.program)
+        if not minimise(stack.program):
+            stack.failure = "A level's solve did not converge. It keeps all that ranks above it."
+
+
+def _trouble(stack: Stack, level: int, pace: float) -> tuple[str, int, int] | None:
+    """Why a level that has just been solved falls short, if it does."""
+    rows, fold = stack.levels[level], stack.folds[level].start
+    unmet, culprit, missing, asked = stages.shortfall(stack.program, rows.start, rows.stop)
+    if missing <= _MET * pace:
+        return ("slowed", unmet, fold) if pace < 1.0 else None
+    if culprit >= 0 and not stack.folds[0].start <= culprit < stack.folds[-1].stop:
+        return "blocked", unmet, culprit
+    if not stack.is_met:
+        return "unreachable" if missing > asked / 2 else "slowed", unmet, culprit
+    is_stuck = stack.patience > 0.5 or stack.memory.grip[level] > 0.0
+    return "unreachable" if is_stuck and missing > asked / 2 else "slowed", unmet, fold
+
+
+def _remember(stack: Stack, rank: int) -> None:
+    damping.note_load(stack.program, stack.trust_time, damping.MOST_DAMPING, stack.memory, rank)
+    damping.rub(stack.program, *damping.SPARE_WORTH, stack.dt, stack.memory, rank)
+
+
+class HierarchicalSolver(Hierarchy):
+    """A strict hierarchy of QPs. A lower level never worsens a higher one, and limits are exact."""
+
+    name = "qp"
+
+    class Options(Hierarchy.Options):
+        qp_solver: str = BUILT_IN
+
+
+class AnalyticSolver(Hierarchy):
+    """The null-space law, bounded near singularities. It enforces no limit and no guard."""
+
+    name = "analytic"
+    enforces = False

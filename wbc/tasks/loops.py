@@ -35,6 +35,7 @@ class ClosedLoop(Task):
     """
 
     loop: str
+    side_effect_free = True
 
     def setup(self, state: State) -> Sequence[Row]:
         # Every change of a controller's rows calls this, and the sampling need not be repeated.

@@ -1,39 +1,41 @@
 """A controller's tasks by name and rank."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import copy
 from numbers import Integral
 from typing import Any
 
 from wbc.errors import WbcError, look_up
 from wbc.robot.robot import Robot
+from wbc.tasks.loops import loop_tasks
 from wbc.tasks.task import Task, plugin_name, robots_using
 
 
 class Roster:
     """Gives each task a unique name. A change returns a new roster, so it can be undone."""
 
-    def __init__(
-        self, robot: Robot, primary: Task | Iterable[Task], subtasks: Task | Iterable[Task]
-    ) -> None:
+    def __init__(self, robot: Robot, primary: Any, subtasks: Task | Iterable[Task]) -> None:
         self._robot = robot
-        self.primary: dict[str, Task] = {}
-        self.subtasks: dict[str, Task] = {}
-        groups = [(self.primary, _listed(primary)), (self.subtasks, _listed(subtasks))]
-        reserved = {task.name for _, tasks in groups for task in tasks}
+        groups = [loop_tasks(robot), *_levels(primary), _listed(subtasks)]
+        reserved = {task.name for tasks in groups for task in tasks}
         taken: dict[str, Task] = {}
-        for named, tasks in groups:
+        named: list[dict[str, Task]] = [{} for _ in groups]
+        for group, tasks in zip(named, groups, strict=True):
             for task in tasks:
                 name = self._name_for(task, taken, reserved)
-                named[name] = taken[name] = task
+                group[name] = taken[name] = task
+        # A robot's closed loops are a level above all others.
+        self.levels, self.subtasks = [*filter(None, named[:-1])], named[-1]
+        self.primary = {name: task for level in named[1:-1] for name, task in level.items()}
+        self._fixed = named[0] | self.primary
 
     def named(self, name: str) -> Task:
-        tasks = self.primary | self.subtasks
+        tasks = self._fixed | self.subtasks
         return tasks[look_up(name, tasks, "task")]
 
     def adding(self, task: Task, rank: int | None) -> "Roster":
         (task,) = _listed([task])
-        name = self._name_for(task, self.primary | self.subtasks, set())
+        name = self._name_for(task, self._fixed | self.subtasks, set())
         return self._inserting(name, task, len(self.subtasks) if rank is None else rank)
 
     def removing(self, task: Task | str) -> "Roster":
@@ -83,8 +85,18 @@ class Roster:
         return name
 
 
+def _levels(primary: Any) -> list[list[Task]]:
+    """A flat list is one level. Once it holds a list, each of its entries is a level."""
+    entries = list(primary) if _is_list(primary) else [] if primary is None else [primary]
+    return [*map(_listed, entries)] if any(map(_is_list, entries)) else [_listed(entries)]
+
+
+def _is_list(given: Any) -> bool:
+    return isinstance(given, Iterable) and not isinstance(given, str | Task | Mapping)
+
+
 def _listed(tasks: Any) -> list[Task]:
-    listed = list(tasks) if isinstance(tasks, Iterable) and not isinstance(tasks, str) else [tasks]
+    listed = list(tasks) if _is_list(tasks) else [tasks]
     if tasks is None:
         return []
     for task in listed:

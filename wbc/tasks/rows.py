@@ -21,13 +21,15 @@ class Row:
     - "push": as "rate", but zero means "I need nothing".
 
     A constant `jacobian` (length nv) given here need not be written on each tick. `unit` is the
-    unit of `value`, for plots.
+    unit of `value`, for plots. A margin or guard with `contact` is a distance in metres less
+    `rows.clearance`, and keeping that distance above zero outranks every task.
     """
 
     name: str = ""
     kind: Kind = "goal"
     unit: str = ""
     jacobian: Any = None
+    contact: bool = False
 
 
 class Rows:
@@ -35,15 +37,22 @@ class Rows:
 
     `value` and `drift` have one entry per row, and `jacobian` is rows x nv. `drift` is how fast
     the world alone changes the value, per second: a moving target or obstacle. They start at zero
-    and keep their contents between ticks. Assigning to one copies into it.
+    and keep their contents between ticks. Assigning to one copies into it. `clearance` (m) is for
+    rows with `contact`.
     """
 
-    __slots__ = ("drift", "jacobian", "value")
+    __slots__ = ("clearance", "drift", "jacobian", "value")
     jacobian: Matrix
     value: Vector
     drift: Vector
+    clearance: Vector
 
-    def __init__(self, jacobian: Matrix, value: Vector, drift: Vector) -> None:
+    def __init__(
+        self, jacobian: Matrix, value: Vector, drift: Vector, clearance: Vector | None = None
+    ) -> None:
+        object.__setattr__(
+            self, "clearance", np.zeros(len(value)) if clearance is None else clearance
+        )
         object.__setattr__(self, "jacobian", jacobian)
         object.__setattr__(self, "value", value)
         object.__setattr__(self, "drift", drift)

@@ -55,6 +55,11 @@ class State:
         self._kinematics = partial(pin.computeJointJacobians, model, self.data, self.q)
         self.update(self.q.copy())
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self) and name not in ("time", "dt") and value is not vars(self)[name]:
+            raise AttributeError(f"state.{name} cannot be replaced: the tasks hold on to it.")
+        vars(self)[name] = value
+
     def update(self, q: Any) -> None:
         """Move to configuration `q` (nq). A refused `q` changes nothing."""
         try:

@@ -12,11 +12,29 @@ from wbc.tasks.state import State
 from wbc.tasks.task import Task, plugin_name, watch
 
 KINDS: tuple[str, ...] = get_args(Kind)
-# The columns of `RowTable.tuning`.
-KIND, OWNER, GAIN, MAX_SPEED, SLOPE, RANGE, ACTIVATION, GUARD_RATE = range(8)
 _PRIMARY_DEFAULTS = {"gain": 10.0, "max_speed": 1.5}
 _SUBTASK_DEFAULTS = {"gain": 2.0, "max_speed": 0.5}
-_TUNED = ("gain", "max_speed", "status_slope", "status_range", "activation", "guard_rate")
+
+
+class Tuning(NamedTuple):
+    """The parameters that every task has, with one entry for each row of the table."""
+
+    gain: Vector
+    max_speed: Vector
+    status_slope: Vector
+    status_range: Vector
+    activation: Vector
+    guard_rate: Vector
+    level_weight: Vector
+
+
+class Buffers(NamedTuple):
+    """What the tasks write. Each task's `Rows` is a slice of these."""
+
+    jacobian: Matrix
+    value: Vector
+    drift: Vector
+    clearance: Vector
 
 
 class Entry(NamedTuple):
@@ -27,65 +45,67 @@ class Entry(NamedTuple):
     key: str | int
     task: Task
     row: Row
-    is_primary: bool
+    level: int | None  # Of a primary task.
 
 
 class RowTable:
-    """Every row of every enabled task, primary first, then by priority."""
+    """Every row of every enabled task, the primary levels first, then by priority."""
 
-    def __init__(self, state: State, primary: dict[str, Task], subtasks: dict[str, Task]) -> None:
+    def __init__(
+        self, state: State, levels: Sequence[dict[str, Task]], subtasks: dict[str, Task]
+    ) -> None:
         self.stale = False
         self.revision = state.obstacles.revision
-        self.state = state
+        self.state, self.levels = state, max(len(levels), 1)
         self.entries: list[Entry] = []
         spans: dict[str, tuple[Task, slice]] = {}
-        tuning: list[Matrix] = [np.zeros((0, 8))]
-        for owner, task in (primary | subtasks).items():
+        tuning: list[Matrix] = [np.zeros((len(Tuning._fields), 0))]
+        groups = [*enumerate(levels), (None, subtasks)]
+        for level, owner, task in [(n, *named) for n, tasks in groups for named in tasks.items()]:
             rows = _declared_rows(owner, task, state) if task.enabled else []
             start = len(self.entries)
             for index, name in enumerate(_row_names(owner, task, rows)):
                 row = rows[index]
-                self.entries.append(
-                    Entry(name, owner, row.name or index, task, row, owner in primary)
-                )
+                self.entries.append(Entry(name, owner, row.name or index, task, row, level))
             if rows:
                 spans[owner] = (task, slice(start, len(self.entries)))
-                tuning.append(_tuning(owner, task, rows, len(spans), owner in primary))
-        self.tuning: Matrix = np.vstack(tuning)
-        self.jacobian: Matrix = np.zeros((len(self.entries), state.robot.nv))
-        self.value: Vector = np.zeros(len(self.entries))
-        self.drift: Vector = np.zeros(len(self.entries))
+                tuning.append(_tuning(owner, task, rows, level is not None))
+        self.tuning = Tuning(*np.hstack(tuning))
+        count = len(self.entries)
+        self.buffers = Buffers(np.zeros((count, state.robot.nv)), *np.zeros((3, count)))
+        self.jacobian, self.value, self.drift, _ = self.buffers
         self.clear()
         self.tasks = {
-            owner: (task, Rows(self.jacobian[span], self.value[span], self.drift[span]))
+            owner: (task, Rows(*(buffer[span] for buffer in self.buffers)))
             for owner, (task, span) in spans.items()
         }
         self._updates = [(task.update, rows) for task, rows in self.tasks.values()]
-        for task in (primary | subtasks).values():
-            watch(task, self)
+        for _, tasks in groups:
+            for task in tasks.values():
+                watch(task, self)
 
     def select(self, kinds: Sequence[str], primary: bool | None = None) -> Indices:
         """The rows of these kinds: the primary ones, the others, or all."""
         chosen = [
             index
             for index, entry in enumerate(self.entries)
-            if entry.row.kind in kinds and primary in (None, entry.is_primary)
+            if entry.row.kind in kinds and primary in (None, entry.level is not None)
         ]
         return np.array(chosen, dtype=np.int64)
 
     def clear(self) -> None:
         """Put every buffer back as `setup` declared it."""
-        self.jacobian[:] = self.value[:] = self.drift[:] = 0.0
+        self.jacobian[:] = self.value[:] = self.drift[:] = self.buffers.clearance[:] = 0.0
         for index, entry in enumerate(self.entries):
             if entry.row.jacobian is not None:
                 what = f"The constant Jacobian of {entry.name!r}"
                 self.jacobian[index] = as_array(entry.row.jacobian, self.jacobian.shape[1:], what)
 
-    def update(self) -> None:
-        """Have every task write its rows for the current state."""
+    def update(self, only: Sequence[tuple[Any, Rows]] | None = None) -> None:
+        """Have every task, or `only` these updates, write its rows for the current state."""
         state = self.state
         try:
-            for update, rows in self._updates:
+            for update, rows in self._updates if only is None else only:
                 update(state, rows)
         except Exception as error:
             owner = next(name for name, (_, own) in self.tasks.items() if own is rows)
@@ -95,7 +115,7 @@ class RowTable:
     def refuse(self, index: int) -> TaskError:
         """The error for a row that holds an unusable number."""
         entry = self.entries[index]
-        buffers = {"value": self.value, "drift": self.drift, "jacobian": self.jacobian}
+        buffers = self.buffers._asdict()
         part = max(
             buffers, key=lambda name: np.abs(np.nan_to_num(buffers[name][index], nan=np.inf)).max()
         )
@@ -117,9 +137,9 @@ def task_failure(owner: str, method: str, error: Exception) -> TaskError:
 def evaluate(task: Task, state: State) -> tuple[list[Row], Rows]:
     """Set a task up and update it once, outside any controller."""
     name = task.name or plugin_name(type(task))
-    table = RowTable(state, {}, {name: task})
+    table = RowTable(state, [], {name: task})
     table.update()
-    return [entry.row for entry in table.entries], Rows(table.jacobian, table.value, table.drift)
+    return [entry.row for entry in table.entries], Rows(*table.buffers)
 
 
 def _declared_rows(owner: str, task: Task, state: State) -> list[Row]:
@@ -151,20 +171,18 @@ def _row_names(owner: str, task: Task, rows: list[Row]) -> list[str]:
     return names
 
 
-def _tuning(owner: str, task: Task, rows: list[Row], number: int, is_primary: bool) -> Matrix:
-    tuning = np.zeros((len(rows), 8))
-    tuning[:, KIND] = [KINDS.index(row.kind) for row in rows]
-    tuning[:, OWNER] = number
+def _tuning(owner: str, task: Task, rows: list[Row], is_primary: bool) -> Matrix:
+    tuning = np.zeros((len(Tuning._fields), len(rows)))
     scheduled = [index for index, row in enumerate(rows) if row.kind != "guard"]
-    for column, field in enumerate(_TUNED, GAIN):
+    for column, field in zip(tuning, Tuning._fields, strict=True):
         value = getattr(task, field)
         if value is None:
             value = (_PRIMARY_DEFAULTS if is_primary else _SUBTASK_DEFAULTS)[field]
         if not isinstance(value, list) or len(value) == len(rows):
-            tuning[:, column] = value
+            column[:] = value
         elif value and len(value) == len(scheduled):
-            tuning[:, column] = value[-1]
-            tuning[scheduled, column] = value
+            column[:] = value[-1]
+            column[scheduled] = value
         else:
             error = ParameterError(
                 f"{owner}: {field} has {len(value)} entries for {len(scheduled) or len(rows)} "

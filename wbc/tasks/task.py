@@ -68,7 +68,9 @@ class Task:
       (on the whole task), 0.5 as subtask (on each row).
     - status_slope*, status_range*: k (s per unit) and d (units per second) of the status.
     - activation*: the margin, in the row's unit, below which a margin row asks for more.
-    - guard: whether `qp` protects the task's margins; "above_primary" ranks them first.
+    - level_weight*: multiplies the squared error, among the primary tasks of one level.
+    - guard: whether `qp` protects the task's margins. They rank below the primary tasks, and
+      contact above them. "above_primary" and "below_primary" put both on that side.
     - guard_rate*: k, in 1/s, of the barrier `dh/dt >= -k h`.
     - enabled: a disabled task is not evaluated, and gives up its slots.
     """
@@ -79,7 +81,8 @@ class Task:
     status_slope: PositiveFloat | list[PositiveFloat] = 100.0
     status_range: NonNegativeFloat | list[NonNegativeFloat] = 0.05
     activation: PositiveFloat | list[PositiveFloat] = 0.2
-    guard: bool | Literal["above_primary"] = True
+    level_weight: PositiveFloat | list[PositiveFloat] = 1.0
+    guard: bool | Literal["above_primary", "below_primary"] = True
     guard_rate: PositiveFloat | list[PositiveFloat] = 5.0
     enabled: bool = True
 
@@ -87,6 +90,8 @@ class Task:
     """The kind of the single row that the default `setup` declares."""
     live: ClassVar[tuple[str, ...]] = ()
     """Parameters that `update` reads afresh. Setting any other one runs `setup` again."""
+    side_effect_free: ClassVar[bool] = False
+    """Whether `update` may also be called for poses that the robot is not in, within a tick."""
     example: ClassVar[dict[str, Any]] = {}
     """Parameters with which `wbc check` tries the task on the bundled mobile-ur16e."""
     _plugin_name: ClassVar[str] = ""
@@ -150,6 +155,14 @@ class Task:
 def plugin_name(task_class: type[Task]) -> str:
     """The name that a class was registered under, or else its own."""
     return vars(task_class).get("_plugin_name") or task_class.__name__
+
+
+def may_rehearse(task: Task) -> bool:
+    """Whether the class that wrote the task's `update`, or one below, is `side_effect_free`."""
+    for base in (task, *type(task).__mro__):
+        if "side_effect_free" in vars(base) or "update" in vars(base):
+            return vars(base).get("side_effect_free") is True
+    return False
 
 
 def _read_in_full(task: Task, field: str, value: Any, check: Check) -> Any:

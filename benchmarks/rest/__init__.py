@@ -1,0 +1,1 @@
+"""Random still scenes: nothing touches, nothing chatters, and the robot comes to rest."""

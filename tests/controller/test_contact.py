@@ -1,0 +1,118 @@
+"""Contact outranks every task. The judge measures with coal alone."""
+
+import numpy as np
+import pytest
+
+import wbc
+from tests.controller.rig import PANDA_HOME, SERVING, drive, frame, load, panda, places, target
+from wbc.collision.contact import ContactJudge
+
+BALL = {"type": "sphere", "radius": 0.1}
+OVER_THE_TABLE = {
+    "shoulder_lift_joint": -1.4,
+    "elbow_joint": 1.4,
+    "wrist_1_joint": -1.57,
+    "wrist_2_joint": -1.57,
+}
+RATES = pytest.mark.parametrize("dt", [0.001, 0.01, 0.05])
+LIMITS = pytest.mark.parametrize("limit", [None, 2.0])
+
+
+def nearest(controller, path, self_collision=True):
+    judge = ContactJudge(controller.robot, controller.obstacles, self_collision)
+    return np.array([judge.distances(q).min() for q in path])
+
+
+def towards_a_table(depth, limit=None, **avoidance):
+    robot = load("ur16e")
+    q = robot.configuration(OVER_THE_TABLE)
+    tool = places(robot, q, "tool0")[0]
+    reach = frame("pose", "tool0", target=tool - [0, 0, 0.2 + depth], max_speed=5)
+    avoid = wbc.create_task("obstacle", **avoidance)
+    controller = wbc.Controller(robot, reach, avoid, acceleration_limit=limit)
+    controller.obstacles.add(
+        "table", {"type": "box", "size": [0.4, 0.8, 0.001]}, tool - [0, 0, 0.2005]
+    )
+    return controller, q
+
+
+@RATES
+@LIMITS
+def test_a_tool_stops_at_a_thin_table_and_says_why(limit, dt):
+    controller, q = towards_a_table(0.2, limit)
+    path, v, commands = drive(controller, q, 4.0, dt)
+    gaps = nearest(controller, path)
+    assert 0.0 < gaps.min() <= gaps[-1] < 0.005
+    assert commands[-1].reason == "blocked: wrist_3_link/table"
+    assert all(command.ok for command in commands)
+    assert np.abs(v[-1]).max() < 0.01
+
+
+def test_the_clearance_yields_to_the_primary_task_and_the_old_rank_can_be_had():
+    inside, q = towards_a_table(-0.035)
+    commands = drive(inside, q, 2.0)[2]
+    assert commands[-1].primary_error < 1e-5
+    assert commands[-1].outcome == "tracking"
+    assert "obstacle.wrist_3_link/table" in commands[-1].yielded
+    through, q = towards_a_table(0.1, guard="below_primary")
+    assert nearest(through, drive(through, q, 2.0)[0]).min() < 0.0
+
+
+@RATES
+@LIMITS
+def test_an_arm_does_not_reach_into_itself(limit, dt):
+    reach = frame("position", "panda_hand_tcp", target=[0, 0, 0.25], max_speed=5)
+    avoid = wbc.create_task("self_collision")
+    controller = wbc.Controller(panda(), reach, avoid, acceleration_limit=limit)
+    path, _, commands = drive(controller, PANDA_HOME, 3.0, dt)
+    assert 0.0 < nearest(controller, path).min() < 0.01
+    assert commands[-1].outcome == "blocked"
+
+
+@RATES
+@LIMITS
+def test_a_base_does_not_drive_into_a_wall(limit, dt):
+    robot = load("mobile-ur16e")
+    going = [target("base_x", -3.0, max_speed=9), target("base_yaw", 0.6)]
+    controller = wbc.Controller(
+        robot, going, wbc.create_task("base_avoidance"), acceleration_limit=limit
+    )
+    controller.obstacles.add("wall", {"type": "box", "size": [0.01, 9, 0.3]}, [-1.5, 0, 0.15])
+    path = drive(controller, robot.configuration(SERVING), 4.0, dt)[0]
+    assert 0.0 < nearest(controller, path).min() < 0.06
+
+
+def test_a_robot_too_fast_to_brake_stops_anyway_and_reports_it():
+    controller, q = towards_a_table(0.2, limit=0.5)
+    controller.reset([0, 1.0, 0, 0, 0, 0])
+    path, _, commands = drive(controller, q, 1.0)
+    assert nearest(controller, path).min() > 0.0
+    assert "failed: exceeds shoulder_lift_joint acceleration" in {c.reason[:48] for c in commands}
+
+
+@pytest.mark.parametrize("told", [False, True])
+def test_a_cornered_robot_never_closes_the_gap_itself(told):
+    controller, q = towards_a_table(0.1)
+    controller.obstacles.add("ball", BALL, [0, 0, 9])
+    judge, above = (
+        ContactJudge(controller.robot, controller.obstacles),
+        places(controller.robot, q, "tool0")[0],
+    )
+    for time in np.arange(0, 2.5, 0.01):
+        controller.obstacles.move(
+            "ball", above + np.array([0, 0, 0.5 - 0.3 * time]), velocity=[0, 0, -0.3 * told]
+        )
+        before = judge.distances(q)
+        q = controller.robot.integrate(q, controller.step(q, 0.01).velocity, 0.01)
+        assert np.all((judge.distances(q) > 0.0) | (before <= 0.0))
+
+
+@pytest.mark.parametrize("guard", [True, "above_primary"])
+def test_a_pair_that_cannot_be_mended_weakens_no_other(guard):
+    paths = []
+    for is_stuck in (False, True):
+        controller, q = towards_a_table(0.2, guard=guard)
+        if is_stuck:
+            controller.obstacles.add("collar", {"type": "sphere", "radius": 0.02}, [0, 0, 0.12])
+        paths.append(drive(controller, q, 2.0, 0.02)[0])
+    assert paths[1] == pytest.approx(paths[0], abs=1e-3)

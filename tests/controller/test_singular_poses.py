@@ -1,0 +1,122 @@
+import numpy as np
+import pytest
+
+import wbc
+from tests.controller.rig import (
+    FEET,
+    PANDA_HOME,
+    SERVING,
+    chain,
+    drive,
+    frame,
+    g1,
+    load,
+    panda,
+    places,
+    strays,
+    target,
+)  # fmt: skip
+
+UPRIGHT = {"shoulder_lift_joint": -np.pi / 2, "wrist_1_joint": -np.pi / 2}
+STARTS = {
+    "upright": lambda: (load("ur16e"), load("ur16e").configuration(UPRIGHT), "tool0", "pose", [0, 0, -0.2]),
+    "level": lambda: (load("ur16e"), np.zeros(6), "tool0", "pose", [-0.2, 0, 0]),
+    "finger": lambda: (chain((0.02, 0.02, 0.01)), np.zeros(4), "tip", "position", [-0.01, 0, 0]),
+    "two links": lambda: (chain((0.5, 0.4)), np.zeros(3), "tip", "position", [-0.3, 0, 0]),
+}  # fmt: skip
+# The joint that straightens at full reach, and where.
+REACHES = {
+    "ur16e": lambda: (load("ur16e"), load("ur16e").configuration(SERVING), "tool0", "pose", 2, 0.0, 0.7),
+    "panda": lambda: (panda(), PANDA_HOME, "panda_hand_tcp", "pose", 3, -0.467, 0.7),
+    "finger": lambda: (chain((0.03, 0.02)), np.array([0, -0.5, 1.4]), "tip", "position", 2, 0.0, 0.03),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("dt", [0.001, 0.01, 0.05])
+@pytest.mark.parametrize("limit", [None, 5.0])
+@pytest.mark.parametrize("start", STARTS)
+def test_a_singular_start_is_left(start, limit, dt):
+    robot, q, tip, kind, step = STARTS[start]()
+    task = frame(kind, tip, target=places(robot, q, tip)[0] + step)
+    commands = drive(wbc.Controller(robot, task, acceleration_limit=limit), q, 5.0, dt)[2]
+    assert commands[-1].primary_error < 1e-4
+    assert all(command.ok for command in commands)
+
+
+@pytest.mark.parametrize("start", STARTS)
+def test_a_singular_pose_can_be_held_and_returned_to(start):
+    robot, q, tip, kind, step = STARTS[start]()
+    task = frame(kind, tip)
+    controller = wbc.Controller(robot, task)
+    assert np.abs(drive(controller, q, 0.5)[1]).max() < 1e-6
+    task.target = places(robot, q, tip)[0] + step
+    away = drive(controller, q, 2.0)[0][-1]
+    task.target = places(robot, q, tip)[0]
+    assert drive(controller, away, 4.0)[2][-1].primary_error < 1e-4
+
+
+@pytest.mark.parametrize("dt", [0.002, 1 / 30])
+@pytest.mark.parametrize("limit", [None, 15.0])
+@pytest.mark.parametrize("posture", [False, True])
+@pytest.mark.parametrize("arm", REACHES)
+def test_full_reach_is_calm_unflipped_and_soon_forgotten(arm, posture, limit, dt):
+    robot, q, tip, kind, elbow, straight, far = REACHES[arm]()
+    home, task = places(robot, q, tip)[0], frame(kind, tip)
+    subtasks = [wbc.create_task("posture")] * posture
+    controller = wbc.Controller(robot, task, subtasks, acceleration_limit=limit)
+
+    def out_round_and_back(time):
+        times = [0, 2, 3, 6, 8]
+        task.target = home + far * np.array(
+            [
+                np.interp(time, times, [0, 1, 1, 1, 0]),
+                0,
+                np.interp(time, times, [0, 0, 0.3, 0.3, 0]),
+            ]
+        )
+
+    path, v, commands = drive(controller, q, 9.0, dt, out_round_and_back)
+    # Braking under a limit takes a quarter of a second by itself, even without a singularity.
+    resting, late = slice(round(5.5 / dt), round(6 / dt)), round((8.75 if limit else 8.5) / dt)
+    assert np.abs(v[resting]).max() < 0.01
+    assert {command.outcome for command in commands[resting]} == {"unreachable"}
+    assert np.all((path[:, elbow] - straight) * (q[elbow] - straight) > 0.0)
+    assert max(command.primary_error for command in commands[late:]) < 0.005 * far
+
+
+@pytest.mark.parametrize("dt", [0.002, 0.02])
+@pytest.mark.parametrize("limit", [None, 10.0])
+def test_straight_knees_bend_forwards_with_the_feet_planted(limit, dt):
+    robot, q = g1(knees=0.0)
+    tasks = [frame("pose", foot) for foot in FEET] + [frame("pose", "pelvis", target=[0, 0, 0.64])]
+    path, _, commands = drive(wbc.Controller(robot, tasks, acceleration_limit=limit), q, 3.0, dt)
+    assert max(strays(robot, path, foot) for foot in FEET) < 0.005
+    assert commands[-1].primary_error < 1e-4
+
+
+def test_a_wrist_passes_through_straight():
+    robot = load("ur16e")
+    state, q = wbc.State(robot), robot.configuration(SERVING | {"wrist_2_joint": 0.4})
+    task = frame("pose", "tool0")
+
+    def follow(time):
+        state.update(q - 0.4 * time * np.eye(6)[4])
+        task.target = np.block(
+            [[state.rotation("tool0"), state.position("tool0")[:, None]], [0, 0, 0, 1]]
+        )
+
+    path, v, _ = drive(wbc.Controller(robot, task), q, 2.0, 0.004, follow)
+    assert path[-1] == pytest.approx(q - 0.76 * np.eye(6)[4], abs=0.03)
+    assert np.abs(v).max() < 1.0
+
+
+def test_slots_are_counted_by_rank_and_not_by_the_first_pose():
+    twice = wbc.Controller(
+        panda(),
+        [frame("position", "panda_hand_tcp") for _ in range(2)],
+        target("panda_joint1", 0.4),
+    )
+    assert drive(twice, PANDA_HOME, 4.0)[0][-1, 0] == pytest.approx(0.4, abs=1e-3)
+    assert twice.slots == 4
+    upright = wbc.Controller(load("ur16e"), frame("pose", "tool0"), target("wrist_1_joint"))
+    assert upright.step(load("ur16e").configuration(UPRIGHT), 0.01).merging.shape == (0, 1)

@@ -1,0 +1,158 @@
+"""Minimise a program's cost by a primal active-set method.
+
+Every iterate keeps every constraint, so a level starts from the answer of the one above and can
+never be infeasible, even on a face with no interior, which dual and splitting methods call empty.
+"""
+
+import math
+
+from wbc.arrays import Vector
+from wbc.kernel import kernel
+from wbc.solvers.program import (
+    DEPENDENT,
+    MEMBERS,
+    SETTLED,
+    Program,
+    add,
+    admit,
+    dot,
+    release,
+    weigh,
+)
+
+# A constraint is let go only for a force above the rounding of an EXACT row's.
+_FORCE_NOISE, _RELATIVE_NOISE = 1e-5, 1e-11
+_TURNS_PER_ROW = 10
+
+
+@kernel
+def _pull(program: Program, count: int, rezone: bool, gradient: Vector) -> bool:
+    """Write the sought rows' forces and the cost's gradient. Returns whether a zone changed."""
+    changed = False
+    for k in range(gradient.size):
+        gradient[k] = program.damping[k] * (program.x[k] - program.centre[k])
+    for row in program.listed[:count]:
+        if program.weight[row] > 0.0:
+            force = program.weight[row] * (program.target[row] - dot(program.rows[row], program.x))
+            least, most, zone = program.least[row], program.most[row], program.zone[row]
+            if rezone or math.isinf(most if zone > 0 else least):
+                program.zone[row] = (force > most) - (force < least)
+                changed |= program.zone[row] != zone
+            if program.zone[row]:
+                force = most if program.zone[row] > 0 else least
+            program.force[row] = force
+            if force != 0.0:
+                add(gradient, -force, program.rows[row])
+    return changed
+
+
+@kernel
+def _factor(program: Program, count: int) -> None:
+    """The Cholesky factor of the cost's Hessian over the free axes."""
+    free, hessian = program.axes[program.counts[MEMBERS] :], program.hessian
+    parts, size = program.scratch[2], free.shape[0]
+    for i in range(size):
+        for k in range(parts.size):
+            parts[k] = free[i, k] * program.damping[k]
+        for j in range(i + 1):
+            hessian[i, j] = dot(parts, free[j])
+    for row in program.listed[:count]:
+        if program.weight[row] > 0.0 and program.zone[row] == 0:
+            for i in range(size):
+                parts[i] = dot(free[i], program.rows[row])
+                add(hessian[i, : i + 1], program.weight[row] * parts[i], parts)
+    for i in range(size):
+        for j in range(i):
+            hessian[i, j] = (hessian[i, j] - dot(hessian[i, :j], hessian[j])) / hessian[j, j]
+        rest = hessian[i, i] - dot(hessian[i, :i], hessian[i])
+        hessian[i, i] = math.sqrt(max(rest, 1e-15 * hessian[i, i], 1e-300))
+
+
+@kernel
+def _descend(program: Program, gradient: Vector, step: Vector) -> None:
+    """Write Newton's step along the free axes."""
+    free, factor = program.axes[program.counts[MEMBERS] :], program.hessian
+    parts = program.scratch[2]
+    for i in range(free.shape[0]):
+        parts[i] = (-dot(free[i], gradient) - dot(factor[i, :i], parts)) / factor[i, i]
+    step[:] = 0.0
+    for i in range(free.shape[0] - 1, -1, -1):
+        parts[i] /= factor[i, i]
+        add(parts[:i], -parts[i], factor[i])
+        add(step, parts[i], free[i])
+
+
+@kernel
+def advance(program: Program, count: int, step: Vector, zoned: bool, spared: int) -> int:
+    """Follow `step` up to the first constraint or, if `zoned`, edge of a zone. Returns that row.
+
+    Returns -1 after the whole step. `spared` has just changed, and cannot stop it on the spot.
+    """
+    share, first, side, zone, size = 1.0, -1, 0, 0, math.sqrt(dot(step, step))
+    for row in program.listed[:count]:
+        line = program.rows[row]
+        slope, rate = dot(line, step), dot(line, program.x)
+        if abs(slope) <= 1e-15 * (1.0 + abs(rate)):
+            continue
+        # The hair of slack lets the steepest of several touching constraints stop it first.
+        room = program.high[row] - rate if slope > 0.0 else rate - program.low[row]
+        reach = (max(room, 0.0) + 1e-14) / abs(slope)
+        is_free = reach < share and program.side[row] == 0 and (row != spared or room > 1e-12)
+        if is_free and abs(slope) > 2.0 * DEPENDENT * size * math.sqrt(dot(line, line)):
+            share, first, side = reach, row, -1 if slope > 0.0 else 1
+        after = program.zone[row] + (-1 if slope > 0.0 else 1)
+        if zoned and program.weight[row] > 0.0 and abs(after) <= 1:
+            edge = program.most[row] if program.zone[row] + after > 0 else program.least[row]
+            reach = (program.target[row] - edge / program.weight[row] - rate) / slope
+            if reach < share and (row != spared or reach * abs(slope) > 1e-13):
+                share, first, side, zone = max(reach, 0.0), row, 0, after
+    add(program.x, share, step)
+    if side:
+        admit(program, first, side, 0.0)
+    elif first >= 0:
+        program.zone[first] = zone
+    return first
+
+
+@kernel
+def list_rows(program: Program) -> int:
+    """Write the rows that are sought or bounded to `listed`, and return how many they are."""
+    count = 0
+    for row in range(program.weight.size):
+        is_bounded = program.low[row] > -math.inf or program.high[row] < math.inf
+        if is_bounded or program.weight[row] > 0.0:
+            program.listed[count] = row
+            count += 1
+    return count
+
+
+@kernel
+def minimise(program: Program) -> bool:
+    """Move `x` to the least cost, and write every row's force. False if it ran out of turns.
+
+    The first step trusts the zones of the last solve, which are usually right.
+    """
+    gradient, step = program.scratch[0], program.scratch[1]
+    count, whole_steps, changed = list_rows(program), 0, -1
+    for turn in range(_TURNS_PER_ROW * (count + program.x.size)):
+        if _pull(program, count, turn == 1, gradient):
+            whole_steps = 0
+        if whole_steps < 2:  # The second one removes the rounding of the first.
+            if whole_steps == 0:
+                _factor(program, count)
+            _descend(program, gradient, step)
+            changed = advance(program, count, step, turn > 0, changed)
+            whole_steps = whole_steps + 1 if changed < 0 else 0
+            continue
+        weigh(program, gradient)
+        place, worst = -1, -_FORCE_NOISE - _RELATIVE_NOISE * math.sqrt(dot(gradient, gradient))
+        for k in range(program.counts[SETTLED], program.counts[MEMBERS]):
+            row = program.members[k]
+            push = program.force[row] * math.sqrt(dot(program.rows[row], program.rows[row]))
+            if program.side[row] * push < worst:
+                place, worst = k, program.side[row] * push
+        if place < 0:
+            return True
+        changed, whole_steps = program.members[place], 0
+        release(program, place)
+    return False

@@ -1,0 +1,185 @@
+"""One tick's linear rows, a point that keeps them, and the directions in which it may still move.
+
+A row may be a constraint, `low <= row @ x <= high`, and it may be sought: it then pulls `x` with
+the force `clip(weight * (target - row @ x), least, most)`. That one form gives least squares,
+one-sided bounds, and rows that are met exactly until that takes more than `most`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wbc.arrays import Indices, Matrix, Vector
+from wbc.kernel import kernel
+
+EXACT = 1e10
+"""The weight, against a damping of 1, that meets a row to rounding and still factors safely."""
+FIXED = 2
+"""The `side` of a row whose rate may no longer change."""
+# Entries of `Program.counts`: the members that are fixed, which come first, and all members.
+SETTLED, MEMBERS = 0, 1
+DEPENDENT = 1e-9  # The share of a constraint below which the members already decide it.
+_STRONG = 0.1  # Rows with this share left are fixed first, which keeps the triangle well scaled.
+
+
+class Program(NamedTuple):
+    """The first rows are the identity, so that they bound `x` itself."""
+
+    rows: Matrix
+    curvature: Vector  # How fast a row can turn, per radian. Zero if it is constant.
+    low: Vector
+    high: Vector
+    target: Vector
+    weight: Vector
+    least: Vector
+    most: Vector
+    zone: Indices  # Where a sought row's force is: -1 at `least`, 1 at `most`, or 0 between.
+    side: Indices  # Where a constraint is held: 1 at `low`, -1 at `high`, FIXED, or 0 if not.
+    force: Vector  # What a row exerts, sought or held.
+    x: Vector
+    damping: Vector  # The cost is also sum(damping * (x - centre)²) / 2.
+    centre: Vector
+    origin: Vector  # The part of `x` that was fixed when the stage began.
+    load: Vector  # For each variable, the sum of |force| * curvature over the rows that use it.
+    axes: Matrix  # Orthonormal. The first span the members, and the rest are free.
+    triangle: Matrix  # rows[members] = triangle @ axes.
+    members: Indices
+    counts: Indices
+    listed: Indices
+    hessian: Matrix
+    scratch: Matrix
+
+
+def allocate(count: int, size: int) -> Program:
+    """A program with `count` rows over `size` variables."""
+    return Program(
+        np.eye(count, size), *np.zeros((7, count)), *np.zeros((2, count), np.int64),
+        np.zeros(count), *np.zeros((5, size)), *np.zeros((2, size, size)),
+        np.zeros(size, np.int64), np.zeros(2, np.int64), np.zeros(count, np.int64),
+        np.zeros((size, size)), np.zeros((4, size)),
+    )  # fmt: skip
+
+
+@kernel
+def dot(first: Vector, second: Vector) -> float:
+    total = 0.0
+    for k in range(first.size):
+        total += first[k] * second[k]
+    return total
+
+
+@kernel
+def add(total: Vector, times: float, step: Vector) -> None:
+    for k in range(total.size):
+        total[k] += times * step[k]
+
+
+@kernel
+def admit(program: Program, row: int, side: int, shortest: float) -> bool:
+    """Make a row a member, by one Householder step, if more than `shortest` of it is free."""
+    axes, count, size = program.axes, program.counts[MEMBERS], program.x.size
+    if count == size:
+        return False
+    parts, mirror, square = program.triangle[count], program.scratch[3], 0.0
+    for k in range(size):
+        parts[k] = dot(axes[k], program.rows[row])
+        square += parts[k] ** 2 * (k >= count)
+    if not square > shortest**2:
+        return False
+    length = math.copysign(math.sqrt(square), parts[count])
+    parts[count] += length
+    mirror[:] = 0.0
+    for k in range(count, size):
+        add(mirror, parts[k], axes[k])
+    for k in range(count, size):
+        add(axes[k], -parts[k] / (length * parts[count]), mirror)
+    parts[count] = -length
+    program.members[count], program.side[row], program.counts[MEMBERS] = row, side, count + 1
+    return True
+
+
+@kernel
+def release(program: Program, place: int) -> None:
+    """Let go of member number `place`."""
+    members, end = program.members, program.counts[MEMBERS]
+    program.side[members[place]], program.force[members[place]] = 0, 0.0
+    program.counts[MEMBERS] = place
+    for row in members[place + 1 : end]:
+        if not admit(program, row, program.side[row], 0.0):
+            program.side[row] = 0
+
+
+@kernel
+def restart(program: Program, free: int) -> None:
+    """Forget every bound, target and member. Only the first `free` variables may move."""
+    size = program.x.size
+    program.low[:], program.high[:] = -math.inf, math.inf
+    program.weight[:], program.force[:], program.side[:] = 0.0, 0.0, 0
+    program.x[:], program.centre[:], program.damping[:], program.axes[:] = 0.0, 0.0, 1.0, 0.0
+    program.counts[:] = size - free
+    for k in range(size):
+        program.axes[k, (k + free) % size] = 1.0
+    for k in range(size - free):
+        program.triangle[k] = 0.0
+        program.triangle[k, k], program.members[k], program.side[free + k] = 1.0, free + k, FIXED
+
+
+@kernel
+def fix(program: Program, first: int, end: int, tolerance: float) -> None:
+    """Keep the present rates of these rows from now on, and stop seeking them.
+
+    A row that has less than `tolerance` of the longest one left to it adds nothing.
+    """
+    rows, side, held = program.rows, program.side, program.listed
+    count, longest = program.counts[MEMBERS] - program.counts[SETTLED], 0.0
+    for k in range(count):
+        held[k] = program.members[program.counts[SETTLED] + k]
+    program.counts[MEMBERS] = program.counts[SETTLED]
+    for row in range(first, end):
+        program.weight[row], program.force[row] = 0.0, 0.0
+        longest = max(longest, math.sqrt(dot(rows[row], rows[row])))
+    for share in (_STRONG, tolerance):
+        for row in range(first, end):
+            if side[row] != FIXED:
+                admit(program, row, FIXED, max(share * longest, 1e-12))
+    program.counts[SETTLED] = program.counts[MEMBERS]
+    for row in held[:count]:
+        shortest = DEPENDENT * math.sqrt(dot(rows[row], rows[row]))
+        if side[row] != FIXED and not admit(program, row, side[row], shortest):
+            side[row], program.force[row] = 0, 0.0
+
+
+@kernel
+def weigh(program: Program, gradient: Vector) -> None:
+    """Write the forces with which the members balance `gradient`."""
+    forces, count = program.scratch[3], program.counts[MEMBERS]
+    for k in range(count):
+        forces[k] = dot(program.axes[k], gradient)
+    for k in range(count - 1, -1, -1):
+        force = program.force[program.members[k]] = forces[k] / program.triangle[k, k]
+        add(forces[:k], -force, program.triangle[k])
+
+
+@kernel
+def strain(program: Program) -> float:
+    """Write `load`, and return its mean along `x`: how fast (1/s) a step undoes its own model."""
+    load, x = program.load, program.x
+    load[:] = 0.0
+    for row in range(program.force.size):
+        if program.force[row] != 0.0 and program.curvature[row] != 0.0:
+            bending = abs(program.force[row]) * program.curvature[row]
+            for k in range(x.size):
+                load[k] += bending * (program.rows[row, k] != 0.0)
+    total = 0.0
+    for k in range(x.size):
+        total += load[k] * x[k] ** 2
+    return total / (dot(x, x) + 1e-300)
+
+
+@kernel
+def split(program: Program, vector: Vector, decided: Vector) -> None:
+    """Write the part of `vector` that the fixed rows decide."""
+    decided[:] = 0.0
+    for k in range(program.counts[SETTLED]):
+        add(decided, dot(vector, program.axes[k]), program.axes[k])

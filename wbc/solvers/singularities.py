@@ -1,0 +1,167 @@
+"""Near a singularity: how fast the primary tasks may go, and where the workspace ends.
+
+Along a weak direction of a level, the task moves by `sigma t + kappa t² / 2` for a joint step `t`.
+That turns back at a fold, `sigma / |kappa|` radians away: a straight elbow, say. A fold is guarded
+like a joint's stop, so it is reached gently, never crossed, and left at once.
+"""
+
+import math
+
+import numpy as np
+
+from wbc.arrays import Matrix, Vector
+from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, stop_rate, wall_speed
+from wbc.solvers.stack import FOLDS, Stack
+
+STRAIN_PACED, STRAIN_DAMPED = 0.5, 0.7
+"""The share of the way to a fold, in a trust time, at which a level slows down, or is damped."""
+# Rows are taken to bend by this share of their bound, or by less if seen to be leaving a fold.
+_BENT, _BENT_LEAVING = 0.4, 0.03
+_DEAD_END = 0.5  # rad between a fold and a stop, as behind a knee, that are not worth staying in.
+_SHORT_OF_FOLD = 0.05  # rad. Costs an arm 0.3 mm of reach, and keeps its Jacobian regular.
+_NEAR_FOLD = 1.0  # rad: how far a parabola describes a joint's circle.
+_FLAT = 0.02  # Of a row's length. A weaker direction that has no fold is not worth slowing for.
+_ERROR_TIME = 0.1  # s: a demand is this long's worth of the error, at the default gain.
+_PEEK = 1e-5  # rad: far above rounding, and far below any bend.
+_SEARCH_TURNS = 12
+_MINOR = 0.1  # Of a level's demand. A direction with less is not slowed for, nor pushed out along.
+
+
+def survey(stack: Stack) -> list[float]:
+    """Write each level's fold guards, and return the share of its demand that it may be served."""
+    program, demands, dofs, first = stack.program, stack.demands, stack.dofs, stack.primary.start
+    jacobian, curvature = program.rows[stack.primary, :dofs], program.curvature[stack.primary]
+    bending = curvature[:, None] * (jacobian != 0.0)
+    free, inverse, paces = np.eye(dofs), np.zeros((dofs, len(jacobian))), []
+    for level, folds in zip(stack.levels, stack.folds, strict=True):
+        demands.wanted[folds] = demands.wall[folds] = -np.inf
+        own, scale = slice(level.start - first, level.stop - first), np.sqrt(demands.weight[level])
+        if not scale.size:
+            paces.append(1.0)
+            continue
+        scale /= scale.max()
+        rows, wanted = scale[:, None] * jacobian[own], stack.pace * scale * demands.wanted[level]
+        left, sigma, right = np.linalg.svd(rows @ free, full_matrices=False)
+        rank = np.count_nonzero(sigma > stack.tolerance * math.sqrt((rows**2).sum(axis=1).max()))
+        left, sigma, right = left[:, :rank], sigma[:rank], right[:rank]
+        free = free - right.T @ right
+        lost = wanted - left @ (wanted @ left)
+        if stack.rank < stack.full_rank and lost @ lost > 1e-12 and np.trace(free) > 0.5:
+            # On a singularity, whose way out is among the free directions.
+            left = np.column_stack([left, lost / math.sqrt(lost @ lost)])
+            sigma, right = np.append(sigma, 1e-9), np.vstack([right, np.zeros(dofs)])
+        asked = wanted @ left
+        # Column i combines the rows of this level and those above into `sigma[i] right[i]`.
+        mixes = -inverse.T @ (rows.T @ left)
+        mixes[own] = scale[:, None] * left
+        inverse += right[:rank].T / sigma[:rank] @ mixes[:, :rank].T
+
+        lengths = np.abs(mixes).T @ curvature
+        # A bend is an estimate from the last step, which a weak direction would magnify.
+        doubt = (2.0 * lengths * stack.dt) ** 2 * (demands.previous @ demands.previous)
+        dropped = left @ (scale * demands.bend[level] @ left * doubt / (doubt + sigma**2)) / scale
+        demands.bend[level] -= dropped
+        demands.wanted[level] += dropped
+        nearness = np.abs(asked) * lengths / sigma**2
+        counted = np.minimum(sigma / (_FLAT * lengths + 1e-300), 1.0) ** 4
+        shares = np.minimum(np.abs(asked) / (_MINOR * np.linalg.norm(asked) + 1e-300), 1.0) ** 4
+        weakest = np.argsort(-nearness)[: FOLDS - 1] if stack.peek else []
+        for row, i in enumerate(weakest, folds.start):
+            if nearness[i] * (stack.trust_time + _ERROR_TIME) > 1.0:
+                mix = math.copysign(1.0, asked[i]) * mixes[:, i]
+                way = math.copysign(1.0, asked[i]) * right[i]
+                if i == rank:
+                    way = _way_out(stack, mix, free)
+                slope = mix @ stack.peek(_PEEK * way) / _PEEK
+                if abs(way @ slope) > _FLAT * lengths[i] / 2:
+                    counted[i] = 1.0
+                    _guard_fold(stack, row, way, slope, sigma[i], shares[i] * abs(asked[i]))
+        _leave_dead_ends(stack, folds.stop - 1)
+        speeds = shares * counted * asked / sigma
+        load, squares = np.abs(mixes @ (speeds / sigma)) @ bending, (speeds @ right) ** 2 + 1e-300
+        forces, bound = mixes @ (speeds / sigma), load @ squares / squares.sum()
+        strain = true_strain(stack, forces, speeds @ right, bound)
+        paces.append(max(STRAIN_PACED / max(strain, STRAIN_PACED), stack.patience))
+    stack.last_pace = min(paces)
+    return paces
+
+
+def true_strain(stack: Stack, forces: Vector, velocity: Vector, bound: float) -> float:
+    """How far a trust time at `velocity` goes towards a fold, given a `bound` on the strain."""
+    if not stack.peek or not stack.sees_all or stack.trust_time * bound * _BENT < STRAIN_PACED / 2:
+        return stack.trust_time * bound * _BENT
+    way = velocity / math.sqrt(velocity @ velocity)
+    slope = forces @ stack.peek(_PEEK * way) / _PEEK
+    leaving = min(max(way @ slope / (_BENT_LEAVING * bound), 0.0), 1.0)
+    least = bound * (_BENT + leaving * (_BENT_LEAVING - _BENT))
+    return stack.trust_time * max(least, math.sqrt(slope @ slope) * (1.0 - leaving / 2))
+
+
+def _way_out(stack: Stack, mix: Vector, free: Matrix) -> Vector:
+    """The free direction that bends most towards the target, by power iteration.
+
+    Both signs do. It starts towards the side on which each joint has more room.
+    """
+    assert stack.peek
+    above, below = np.clip([stack.demands.above, stack.demands.below], 0.01, math.pi)
+    way = free @ (np.log(above / below) + 0.1 * np.cos(np.arange(stack.dofs)))
+    for _ in range(_SEARCH_TURNS):
+        way /= np.linalg.norm(way) + 1e-300
+        slope = free @ (mix @ stack.peek(_PEEK * way)) / _PEEK
+        way = slope + 0.5 * np.linalg.norm(slope) * way
+    return way / (np.linalg.norm(way) + 1e-300)
+
+
+def _guard_fold(
+    stack: Stack, row: int, way: Vector, slope: Vector, sigma: float, asked: float
+) -> None:
+    """Guard the distance to the fold. `slope` is the gradient of `sigma`, and `way` is wanted."""
+    kappa = way @ slope
+    distance = sigma / abs(kappa)
+    if distance > _NEAR_FOLD:
+        return
+    beyond = -2.0 * asked / (kappa * closing_speed(1.0, 1.0 / _ERROR_TIME, stack.stop_time))
+    # Stop as far short as the target is beyond, so that one that is just within reach is reached.
+    wanted = math.sqrt(abs(distance**2 - beyond))
+    along = math.copysign(1.0, kappa) * way
+    if kappa > 0.0:
+        _note_dead_ends(stack, way, slope, distance, wanted)
+    short = min(wanted, _SHORT_OF_FOLD)
+    gap, rate = max(distance - short, min(distance - SETTLED * short, 0.0)), stop_rate(stack.dt)
+    # Far from a fold, other joints change sigma freely: a wrist may pass through straight.
+    nearness = min(max(3.0 - distance / (2.0 * _SHORT_OF_FOLD), 0.0), 1.0)
+    stack.program.rows[row, : stack.dofs] = along + nearness * (slope / abs(kappa) - along)
+    speed = closing_speed(gap, rate, stack.stop_time)
+    stack.demands.wanted[row], stack.demands.wall[row] = -speed, -wall_speed(gap, WALL_SKIN, speed)
+    # Slowing down does not help with a target that is out of reach.
+    stack.patience = max(stack.patience, min(beyond / distance**2 - 1.0, 1.0))
+
+
+def _note_dead_ends(
+    stack: Stack, way: Vector, slope: Vector, distance: float, wanted: float
+) -> None:
+    """Find the joints that would leave a fold on a side that a stop soon ends, as behind a knee."""
+    demands = stack.demands
+    ahead, behind = np.where(
+        way > 0.0, [demands.above, demands.below], [demands.below, demands.above]
+    )
+    width = ahead + distance * np.abs(way)
+    is_dead = width < np.minimum(
+        np.minimum(_DEAD_END, wanted * np.abs(way)), behind - np.minimum(width, _DEAD_END)
+    )
+    is_new = is_dead & (np.abs(slope) > np.abs(slope).max() / 2) & (stack.exits == 0.0)
+    stack.exits[is_new] = -np.copysign(width + 2 * _SHORT_OF_FOLD, way)[is_new]
+
+
+def _leave_dead_ends(stack: Stack, row: int) -> None:
+    """Take those joints over to the fold's other side. `exits` is how far from their stops."""
+    if stack.exits.any():
+        gaps = np.where(stack.exits > 0.0, stack.demands.below, stack.demands.above)
+        left = np.abs(stack.exits) - gaps
+        stack.exits[left < _SHORT_OF_FOLD] = 0.0
+        step = np.sign(stack.exits) * np.maximum(left, 0.0)
+        stack.demands.wanted[stack.folds[0].start : row] = -np.inf
+        stack.demands.wall[stack.folds[0].start : row] = -np.inf
+        stack.program.rows[row, : stack.dofs] = step
+        speed = closing_speed(step @ step, stop_rate(stack.dt), stack.stop_time)
+        stack.demands.wanted[row] = stack.demands.wall[row] = speed
