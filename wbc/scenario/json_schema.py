@@ -23,8 +23,10 @@ def scenario_schema(plugins: Iterable[str]) -> Json:
     schema = _model_schema(ScenarioFile, definitions)
     properties = schema["properties"]
     definitions["Task"] = _task(plugins, definitions)
-    for section in ("primary", "subtasks"):
-        properties[section] = {"type": ["array", "null"], "items": _reference("Task")}
+    task = _reference("Task")
+    task_or_level = {"anyOf": [task, {"type": "array", "items": task}]}
+    for section, entry in (("primary", task_or_level), ("subtasks", task)):
+        properties[section] = {"type": ["array", "null"], "items": entry}
     for role in DEFAULTS:
         properties[role] = _method(role, definitions)
     definitions["ObstacleEntry"]["properties"]["count"] = {"type": "integer", "minimum": 0}

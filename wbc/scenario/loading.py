@@ -16,6 +16,7 @@ from wbc.scenario.chance import draw
 from wbc.scenario.conform import conform
 from wbc.scenario.document import Node
 from wbc.scenario.joint_units import check_joint_units
+from wbc.scenario.levels import check_levels, is_level, tasks_in
 from wbc.scenario.methods import DEFAULTS, read_method, switched, without_type
 from wbc.scenario.overrides import override
 from wbc.scenario.plugin_files import suggesting_plugin_files
@@ -68,10 +69,11 @@ class Scenario:
         with self.blamed("robot", "initial"):
             self.initial_q = self.robot.configuration(settings.robot.initial, pose=pose)
         self._shapes = [self._shape(index) for index in range(len(settings.obstacles))]
-        tasks = [*self.tasks("primary"), *self.tasks("subtasks")]
+        primary = [node for entry in self._entries("primary") for node in tasks_in(entry)]
+        nodes = [*primary, *self._entries("subtasks")]
+        tasks = [_task(node) for node in nodes]
         labels = task_labels(tasks)
-        self.subtask_labels = labels[len(settings.primary) :]
-        nodes = [*self._entries("primary"), *self._entries("subtasks")]
+        self.subtask_labels = labels[len(primary) :]
         self._check_names(tasks, nodes)
         self._task_nodes = dict(zip(labels, nodes, strict=True))
         named = dict(zip(labels, tasks, strict=True))
@@ -111,8 +113,11 @@ class Scenario:
                 raise error
 
     def tasks(self, section: str) -> list[Any]:
-        """New task objects for "primary" or for "subtasks"."""
-        return [_task(node) for node in self._entries(section)]
+        """New task objects for "primary" or for "subtasks", nested as they are in the file."""
+        return [
+            [_task(node) for node in entry.children()] if is_level(entry) else _task(entry)
+            for entry in self._entries(section)
+        ]
 
     def add_obstacles(self, obstacles: Obstacles) -> None:
         """Add the scenario's obstacles that are not there yet, as they are at time 0."""
@@ -192,6 +197,7 @@ def _top_level(root: Node) -> Node:
 
 
 def _settings(root: Node) -> ScenarioFile:
+    check_levels(root.get("primary"))
     with root.blamed():
         return validate(ScenarioFile, conform(root, ScenarioFile), "Scenario")
 

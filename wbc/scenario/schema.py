@@ -127,7 +127,7 @@ class ScenarioFile(Parameters):
     name: str | None = None
     description: str = ""
     robot: RobotEntry
-    primary: list[dict[str, Any]] = []
+    primary: list[dict[str, Any] | list[dict[str, Any]]] = []
     subtasks: list[dict[str, Any]] = []
     scheduler: Any = "adaptive"
     solver: Any = "qp"
