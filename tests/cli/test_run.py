@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import wbc
-from tests.scenario.samples import ARM, RAMMING, SLIDER, SLIDER_URDF, write
+from tests.scenario.samples import ARM, RAMMING, SLIDER, SLIDER_URDF, STOPPED, write
 from wbc.scenario import Run
 from wbc.tasks import registry
 
@@ -123,6 +123,25 @@ def test_the_verdict_tells_whether_the_robot_arrived(wbc_cli):
     errors = Run.load("out").primary_error
     assert errors[-1] < 0.9 * errors.max()
     assert f"Final primary error    {errors[-1]:.3g} " in result.out
+
+
+@pytest.mark.parametrize(
+    ("options", "ending"),
+    [
+        ("", "blocked: cart/[red]post"),
+        ("--set obstacles=[] --set primary.0.target=5", "blocked: slide position"),
+        ("--set primary.0.target=0.1", None),
+    ],
+)
+def test_a_clean_run_that_stops_short_says_so(wbc_cli, tmp_path, options, ending):
+    write(tmp_path, SLIDER_URDF, "slider.urdf")
+    write(tmp_path, SLIDER + STOPPED.replace("post", "'[red]post'"))
+    result = wbc_cli(f"run case.yaml {options}")
+    assert result.code == 0 and "Clean: " in result.out
+    assert f"Final outcome          {ending or 'tracking'}\n" in result.out
+    assert f"It ends {ending}, since " in result.out if ending else "It ends" not in result.out
+    compared = wbc_cli(f"compare case.yaml --scheduler adaptive {options}")
+    assert ("blocked" in compared.out) == bool(ending)
 
 
 def test_a_collision_names_the_guard_that_gave_way(wbc_cli, tmp_path):

@@ -55,6 +55,11 @@ primary: [{type: joint_target, joint: slide, target: 0.9}]
 subtasks: [{type: obstacle, name: keep.off}]
 obstacles: [{name: post, shape: {type: sphere, radius: 0.1}, position: [0.6, 0, 0]}]
 """
+# The same with a second obstacle, so that the task's rows are named by their pairs.
+STOPPED = RAMMING.replace(", name: keep.off", "").replace(
+    "obstacles: [",
+    "obstacles: [{name: far, shape: {type: sphere, radius: 1}, position: [0, 9, 0]}, ",
+)
 
 
 def write(folder, text=ARM, name="case.yaml"):

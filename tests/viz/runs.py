@@ -75,6 +75,15 @@ def starved(names=("pan", "lift", "wrist", "elbow")):
     return record(controller, q, name=names[0])
 
 
+def blocked(name):
+    """The tool's line ends inside an obstacle of this name."""
+    controller, q = arm([wbc.create_task("obstacle")])
+    controller.state.update(q)
+    end = controller.state.position("tool0") + np.array([-0.1, 0.3, 0.1])
+    controller.obstacles.add(name, {"type": "sphere", "radius": 0.1}, end)
+    return record(controller, q, count=200)
+
+
 def crowded():
     """200 subtasks, of which only number 150 ever wants anything."""
     targets = np.where(np.arange(200) == 150, 2.0, 0.0)

@@ -14,8 +14,21 @@ import pytest
 from PIL import Image
 
 import wbc
-from tests.viz.runs import HOSTILE, MAGENTA, arm, beacon, changing, goal, starved, ticks, unusual
+from tests.scenario.test_run import VERSION_1
+from tests.viz.runs import (
+    HOSTILE,
+    MAGENTA,
+    arm,
+    beacon,
+    blocked,
+    changing,
+    goal,
+    starved,
+    ticks,
+    unusual,
+)
 from tests.viz.servers import eventually, users_meshcat
+from wbc.scenario import Run
 from wbc.viz.report.run_report import write_comparison, write_report, write_sweep_report
 
 REPLAY = "document.querySelector('.scene').replay"
@@ -111,7 +124,7 @@ def test_the_report_draws_the_robot_and_one_cursor_drives_everything(visit, tmp_
     assert len(cursors) > 8 and len(set(cursors)) == 1
     assert float(page.input_value(".scrubber")) == pytest.approx(0.8, abs=0.005)
 
-    page.click(".events .event")
+    page.click(".events .event.bad")
     assert cursor_time(page) == round(violation["time"], 2)
     assert "waitingelbow" in page.text_content(".legend")
 
@@ -120,6 +133,31 @@ def test_the_report_draws_the_robot_and_one_cursor_drives_everything(visit, tmp_
     page.click("button.play")
     eventually(lambda: cursor_time(page) == 0.99)
     assert page.inner_text("button.play") == "Play"
+
+
+def test_a_clean_run_that_ends_blocked_says_so_as_text(visit, tmp_path):
+    run = blocked(HOSTILE[1])
+    reason, spell = run.summary["outcome"]["reason"], run.summary["outcome"]["spells"][-1]
+    assert reason.startswith("blocked: ") and reason.endswith(HOSTILE[1])
+    write_report(run, tmp_path / "report.html")
+    page = visit(tmp_path / "report.html")
+    assert page.inner_text(".badge") == "Clean, but ends blocked"
+    assert f"The run ends {reason}." in page.inner_text(".story")
+    assert page.inner_text(".legend .reason") == "tracking"
+    page.locator(".event.stuck", has_text=reason).last.click()
+    assert cursor_time(page) == round(spell["start"], 2)
+    page.locator(".scrubber").fill("1.99")
+    assert page.inner_text(".legend .reason") == reason
+    assert page.evaluate("[window.hacked, document.images.length]") == [None, 0]
+
+
+def test_a_run_saved_without_its_outcome_claims_none(visit, tmp_path):
+    write_report(Run.load(VERSION_1), tmp_path / "report.html")
+    page = visit(tmp_path / "report.html")
+    page.wait_for_function(REPLAY)
+    assert "slot 1" in page.inner_text(".legend")
+    assert "Outcome" not in page.inner_text(".story")
+    assert page.locator(".reason, .stuck, .spell").count() == 0
 
 
 def test_side_by_side_explains_guards_and_covers_nothing(visit, tmp_path):

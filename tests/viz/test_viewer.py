@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import wbc
-from tests.viz.runs import arm, beacon, goal, record, ticks
+from tests.viz.runs import arm, beacon, blocked, goal, record, ticks
 from tests.viz.servers import eventually, received, users_meshcat
 from wbc.viz.live import viewer as viewer_module
 from wbc.viz.live.legend import entries_of
@@ -165,6 +165,14 @@ def test_a_saved_run_plays_to_its_end_and_frees_its_port(capfd):
         replay(run, speed=0)
     with pytest.raises(wbc.WbcError, match="without a scene"):
         replay(dataclasses.replace(run, scene={}))
+
+
+def test_the_legend_starts_with_the_reason():
+    run = blocked("table")
+    first, last = (entries_of(run.scene["frames"][at], Palette())[0] for at in (0, -1))
+    assert first[:2] == ("primary", "tracking")
+    assert last[:2] == ("primary", run.summary["outcome"]["reason"])
+    assert last[1].endswith("/table") and last[2] != first[2]
 
 
 def test_the_legend_stays_short():

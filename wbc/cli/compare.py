@@ -15,6 +15,7 @@ from wbc.cli.common import say
 from wbc.cli.run import stop_if_ended_early, watch
 from wbc.cli.verdict import figure
 from wbc.runs.files import fresh_folder, refuse_to_replace, writable_folder
+from wbc.runs.outcomes import SHORT_OF_TARGET
 
 if TYPE_CHECKING:
     from wbc.runs.run import Run
@@ -123,4 +124,7 @@ def _row(run: "Run") -> list[str]:
     summary = run.summary
     kinds = dict.fromkeys(entry["kind"].replace("_", " ") for entry in summary["violations"])
     figures = (figure(summary["metrics"][metric]) for metric in _COLUMNS)
-    return [summary["scheduler"], summary["solver"], ", ".join(kinds) or "clean", *figures]
+    verdict, final = ", ".join(kinds) or "clean", summary["outcome"]["final"]
+    if final in SHORT_OF_TARGET:
+        verdict += f", ends {final}"
+    return [summary["scheduler"], summary["solver"], verdict, *figures]

@@ -3,12 +3,15 @@
 from typing import Any
 
 from wbc.cli.common import say
+from wbc.runs.outcomes import SHORT_OF_TARGET
 
 _MOST_VIOLATIONS_SHOWN = 10
 
 
 def say_verdict(summary: dict[str, Any]) -> None:
     metrics, violations = summary["metrics"], summary["violations"]
+    outcome = summary["outcome"]
+    is_stuck = outcome["final"] in SHORT_OF_TARGET
     self_judged = summary["requirements"]["self_collision"]
     method = f"scheduler {summary['scheduler']}, solver {summary['solver']}"
     say(f"{summary['name']}: {summary['duration']:g} s simulated, with {method}")
@@ -21,7 +24,8 @@ def say_verdict(summary: dict[str, Any]) -> None:
     elif summary["clean"]:
         contact = "" if metrics["min_clearance"] is None else "no obstacle touched, "
         contact = "no contact, " if self_judged else contact
-        say(f"Clean: {contact}no limit broken, every stated requirement met.", color="green")
+        color = None if is_stuck else "green"
+        say(f"Clean: {contact}no limit broken, every stated requirement met.", color=color)
     for requirement in summary["unjudged"]:
         say(f"Not judged: {requirement}, since the run ended before settle.", color="yellow")
     for violation in violations[:_MOST_VIOLATIONS_SHOWN]:
@@ -35,11 +39,18 @@ def say_verdict(summary: dict[str, Any]) -> None:
             say(f"    {violation['hint']}")
     if len(violations) > _MOST_VIOLATIONS_SHOWN:
         say(f"  And {len(violations) - _MOST_VIOLATIONS_SHOWN} more, in the report.")
+    if is_stuck:
+        since = [each["start"] for each in outcome["spells"] if each["reason"] == outcome["reason"]]
+        unmet = "" if outcome["final"] == "failed" else " The primary task is not fully met."
+        say(f"It ends {outcome['reason']}, since {since[-1]:.2f} s.{unmet}", color="yellow")
     say()
     handovers = str(metrics["handovers"])
     if metrics["handovers"]:
         handovers += f", the longest {metrics['longest_handover']:.2f} s"
+    spent = (f"{name} {figure(time, 's')}" for name, time in outcome["seconds"].items() if time)
     for label, text in {
+        "Final outcome": outcome["reason"],
+        "Time spent": ", ".join(spent),
         "Largest primary error": figure(metrics["max_primary_error"], "(m and rad)"),
         "Final primary error": figure(metrics["final_primary_error"], "(m and rad)"),
         "Nearest obstacle": figure(metrics["min_clearance"], "m"),

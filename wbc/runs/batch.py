@@ -32,6 +32,7 @@ class Batch:
         self.merging, self.status, self._demand = Tape(), Tape(), Tape()
         self._value, self._margins, self._obstacles = Tape(), Tape(), Tape()
         self.tick_time = array("d")
+        self.reasons: list[str] = []
         self.shots: list[Shot] = []
         self.numbers = 0
         self.subtasks: dict[str, tuple[str, str]] = {}
@@ -41,13 +42,14 @@ class Batch:
     def __len__(self) -> int:
         return len(self.tick_time)
 
-    def add(self, q: Vector, command: Command, tick_time: float) -> None:
+    def add(self, q: Vector, command: Command, reason: str, tick_time: float) -> None:
         controller, latest, names = self._controller, self.latest, command.subtask_names
         margins, poses = command.margin_names, controller.obstacles.poses
         if latest is None or (names, margins) != (latest.subtask_names, latest.margin_names):
             self._describe_rows(names, margins)
         self.evidence.add(command.time, controller.state.dt, q, command)
         self.guards.add(command)
+        self.reasons.append(reason)
         self.merging.append(command.merging, names)
         self.status.append(command.status, names)
         self._demand.append(command.demand, names)
@@ -66,6 +68,7 @@ class Batch:
     def mend(self) -> None:
         """Drop that part."""
         self.evidence.trim(len(self))
+        del self.reasons[len(self) :]
         for tape in self._own_tapes().values():
             tape.trim(len(self))
 

@@ -109,8 +109,9 @@ class Recording:
         is_full = len(batch) >= TICKS_PER_BATCH or batch.numbers >= _NUMBERS_PER_BATCH
         if is_full or (len(batch) and time.monotonic() >= self._due):
             batch = self._write_batch()
-        batch.shots += self._scene.sample(q, command)
-        batch.add(q, command, seconds)
+        reason = command.reason  # Computed on each reading.
+        batch.shots += self._scene.sample(q, command, reason)
+        batch.add(q, command, reason, seconds)
 
     def run(self, *, interrupted: bool = False) -> Run:
         """Judge what was recorded so far. `interrupted` marks it as ended early."""
@@ -181,6 +182,7 @@ class Recording:
             "ticks": tally.judge.ticks,
             "duration": round(tally.duration, 9),
             "violations": violations,
+            "outcome": tally.outcomes.summary(),
             "handovers": [],
             "thresholds": self._thresholds,
             "requirements": self._requirements.model_dump(exclude={"thresholds"})

@@ -10,6 +10,7 @@ from wbc.runs.batch import Batch
 from wbc.runs.demand import UnmetDemand
 from wbc.runs.handovers import ACTIVE, holder_columns
 from wbc.runs.judge import Judge
+from wbc.runs.outcomes import Outcomes
 
 
 class Tally:
@@ -21,6 +22,7 @@ class Tally:
     def __init__(self, judge: Judge, full: float) -> None:
         self.judge, self.full = judge, full
         self.duration = self.last_time = self._last_error = 0.0
+        self.outcomes = Outcomes()
         self._unmet = UnmetDemand([])
         self._owners: dict[str, str] = {}
         self._circumstances: dict[tuple[str, str], dict[str, Any]] = {}
@@ -32,6 +34,8 @@ class Tally:
         if batch.subtasks:
             tally._owners = self._owners | {row: label[0] for row, label in batch.subtasks.items()}
         tally._unmet.add(evidence.residual, evidence.dt, tally._owners)
+        ticks = zip(evidence.time, evidence.dt, batch.reasons, strict=True)
+        tally.outcomes = self.outcomes.adding(ticks)
         tally.duration = math.fsum([self.duration, *evidence.dt])
         tally.last_time, tally._last_error = evidence.time[-1], evidence.primary_error[-1]
         new = [each for each in tally.judge.violations if _key(each) not in self._circumstances]

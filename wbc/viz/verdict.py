@@ -42,6 +42,24 @@ class Threshold(BaseModel):
     upper: float | None = None
 
 
+class Spell(BaseModel):
+    """A time of not tracking. `reason` held for `seconds` between `start` and `end`."""
+
+    start: FiniteFloat
+    end: FiniteFloat
+    seconds: FiniteFloat
+    reason: str
+
+
+class Outcome(BaseModel):
+    """The last tick's `reason`, the `seconds` spent in each outcome, and the longest spells."""
+
+    reason: str
+    seconds: dict[str, FiniteFloat] = {}
+    spells: list[Spell] = []
+    unlisted: int = 0
+
+
 class Verdict(BaseModel):
     """The parts of `Run.summary` that reports and figures show."""
 
@@ -54,6 +72,7 @@ class Verdict(BaseModel):
     error: str | None = None
     duration: FiniteFloat | None = None
     violations: list[Violation] = []
+    outcome: Outcome | None = None
     handovers: list[Handover] = []
     thresholds: list[Threshold] = []
     metrics: dict[str, Any] = {}

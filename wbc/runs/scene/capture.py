@@ -40,8 +40,11 @@ class FrameGrabber:
         self.scene = empty_scene()
         self.scene["shapes"], self.scene["bodies"] = robot_bodies(robot)
 
-    def grab(self, q: Any, command: "Command | None") -> Frame:
-        """The robot at `q`, with the markers of the tick that gave `command`, if there was one."""
+    def grab(self, q: Any, command: "Command | None", reason: str | None = None) -> Frame:
+        """The robot at `q`, with the markers of the tick that gave `command`, if there was one.
+
+        `reason` is the command's, from a caller that has already paid for reading it.
+        """
         self._state.update(q)
         frame = Frame(
             time=0.0,
@@ -57,6 +60,7 @@ class FrameGrabber:
             active = (names[index] for index in np.flatnonzero(command.status > ACTIVE))
             frame["time"] = round(float(command.time), 6)
             frame["markers"] = self._markers()
+            frame["reason"] = reason or command.reason
             frame["holders"] = holders
             frame["waiting"] = [name for name in active if name not in holders]
         return frame
@@ -145,16 +149,16 @@ class SceneRecorder(FrameGrabber):
         super().__init__(controller)
         self._pieces: dict[int, bytes] = {}
         self._due = -math.inf
-        self._latest: tuple[Any, Command] | None = None
+        self._latest: tuple[Any, Command, str] | None = None
 
-    def sample(self, q: Any, command: "Command") -> list[Shot]:
+    def sample(self, q: Any, command: "Command", reason: str) -> list[Shot]:
         """Call after each tick, with the `q` that it was given. Gives a shot if one is due."""
         if command.time < self._due:
-            self._latest = (np.array(q), command)
+            self._latest = (np.array(q), command, reason)
             return []
         self._latest = None
         self._due = command.time + _INTERVAL - 1e-9
-        return [self._shoot(q, command)]
+        return [self._shoot(q, command, reason)]
 
     def last(self) -> list[Shot]:
         """A shot of the latest tick, if `sample` gave none."""
@@ -165,8 +169,8 @@ class SceneRecorder(FrameGrabber):
         self._pieces[key := _key(content)] = content
         return key
 
-    def _shoot(self, q: Any, command: "Command") -> Shot:
-        frame = self.grab(q, command)
+    def _shoot(self, q: Any, command: "Command", reason: str) -> Shot:
+        frame = self.grab(q, command, reason)
         frame["dexterity"] = {tool: self.dexterity(tool) for tool in frame["tools"]}
         used = {each["shape"]: self._pieces[each["shape"]] for each in frame["obstacles"]}
         for mark in frame["markers"]:

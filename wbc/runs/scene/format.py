@@ -74,7 +74,7 @@ class Frame(TypedDict):
     """One instant.
 
     `tools` gives the position of each frame that a primary task moves, and `dexterity` the
-    singularity measure of that position, sqrt(det(J J')).
+    singularity measure of that position, sqrt(det(J J')). `reason` is the command's.
     """
 
     time: Number
@@ -85,6 +85,7 @@ class Frame(TypedDict):
     dexterity: NotRequired[dict[str, Number]]
     holders: list[str | None]
     waiting: list[str]
+    reason: NotRequired[str]
 
 
 class Scene(TypedDict):

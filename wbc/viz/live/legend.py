@@ -8,14 +8,15 @@ from typing import Any
 
 from PIL import Image, ImageDraw, ImageFont
 
+from wbc.runs.outcomes import outcome_of
 from wbc.runs.scene.format import Frame
 from wbc.viz import three
 from wbc.viz.camera import FIELD_OF_VIEW, LEGEND_DEPTH, LENS
-from wbc.viz.palette import INK, Palette
+from wbc.viz.palette import ALARM, INK, Palette
 from wbc.viz.three import set_object, set_transform
 
 Entry = tuple[str, str, str]
-"""A label such as "slot 1", a subtask's name, and its colour."""
+"""A label such as "slot 1", a subtask's name, and its colour. Or "primary" and its reason."""
 
 PATH = f"{LENS}/legend"
 
@@ -29,9 +30,13 @@ _MOST_LETTERS = 32
 _MOST_HOLDERS = 12
 _MOST_WAITING = 4
 
+_PRIMARY = "primary"
+_MOST_REASON_LETTERS = 72
+_OUTCOME_COLORS = {"tracking": "#08684b", "slowed": "#e8c547"}
+
 
 def entries_of(frame: Frame, palette: Palette) -> list[Entry]:
-    """Who holds each slot, then who waits. With many slots, the empty ones are left out."""
+    """The outcome, who holds each slot, then who waits. Of many slots, none that is empty."""
     slots = [(f"slot {slot}", name) for slot, name in enumerate(frame["holders"], 1)]
     if len(slots) > _MOST_HOLDERS // 2:
         slots = [(label, name) for label, name in slots if name is not None]
@@ -40,6 +45,8 @@ def entries_of(frame: Frame, palette: Palette) -> list[Entry]:
     entries = [(label, name or "empty", palette.subtask(name)) for label, name in shown]
     if more := len(slots) + len(waiting) - len(shown):
         entries.append(("and", f"{more} more", palette.subtask(None)))
+    if reason := frame.get("reason"):
+        entries.insert(0, (_PRIMARY, reason, _OUTCOME_COLORS.get(outcome_of(reason), ALARM)))
     return entries
 
 
@@ -62,7 +69,9 @@ def _picture(entries: list[Entry]) -> Any:
     lines: list[list[Any]] = [[]]
     for index, chip in enumerate(map(_chip, entries)):
         first_waiting = entries[index][0] == "waiting" != entries[index - 1][0]
-        if lines[-1] and (first_waiting or _width([*lines[-1], chip]) > _WIDTH):
+        # The outcome has its own line, so that the slots stay put as its text changes.
+        starts_line = first_waiting or entries[index - 1][0] == _PRIMARY
+        if lines[-1] and (starts_line or _width([*lines[-1], chip]) > _WIDTH):
             lines.append([])
         lines[-1].append(chip)
     picture = Image.new("RGBA", (max(map(_width, lines)), _LINE * len(lines)), "#ffffff00")
@@ -81,7 +90,10 @@ def _width(chips: list[Any]) -> int:
 def _chip(entry: Entry) -> Any:
     label, name, color = entry
     name = "".join(letter if letter.isprintable() else "?" for letter in name)
-    if len(name) > _MOST_LETTERS:
+    if label == _PRIMARY:  # A reason starts with what matters, and a name ends with it.
+        if len(name) > _MOST_REASON_LETTERS:
+            name = name[: _MOST_REASON_LETTERS - 1] + "…"
+    elif len(name) > _MOST_LETTERS:
         name = "…" + name[1 - _MOST_LETTERS :]
     font, middle = _font(), _LINE // 2
     swatch = 2 * _PADDING + int(font.getlength(label))

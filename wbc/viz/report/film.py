@@ -57,7 +57,8 @@ def _shot(
         if index is None:
             index = looks[look] = library.add(object_for(look, scene))
         props[path] = [index, color, placement]
-    return {"time": frame["time"], "joints": frame["joints"], "props": props}
+    shot = {"time": frame["time"], "joints": frame["joints"], "props": props}
+    return shot | {"reason": frame.get("reason")}
 
 
 def _bytes_per_frame(scene: Scene, palette: Palette) -> int:

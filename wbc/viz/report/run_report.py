@@ -22,7 +22,10 @@ from wbc.viz.verdict import verdict_of
 
 __all__ = ["write_comparison", "write_report", "write_sweep_report"]
 
-_SCRIPTS = ["clock.js", "plot.js", "timeline.js", "replay.js", "verdict.js", "report.js"]
+_SCRIPTS = [
+    *("clock.js", "plot.js", "timeline.js", "replay.js"),
+    *("outcome.js", "verdict.js", "report.js"),
+]
 _FIGURES = {
     "min_clearance": ("Closest obstacle", 1.0, "m"),
     "min_margin": ("Smallest joint margin", 1.0, "rad or m"),
@@ -73,6 +76,8 @@ def _describe(run: Run, palette: Palette, buckets: int) -> Json:
     if not (abs(run.time) < LARGEST_NUMBER).all():
         raise WbcError("The run's times are not all numbers. Record it again.")
     slots, waiting = lanes(ticks, verdict)
+    if verdict.outcome:
+        del verdict.outcome.spells[_MOST_EVENTS:]
     return {
         **verdict.model_dump(exclude={"violations", "handovers", "thresholds", "metrics"}),
         "violations": [fault.model_dump() for fault in verdict.violations[:_MOST_EVENTS]],

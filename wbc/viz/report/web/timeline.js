@@ -100,13 +100,15 @@ function timeline(clock, run) {
 function holdersNow(clock, run) {
   const legend = html("div.legend");
   const spanAt = (spans, time) => spans.findLast(([start, end]) => start <= time && time <= end);
+  const reasonAt = reasonsOf(run);
   let shown;
   clock.watch((time) => {
     const within = Math.min(Math.max(time, run.time[0]), run.time.at(-1));
     const at = ([, spans]) => spanAt(spans, within);
     const held = run.slots.map((lane) => [lane[0], at(lane)]);
     const waiting = run.waiting.map(at).filter(Boolean);
-    const state = JSON.stringify([held, waiting]);
+    const reason = reasonAt(within);
+    const state = JSON.stringify([held, waiting, reason]);
     if (state === shown) return;
     shown = state;
     const atWork = held.filter(([, span]) => span && !span[3]);
@@ -119,8 +121,9 @@ function holdersNow(clock, run) {
       ...capped(listed.map(([label, span]) => [label, span?.[2] ?? null, span?.[3]])),
       ...capped(waiting.map((span, index) => [index ? "" : "waiting", span[2], false])),
     ];
-    legend.hidden = !lines.length;
+    legend.hidden = !lines.length && !reason;
     legend.replaceChildren(
+      ...(reason ? [html(isStuck(reason) ? "span.reason.stuck" : "span.reason", {}, reason)] : []),
       ...lines.flatMap(([label, name, idle]) => [
         html("span.slot", {}, label),
         html(idle ? "span.resting" : "span", {}, chip(run, name)),

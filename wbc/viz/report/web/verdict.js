@@ -8,9 +8,10 @@ function headline(run) {
   const count = run.counts.violations;
   const text = run.clean ? "Clean" : count ? plural(count, "violation") : "Not clean";
   return html(
-    run.clean ? "span.badge.good" : "span.badge.bad",
+    !run.clean ? "span.badge.bad" : endsStuck(run) ? "span.badge.stuck" : "span.badge.good",
     {},
     text,
+    endsStuck(run) && `, ${run.clean ? "but " : ""}ends ${outcomeOf(run.outcome.reason)}`,
     run.interrupted && ", interrupted",
   );
 }
@@ -71,6 +72,7 @@ function story(clock, run) {
     ),
     run.violations.slice(0, MOST_FAULTS_ON_TOP).map((fault) => explanation(clock, run, fault)),
     more > 0 && html("p.note", {}, `And ${more} more, listed under Events.`),
+    outcomeStory(clock, run),
   );
 }
 
@@ -92,6 +94,7 @@ function figures(run) {
 function events(clock, run) {
   const entries = [
     ...run.violations.map((fault) => [fault.time, "event.bad", fault.text]),
+    ...spellEvents(run),
     ...run.handovers.map(({ start, slot, giver, taker }) => [
       start,
       "event",
@@ -111,7 +114,8 @@ function events(clock, run) {
       button.classList.toggle("current", times[i] === latest && latest <= time),
     );
   });
-  const total = run.counts.violations + run.counts.handovers;
+  const spells = run.outcome ? run.outcome.spells.length + run.outcome.unlisted : 0;
+  const total = run.counts.violations + run.counts.handovers + spells;
   const cut = total > entries.length && ` ${entries.length} of ${total} are listed.`;
   const note = entries.length ? ["Click one to go there.", cut] : "No hand-over and no violation.";
   return html(
