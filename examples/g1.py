@@ -26,6 +26,7 @@ controller = wbc.Controller(
         wbc.create_task("frame_orientation", frame="pelvis"),
         wbc.create_task("posture"),
     ],
+    acceleration_limit=10.0,
 )
 controller.obstacles.add("ball", {"type": "sphere", "radius": 0.08}, [0.8, 0.06, 1.22])
 

@@ -20,6 +20,7 @@ controller = wbc.Controller(
         wbc.create_task("self_collision"),
         wbc.create_task("frame_pose", frame="base"),
     ],
+    acceleration_limit=10.0,
 )
 beam = {"type": "capsule", "radius": 0.08, "length": 1.0}
 controller.obstacles.add("beam", beam, [0.8, 0, 0.47], rotation=[[1, 0, 0], [0, 0, -1], [0, 1, 0]])

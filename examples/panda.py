@@ -22,6 +22,7 @@ controller = wbc.Controller(
         wbc.create_task("joint_limits"),
         wbc.create_task("posture"),
     ],
+    acceleration_limit=10.0,
 )
 controller.obstacles.add("ball", {"type": "sphere", "radius": 0.07}, [-0.08, 0.6, 0.66])
 

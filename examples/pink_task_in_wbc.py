@@ -28,6 +28,7 @@ def reach():
         robot,
         primary=[PinkTask(tool, name="tool")],
         subtasks=[wbc.create_task("joint_limits"), PinkTask(heading, name="heading")],
+        acceleration_limit=10.0,
     )
     for _ in range(1000):
         q = robot.integrate(q, controller.step(q, DT).velocity, DT)

@@ -30,6 +30,7 @@ controller = wbc.Controller(
         wbc.create_task("look_at", frame="head_plate_frame", axis="x", relative_to=left),
         wbc.create_task("posture"),
     ],
+    acceleration_limit=10.0,
 )
 pillar = {"type": "cylinder", "radius": 0.15, "length": 0.5}
 controller.obstacles.add("pillar", pillar, [1.2, -0.3, 0.25])

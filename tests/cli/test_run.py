@@ -147,10 +147,14 @@ def test_a_clean_run_that_stops_short_says_so(wbc_cli, tmp_path, options, ending
 def test_a_collision_names_the_guard_that_gave_way(wbc_cli, tmp_path):
     write(tmp_path, SLIDER_URDF, "slider.urdf")
     write(tmp_path, SLIDER + RAMMING)
-    result = wbc_cli("run case.yaml")
+    result = wbc_cli("run case.yaml --set subtasks.0.guard=below_primary")
     assert "Guards that gave way: keep.off" in result.out
-    assert "set `guard: above_primary` on keep.off." in result.out
-    assert wbc_cli("run case.yaml --set subtasks.0.guard=above_primary").code == 0
+    assert "remove `guard: below_primary` from keep.off." in result.out
+    assert wbc_cli("run case.yaml").code == 0
+
+    wide = "run case.yaml --set requirements.clearance=0.02"
+    assert "set `guard: above_primary` on keep.off." in wbc_cli(wide).out
+    assert wbc_cli(f"{wide} --set subtasks.0.guard=above_primary").code == 0
 
 
 def test_a_joint_on_its_stop_has_a_margin_of_plain_zero(wbc_cli, tmp_path):

@@ -145,7 +145,16 @@ def test_a_handover_lasts_while_the_shares_move():
 @pytest.mark.parametrize(
     ("overrides", "yielded", "hint"),
     [
-        ({}, True, "`guard: above_primary` on keep.off."),
+        (
+            {"subtasks.0.guard": "below_primary"},
+            True,
+            "remove `guard: below_primary` from keep.off.",
+        ),
+        (
+            {"requirements.clearance": 0.02},
+            True,
+            "clearance, set `guard: above_primary` on keep.off.",
+        ),
         ({"solver": "analytic"}, True, "Use the qp solver"),
         ({"guards": False}, False, None),
         # Already above the primary task, and too slow to get away.
@@ -167,6 +176,18 @@ def test_a_violation_has_the_guards_that_gave_way(tmp_path, overrides, yielded, 
     assert collision["yielded"] == list(commands[collision["time"]].yielded)
     assert bool(collision["yielded"]) == yielded
     assert hint in collision["hint"] if hint else collision["hint"] is None
+
+
+@pytest.mark.parametrize("guard", [True, "below_primary"])
+def test_a_threshold_is_mended_only_above_the_primary_task(tmp_path, guard):
+    def violations(guard):
+        stop = {"type": "joint_threshold", "joint": "slide", "upper": 0.2, "guard": guard}
+        overrides = {"subtasks": [stop], "obstacles": []}
+        return simulate(load_slider(tmp_path, RAMMING, overrides=overrides)).summary["violations"]
+
+    [passed] = violations(guard)
+    assert passed["hint"].endswith("instead, set `guard: above_primary` on joint_threshold.")
+    assert violations("above_primary") == []
 
 
 def test_a_recording_is_clean_only_once_it_reaches_settle(tmp_path):

@@ -33,7 +33,7 @@ primary:
 # What it should do with the freedom that is left, highest priority first.
 subtasks:
   # - {{type: obstacle}}
-  {unless_judged}- {{type: self_collision, guard: above_primary}}  # ranks above the primary task
+  {unless_judged}- {{type: self_collision}}  # the primary task gives way before links touch
   - {{type: joint_limits}}  # keep away from the stops
   - {{type: posture}}  # stay near the starting pose
 
