@@ -1,7 +1,7 @@
 """Between joint names and Pinocchio's configuration vector."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,9 +10,9 @@ import pinocchio as pin
 from wbc.arrays import Vector, as_array
 from wbc.errors import WbcError, look_up
 from wbc.kernel import kernel
-from wbc.parameters import plain
 from wbc.robot.description import Mimic
 from wbc.robot.dofs import Dofs
+from wbc.robot.joint_units import IN_SPACE, ON_FLOOR, in_units, parts_in_units
 from wbc.robot.surgery import one_dof_joints
 
 MIMIC_TOLERANCE = 1e-3
@@ -49,14 +49,15 @@ def build(
     base = None
     for name, value in positions.items():
         if dofs.base and str(name).lower() == "base" and name not in dofs.names:
-            base = as_array(plain(value), (None,), "The base's position")
+            pose = parts_in_units(value, _base_units(dofs, value), ("base",))
+            base = as_array(pose, (None,), "The base's position")
         elif not (measured and name in dofs.locked):
             dof = dofs.index(name)
             if dofs.q_index[dof] < 0:
                 raise WbcError(f"{name!r} has no position of its own. Place a base with 'base'.")
             if dof in given:
                 raise WbcError(f"Joint {dofs.names[dof]!r} is given twice. Keep one.")
-            given[dof] = _number(value, name)
+            given[dof] = _number(value, dofs.units[dof], name)
     if base is not None and _is_of_joints(dofs):
         if given.keys() & set(dofs.base):
             raise WbcError("The base is given twice: as 'base' and by its joints. Keep one.")
@@ -106,6 +107,13 @@ def _is_of_joints(dofs: Dofs) -> bool:
     return bool(dofs.q_index[dofs.base[0]] >= 0)
 
 
+def _base_units(dofs: Dofs, pose: Any) -> Sequence[str]:
+    if _is_of_joints(dofs):
+        return [dofs.units[dof] for dof in dofs.base]
+    length = len(pose) if isinstance(pose, list | tuple) else 0
+    return IN_SPACE.get(length, ()) if len(dofs.base) == 6 else ON_FLOOR
+
+
 @kernel
 def _advance(q: Vector, v: Vector, dt: float, nq: int, is_flat: bool, step: Vector) -> bool:
     """Write `v dt`, plus `q` if configurations simply add. False if an input is unusable."""
@@ -147,7 +155,8 @@ def locked_positions(model: Any, locked: Any, mimics: Mapping[str, Mimic]) -> di
         name = look_up(key, joints, "joint to lock")
         dof = dofs.names.index(name)
         value = locked[key] if isinstance(locked, Mapping) else None
-        positions[name] = float(resting[dof]) if value is None else _number(value, name)
+        value = float(resting[dof]) if value is None else value
+        positions[name] = _number(value, dofs.units[dof], "locked", name)
         lower, upper = dofs.lower[dof], dofs.upper[dof]
         if lower < upper and not lower - 1e-6 <= positions[name] <= upper + 1e-6:
             raise WbcError(
@@ -162,10 +171,11 @@ def locked_positions(model: Any, locked: Any, mimics: Mapping[str, Mimic]) -> di
     return positions
 
 
-def _number(value: Any, joint: str) -> float:
+def _number(value: Any, unit: str, *keys: str) -> float:
+    """The position of the joint that is the last of `keys`."""
     if isinstance(value, float) and math.isfinite(value):
         return value
-    return float(as_array(plain(value), (), f"The position of {joint!r}"))
+    return float(as_array(in_units(value, [unit], keys), (), f"The position of {keys[-1]!r}"))
 
 
 def _check_complete(dofs: Dofs, given: Mapping[int, float], base: Vector | None) -> None:

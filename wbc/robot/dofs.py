@@ -12,6 +12,7 @@ from pydantic import PositiveFloat
 from wbc.errors import WbcError, look_up
 from wbc.parameters import Parameters, validate
 from wbc.robot.description import Mimic, check_size
+from wbc.robot.joint_units import in_units
 from wbc.robot.notes import note_each
 from wbc.robot.surgery import own_base
 
@@ -134,11 +135,12 @@ class Dofs:
             values = limits[key]
             if not isinstance(values, Mapping):
                 raise WbcError(f"limits of {key!r} must be a mapping such as {{'speed': 1.0}}.")
-            given = validate(Limits, values, f"limits of {key!r}").model_dump(exclude_none=True)
             if key == EVERY_JOINT:
                 dofs = [dof for dof in range(len(self.names)) if dof not in self.base]
             else:
                 dofs = [self.names.index(look_up(key, self.names, "joint"))]
+            values = in_units(dict(values), (self.units[dof] for dof in dofs), ("limits", key))
+            given = validate(Limits, values, f"limits of {key!r}").model_dump(exclude_none=True)
             for dof in dofs:
                 if given.keys() & {"lower", "upper"} and (
                     self.continuous[dof] or self.q_index[dof] < 0

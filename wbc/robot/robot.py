@@ -11,7 +11,6 @@ import pinocchio as pin
 
 from wbc.arrays import Vector, as_array
 from wbc.errors import WbcError, look_up
-from wbc.parameters import plain
 from wbc.robot import configurations
 from wbc.robot.description import Description, Loop, check_size
 from wbc.robot.dofs import Dofs, final_leaders
@@ -19,6 +18,7 @@ from wbc.robot.files import as_path, find_file, find_robot
 from wbc.robot.formats.srdf import find_srdf
 from wbc.robot.formats.xacro import as_arguments
 from wbc.robot.frames import Frame, Frames
+from wbc.robot.joint_units import parts_in_units
 from wbc.robot.loading import (
     Reading,
     as_text,
@@ -333,7 +333,8 @@ def _mapping(value: Any, what: str) -> Mapping[str, Any]:
 def _base_speed(value: Any) -> tuple[float, float] | None:
     if value is None:
         return None
-    linear, angular = as_array(plain(value), (2,), "base_speed (m/s, rad/s)").tolist()
+    speeds = parts_in_units(value, ("m/s", "rad/s"), ("base_speed",))
+    linear, angular = as_array(speeds, (2,), "base_speed (m/s, rad/s)").tolist()
     if min(linear, angular) <= 0:
         raise WbcError(f"base_speed must be two positive speeds, not {value!r}.")
     return linear, angular

@@ -3,16 +3,13 @@
 import warnings
 from pathlib import Path
 
+from wbc.robot.joint_units import IN_SPACE, ON_FLOOR
 from wbc.robot.robot import Robot, RobotWarning
 from wbc.scenario.conform import conform
 from wbc.scenario.document import Node
 from wbc.scenario.robots import load_robot
 from wbc.scenario.schema import ScenarioFile
 from wbc.units import Location, quantities_in
-
-# The parts of a base's pose, which in space has 3, 6 or 7 numbers.
-_ON_FLOOR = ("m", "m", "rad")
-_IN_SPACE = {3: ("m",) * 3, 6: ("m",) * 3 + ("rad",) * 3, 7: ("m",) * 3 + ("",) * 4}
 
 
 def check_joint_units(root: Node, settings: ScenarioFile, robot: Robot, folder: Path) -> None:
@@ -31,7 +28,7 @@ def _units_at(location: Location, settings: ScenarioFile, robot: Robot) -> list[
         case ("robot", "initial", str(base), int(index)):
             pose = settings.robot.initial[base]
             length = len(pose) if isinstance(pose, list) else 0
-            parts = _IN_SPACE.get(length, ()) if robot.base == "floating" else _ON_FLOOR
+            parts = IN_SPACE.get(length, ()) if robot.base == "floating" else ON_FLOOR
             return list(parts[index : index + 1])
         case ("robot", "initial" | "locked" | "limits", joint, *_) | ("acceleration_limit", joint):
             name = str(joint)
