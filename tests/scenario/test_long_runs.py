@@ -104,7 +104,7 @@ def without_timing(summary):
 
 @pytest.mark.parametrize("ticks_per_batch", [1, 2, 7])
 def test_the_verdict_does_not_depend_on_the_batches(ticks_per_batch, tmp_path, monkeypatch):
-    scenario = load_slider(tmp_path, RAMMING)
+    scenario = load_slider(tmp_path, RAMMING, overrides={"subtasks.0.guard": "below_primary"})
     monkeypatch.setattr(recorder, "TICKS_PER_BATCH", 10**6)
     whole = simulate(scenario)
     assert whole.summary["violations"][0]["yielded"]
