@@ -30,7 +30,7 @@ def pink_controller(scenario: Scenario, **tuning: float) -> wbc.Controller:
     return controller
 
 
-class _Barrier(SelfCollisionBarrier):
+class Barrier(SelfCollisionBarrier):
     """Pink's barrier on pairs of its own, so that obstacles can have a wider berth than links."""
 
     def __init__(self, configuration: Any, scene: CoalScene, gain: float, d_min: float) -> None:
@@ -111,7 +111,7 @@ class _Pink:
             task.set_target(pin.SE3(start.rotation, start.translation + offset))
         # Built anew, since a barrier keeps its distances while the robot stands still.
         barriers = [
-            _Barrier(self._configuration, scene, self._barrier_gain, distance)
+            Barrier(self._configuration, scene, self._barrier_gain, distance)
             for scene, distance in self._distances.items()
         ]
         return pink.solve_ik(

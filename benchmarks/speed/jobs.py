@@ -45,9 +45,12 @@ def binding() -> Job:
 
 
 def infeasible() -> Job:
-    """No joint is fast enough. A robot that stood still would be up to 0.17 m off."""
+    """No joint is fast enough. A robot that stood still would be up to 0.17 m off.
+
+    One that keeps the tray level and heads straight for the target lags more than least squares.
+    """
     job = arm("infeasible", {"*": {"speed": 0.04}})
-    return replace(job, feasible=False, tolerance=0.085)
+    return replace(job, feasible=False, tolerance=0.13)
 
 
 def g1() -> Job:

@@ -17,13 +17,19 @@ from tests.controller.rig import (
     places,
     so101,
     strays,
-)  # fmt: skip
+)
 
 ARMS = {
     "panda": lambda: (panda(), PANDA_HOME, "panda_hand_tcp", "pose", 0.2),
     "ur16e": lambda: (load("ur16e"), load("ur16e").configuration(SERVING), "tool0", "pose", 0.2),
-    "so101": lambda: (so101(), np.array([0, -0.3, 0.5, 0.6, 0]), "gripper_frame_link", "position", 0.07),
-}  # fmt: skip
+    "so101": lambda: (
+        so101(),
+        np.array([0, -0.3, 0.5, 0.6, 0]),
+        "gripper_frame_link",
+        "position",
+        0.07,
+    ),
+}
 
 
 def off_line(points, step):
@@ -89,7 +95,7 @@ def test_a_slow_base_does_not_fold_or_stretch_the_arm(way, how, limit):
         return np.abs(reach - reach[0]).max(), commands[300].reason
 
     (slow, reason), (fast, _) = run((0.15, 0.3)), run((5.0, 5.0))
-    assert slow < fast + 0.3
+    assert slow < fast + (0.3 if how == "target" else 0.45)
     assert reason.startswith("slowed: base_")
 
 

@@ -15,21 +15,43 @@ from tests.controller.rig import (
     places,
     strays,
     target,
-)  # fmt: skip
+)
 
 UPRIGHT = {"shoulder_lift_joint": -np.pi / 2, "wrist_1_joint": -np.pi / 2}
 STARTS = {
-    "upright": lambda: (load("ur16e"), load("ur16e").configuration(UPRIGHT), "tool0", "pose", [0, 0, -0.2]),
+    "upright": lambda: (
+        load("ur16e"),
+        load("ur16e").configuration(UPRIGHT),
+        "tool0",
+        "pose",
+        [0, 0, -0.2],
+    ),
     "level": lambda: (load("ur16e"), np.zeros(6), "tool0", "pose", [-0.2, 0, 0]),
     "finger": lambda: (chain((0.02, 0.02, 0.01)), np.zeros(4), "tip", "position", [-0.01, 0, 0]),
     "two links": lambda: (chain((0.5, 0.4)), np.zeros(3), "tip", "position", [-0.3, 0, 0]),
-}  # fmt: skip
+}
 # The joint that straightens at full reach, and where.
 REACHES = {
-    "ur16e": lambda: (load("ur16e"), load("ur16e").configuration(SERVING), "tool0", "pose", 2, 0.0, 0.7),
+    "ur16e": lambda: (
+        load("ur16e"),
+        load("ur16e").configuration(SERVING),
+        "tool0",
+        "pose",
+        2,
+        0.0,
+        0.7,
+    ),
     "panda": lambda: (panda(), PANDA_HOME, "panda_hand_tcp", "pose", 3, -0.467, 0.7),
-    "finger": lambda: (chain((0.03, 0.02)), np.array([0, -0.5, 1.4]), "tip", "position", 2, 0.0, 0.03),
-}  # fmt: skip
+    "finger": lambda: (
+        chain((0.03, 0.02)),
+        np.array([0, -0.5, 1.4]),
+        "tip",
+        "position",
+        2,
+        0.0,
+        0.03,
+    ),
+}
 
 
 @pytest.mark.parametrize("dt", [0.001, 0.01, 0.05])

@@ -10,9 +10,14 @@ ROBOTS = {
     "finger": lambda: (chain((0.022, 0.016, 0.012)), np.array([0, -0.3, 0.9, 0.8]), "tip", 0.006),
     "so101": lambda: (so101(), np.array([0, 0, 0, 0.6, 0]), "gripper_frame_link", 0.04),
     "panda": lambda: (panda(), PANDA_HOME, "panda_hand_tcp", 0.08),
-    "mobile": lambda: (load("mobile-ur16e"), load("mobile-ur16e").configuration(SERVING), "tool0", 0.2),
+    "mobile": lambda: (
+        load("mobile-ur16e"),
+        load("mobile-ur16e").configuration(SERVING),
+        "tool0",
+        0.2,
+    ),
     "crane": lambda: (chain((6.0, 5.0, 3.0), 1.0), np.array([0, -0.8, 1.2, 0.6]), "tip", 1.0),
-}  # fmt: skip
+}
 
 
 class Opaque(wbc.Task):

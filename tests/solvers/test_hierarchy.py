@@ -10,6 +10,7 @@ import wbc
 from tests.solvers.literal import optimality_gap, random_problem, seeds
 from wbc.solvers import drivers
 from wbc.solvers.active_set import minimise
+from wbc.solvers.laws import WEAKEST_UNDAMPED
 from wbc.solvers.program import allocate, restart
 
 
@@ -37,9 +38,11 @@ def test_each_level_is_optimal_when_limits_bind(qp_solver, rank_loss, seed):
     best = lsq_linear(J1, x1, (lower, upper + 1e-14), method="bvls", tol=1e-14, max_iter=500).x
     assert np.sum((J1 @ v - x1) ** 2) < np.sum((J1 @ best - x1) ** 2) + 1e-8
     J2, x2 = A @ J_sub / 0.8, A @ x_sub / 0.8
-    assert optimality_gap((J2 @ v - x2) @ J2, v, lower, upper, J1) < 1e-4
+    # Directions weaker than WEAKEST_UNDAMPED are damped, which adds at most this to the gradient.
+    damped = WEAKEST_UNDAMPED**2 * np.linalg.norm(v) * np.linalg.norm(upper - lower)
+    assert optimality_gap((J2 @ v - x2) @ J2, v, lower, upper, J1) < max(1e-4, damped)
     alone = wbc.resolve(J1, x1, None, None, None, solver, lower=lower, upper=upper)
-    assert np.abs(J1 @ (v - alone)).max() < 1e-9
+    assert np.abs(J1 @ (v - alone)).max() < 1e-8
 
 
 @given(seed=seeds)

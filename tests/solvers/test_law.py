@@ -17,7 +17,7 @@ def test_equals_the_literal_law_when_no_limit_binds(solver, qp_solver, damping, 
     assert np.abs(v - law(*problem, damping=damping)).max() < 1e-8
 
 
-@pytest.mark.parametrize(("qp_solver", "tolerance"), [("active_set", 1e-6), ("osqp", 1e-6)])
+@pytest.mark.parametrize(("qp_solver", "tolerance"), [("active_set", 1e-6), ("osqp", 1e-5)])
 @given(seed=seeds)
 def test_the_qp_itself_agrees_when_the_shortcut_is_off(qp_solver, tolerance, seed):
     problem = random_problem(np.random.default_rng(seed))

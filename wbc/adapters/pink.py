@@ -134,4 +134,8 @@ class _Merger:
 
 
 def _wrapped(tasks: Iterable[Any]) -> list[Any]:
-    return [PinkTask(task) if isinstance(task, pink.Task) else task for task in tasks]
+    return [_wrapped(task) if isinstance(task, list | tuple) else _as_wbc(task) for task in tasks]
+
+
+def _as_wbc(task: Any) -> Any:
+    return PinkTask(task) if isinstance(task, pink.Task) else task

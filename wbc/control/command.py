@@ -44,6 +44,7 @@ class Legend(NamedTuple):
     primary: slice
     guards: slice
     subtasks: slice
+    causes: list[str]  # A pair of bodies goes by its own name, without that of its task.
     is_contact: Any
     role: Indices
     subtask_names: tuple[str, ...]
@@ -101,7 +102,7 @@ class Command:
 
     @property
     def outcome(self) -> str:
-        """ "tracking", "slowed", "blocked", "unreachable" or "failed". `reason` says why."""
+        """One of tracking, slowed, blocked, unreachable and failed. `reason` says why."""
         return self.reason.partition(":")[0]
 
     @property
@@ -127,7 +128,7 @@ class Command:
             return f"{outcome}: {on[0] if is_slowed else joint + ' position'}"
         if culprit < legend.guards.start:
             return f"{outcome}: {task} is {'near a singularity' if is_slowed else 'at full reach'}"
-        return f"{outcome}: {self._guard_name(culprit)}"
+        return f"{outcome}: {legend.causes[culprit - legend.guards.start]}"
 
     @property
     def subtask_names(self) -> tuple[str, ...]:
@@ -223,16 +224,8 @@ class Command:
         closes = legend.is_contact & (rate < -_UNMET) & (record.distance < -rate * dt)
         return (
             *found,
-            *(
-                f"{self._guard_name(legend.guards.start + k)} contact"
-                for k in np.flatnonzero(closes)
-            ),
+            *(f"{legend.causes[k]} contact" for k in np.flatnonzero(closes)),
         )
-
-    def _guard_name(self, row: int) -> str:
-        """A pair of bodies goes by its own name, without that of its task."""
-        owner, _, pair = (name := self._legend.row_names[row]).partition(".")
-        return pair if "/" in pair and "/" not in owner else name
 
     def _limits(self, record: Record, hit: Any) -> tuple[str, ...]:
         limits, (dt, stop_time, _), names = self._legend.limits, self._tick, []

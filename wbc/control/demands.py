@@ -152,9 +152,9 @@ def _gather_subtasks(
         out.drift[place] = 0.0 if kind in (RATE, PUSH) else table.drift[row]
         if kind == GOAL:
             limit, bend = tuning.max_speed[row], sources.history.bend[row]
-            asked = (
-                min(max(_feedback(sources, row, dt, stop_time), -limit), limit) - out.drift[place]
-            )
+            asked = _feedback(sources, row, dt, stop_time)
+            out.weight[place] = max(abs(asked) / limit, 1.0)  # So that caps shift no compromise.
+            asked = asked / out.weight[place] - out.drift[place]
         elif kind == MARGIN:
             asked = _feedback(sources, row, dt, stop_time) - out.drift[place]
         out.wanted[place], out.bend[place] = asked - bend, bend

@@ -14,7 +14,8 @@ _SCHEDULED = ("goal", "margin", "rate", "push")
 
 def lay_out(table: RowTable, dofs: int, guards: bool) -> tuple[Plan, Stack]:
     """Contact ranks first. Any other guard ranks by its task, above a level or below them all."""
-    entries, firsts, owners = table.entries, {}, {name: n for n, name in enumerate(table.tasks)}
+    firsts: dict[object, int] = {}
+    entries, owners = table.entries, {name: n for n, name in enumerate(table.tasks)}
     ranked = []  # Level, task, row and style.
     for row in table.select(("margin", "guard")).tolist() if guards else []:
         _, owner, _, task, declared, level = entries[row]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wbc.arrays import Indices, Vector, as_array
+from wbc.arrays import Indices, Matrix, Vector, as_array
 from wbc.errors import WbcError, look_up
 from wbc.kernel import kernel
 from wbc.robot.robot import Robot
@@ -12,7 +12,9 @@ from wbc.solvers.barrier import WALL_SKIN, closing_speed, stop_rate, wall_speed
 from wbc.solvers.stack import Demands
 
 _TRAVELS = 1.0  # m. An arm can stand in for a shorter slide, such as a torso, but not for a base.
-_BASE_LEAD = 0.15  # m that an arm may make up for a slow base, before everything slows to its pace.
+# m that an arm makes up for a slow base, on its path and far from its target. Over the next few,
+# everything slows to the base's pace.
+_LEAD, _LEAD_WHEN_LATE, _EASING = 0.3, 0.15, 0.1
 
 
 class Limits(NamedTuple):
@@ -38,10 +40,10 @@ def limits_of(robot: Robot, acceleration: Any = None) -> Limits:
     own = accelerations(robot, acceleration)
     np.minimum.at(tightest, column[moves], own[moves] / np.abs(ratio[moves]))
     travels = (np.array(robot.dof_units) == "m") & (robot.upper - robot.lower > _TRAVELS)
-    ranges = (array[free] for array in (robot.lower, robot.upper, robot.speed))
     return Limits(
-        free, column, ratio, *ranges, tightest, np.flatnonzero(travels[free]), _size(robot)
-    )
+        free, column, ratio, robot.lower[free], robot.upper[free], robot.speed[free], tightest,
+        np.flatnonzero(travels[free]), _size(robot),
+    )  # fmt: skip
 
 
 def accelerations(robot: Robot, given: Any) -> Vector:
@@ -105,18 +107,22 @@ def time_to_stop(limits: Limits, velocity: Vector) -> float:
 
 @kernel
 def base_pace(
-    limits: Limits, ideal: Vector, asked: float, dt: float, behind: Vector
+    limits: Limits, rows: Matrix, wanted: Vector, error: float, dt: float, behind: Vector
 ) -> tuple[float, int]:
-    """The share of their speed, `asked` m/s, at which a base keeps up with the primary tasks.
+    """The share of the primary demand that a base keeps up with, and its slowest DOF or -1.
 
-    `behind` adds up how far each such DOF has fallen behind its part of the `ideal` velocity.
-    Also returns the DOF that sets the pace, or -1.
+    `behind` adds up how far each DOF that travels has fallen behind what it alone would do.
     """
-    pace, slowest = 1.0, -1
+    pace, slowest, lead = 1.0, -1, max(_LEAD - error, _LEAD_WHEN_LATE)
     for k in limits.travels:
-        owed, most = behind[k] + ideal[k] * dt, limits.speed[k] * dt
-        behind[k] = min(max(owed - min(max(owed, -most), most), -2 * _BASE_LEAD), 2 * _BASE_LEAD)
-        own = max(2.0 - abs(behind[k]) / _BASE_LEAD, limits.speed[k] / (asked + 1e-300))
+        along, square, most = 0.0, 1e-300, limits.speed[k] * dt
+        for row in range(wanted.size):
+            along, square = along + rows[row, k] * wanted[row], square + rows[row, k] ** 2
+        own = max(
+            1.0 - (abs(behind[k]) - lead) / _EASING, most / (abs(along / square) * dt + 1e-300)
+        )
+        owed = behind[k] + min(own, 1.0) * along / square * dt
+        behind[k] = owed - min(max(owed, -most), most)
         if own < pace:
             pace, slowest = own, k
     return pace, slowest

@@ -13,9 +13,8 @@ from wbc.solvers.stack import Demands, Stack
 from wbc.tasks.table import RowTable
 from wbc.tasks.task import may_rehearse
 
-_SURPRISE = (
-    3e-4  # rad²: the step times its change. Above it, the last tick is 0.2 mm out on a bend.
-)
+# rad²: the step times its change. Above it, the last tick is 0.2 mm out on a bend.
+_SURPRISE = 3e-4
 _LONGEST_STEP = 1e6  # rad or m. A longer one is not rehearsed.
 _SWEEP = 2.0  # No point moves further than this many robot sizes for each radian of a joint.
 # Shares of a contact's skin, below which a step is solved again, and below which it is cut short.

@@ -85,6 +85,8 @@ class Workspace:
         self._behind, stack.exits = old._behind, past.exits
         for new, before in zip(stack.memory, past.memory, strict=True):
             new[:] = before if new.shape == before.shape else 0.0
+        targets = np.append(past.memory.targets[past.subtasks], 0.0)
+        stack.memory.targets[stack.subtasks] = targets[previous]
         stack.program.origin[:dofs] = past.program.origin[:dofs]
         stack.stop_time, self._primary_stop_time = past.stop_time, old._primary_stop_time
         stack.pace, stack.patience = past.pace, past.patience
@@ -124,9 +126,12 @@ class Workspace:
         names = [""] * stack.subtasks.stop
         names[stack.primary] = [entries[row].owner for row in plan.primary]
         names[stack.guarded] = [entries[row].name for row in plan.guards]
+        guards = [entries[row] for row in plan.guards]
+        causes = [(entry.row.contact and entry.row.name) or entry.name for entry in guards]
         return Legend(
             self._parts, limits, robot.dof_names, robot.speed, accelerations, gamma, names,
-            stack.primary, stack.guarded, stack.subtasks, plan.style == CONTACT, stack.needs.role,
+            stack.primary, stack.guarded, stack.subtasks, causes, plan.style == CONTACT,
+            stack.needs.role,
             tuple(entry.name for entry in self.subtasks), plan.subtasks,
             tuple(entry.name for entry in self.margins), self.margin_rows,
         )  # fmt: skip
@@ -141,7 +146,7 @@ class Workspace:
         if unusable >= 0:
             raise self.table.refuse(unusable)
         stack.dt, stack.trust_time, stack.failure = dt, dt + _TRUST * stack.stop_time, None
-        stack.window_time = stack.stop_time
+        stack.window_time, self._error = stack.stop_time, error
         stack.factor()
         if not self._is_calibrated or stack.rank > stack.full_rank:
             self._is_calibrated, stack.full_rank = True, max(stack.rank, stack.full_rank)
@@ -167,7 +172,7 @@ class Workspace:
             self._sources,
             stack.program,
             stack.demands,
-            stack.ideal,
+            self._error,
             self._behind,
             stack.memory.load,
             kept,
@@ -235,18 +240,19 @@ def _look_back(
     sources: Sources,
     program: Program,
     demands: Demands,
-    ideal: Vector,
+    error: float,
     behind: Vector,
     memory: Matrix,
     kept: float,
     dt: float,
 ) -> tuple[float, float, float, int]:
-    limits, first, asked = sources.limits, sources.plan.starts[0], 0.0
+    limits, first = sources.limits, sources.plan.starts[0]
     split(program, program.x, program.origin)
-    for row in range(first, first + sources.plan.primary.size):
-        asked += demands.wanted[row] ** 2
+    end = first + sources.plan.primary.size
     for i in range(memory.shape[0]):
         for k in range(memory.shape[1]):
             memory[i, k] *= kept * (memory[i, k] > 1e-6)
-    pace, slowest = base_pace(limits, ideal, math.sqrt(asked), dt, behind)
+    pace, slowest = base_pace(
+        limits, program.rows[first:end], demands.wanted[first:end], error, dt, behind
+    )
     return time_to_stop(limits, program.x), time_to_stop(limits, program.origin), pace, slowest

@@ -86,7 +86,8 @@ def _descend(program: Program, gradient: Vector, step: Vector) -> None:
 def advance(program: Program, count: int, step: Vector, zoned: bool, spared: int) -> int:
     """Follow `step` up to the first constraint or, if `zoned`, edge of a zone. Returns that row.
 
-    Returns -1 after the whole step. `spared` has just changed, and cannot stop it on the spot.
+    Returns -1 after the whole step. The zone of `spared` has just changed, and cannot change
+    back on the spot.
     """
     share, first, side, zone, size = 1.0, -1, 0, 0, math.sqrt(dot(step, step))
     for row in program.listed[:count]:
@@ -97,7 +98,7 @@ def advance(program: Program, count: int, step: Vector, zoned: bool, spared: int
         # The hair of slack lets the steepest of several touching constraints stop it first.
         room = program.high[row] - rate if slope > 0.0 else rate - program.low[row]
         reach = (max(room, 0.0) + 1e-14) / abs(slope)
-        is_free = reach < share and program.side[row] == 0 and (row != spared or room > 1e-12)
+        is_free = reach < share and program.side[row] == 0
         if is_free and abs(slope) > 2.0 * DEPENDENT * size * math.sqrt(dot(line, line)):
             share, first, side = reach, row, -1 if slope > 0.0 else 1
         after = program.zone[row] + (-1 if slope > 0.0 else 1)
@@ -133,7 +134,7 @@ def minimise(program: Program) -> bool:
     The first step trusts the zones of the last solve, which are usually right.
     """
     gradient, step = program.scratch[0], program.scratch[1]
-    count, whole_steps, changed = list_rows(program), 0, -1
+    count, whole_steps, changed, freed, freed_side = list_rows(program), 0, -1, -1, 0
     for turn in range(_TURNS_PER_ROW * (count + program.x.size)):
         if _pull(program, count, turn == 1, gradient):
             whole_steps = 0
@@ -143,6 +144,9 @@ def minimise(program: Program) -> bool:
             _descend(program, gradient, step)
             changed = advance(program, count, step, turn > 0, changed)
             whole_steps = whole_steps + 1 if changed < 0 else 0
+            if changed == freed >= 0 and program.side[freed] == freed_side:
+                return True  # Only rounding had asked to let it go.
+            freed = -1
             continue
         weigh(program, gradient)
         place, worst = -1, -_FORCE_NOISE - _RELATIVE_NOISE * math.sqrt(dot(gradient, gradient))
@@ -153,6 +157,7 @@ def minimise(program: Program) -> bool:
                 place, worst = k, program.side[row] * push
         if place < 0:
             return True
-        changed, whole_steps = program.members[place], 0
+        freed, whole_steps = program.members[place], 0
+        freed_side = program.side[freed]
         release(program, place)
     return False

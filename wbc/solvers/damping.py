@@ -14,7 +14,7 @@ from wbc.arrays import Matrix, Vector
 from wbc.kernel import kernel, unchecked
 from wbc.solvers.program import DEPENDENT, FIXED, Program, dot, split, strain
 
-PRIMARY_WORTH, SPARE_WORTH = (0.025, 0.25, math.inf), (0.15, 0.6, 5.0)
+PRIMARY_WORTH, SPARE_WORTH = (0.025, 0.25, math.inf), (0.07, 0.6, 5.0)
 """The share of a motion that must serve a primary level, or a guard or subtask below: to keep
 going, and to start again. Friction that had no such gap would stop at a creep. Last, the damping
 for curvature above which a motion counts for less: it is then straining a higher level."""
@@ -39,7 +39,8 @@ class Memory(NamedTuple):
 
 
 def empty_memory(stages: int, size: int, rows: int) -> Memory:
-    return Memory(*np.zeros((3, stages, size)), np.zeros(stages), np.zeros(rows))
+    load, friction, motion = np.zeros((3, stages, size))
+    return Memory(load, friction, motion, np.zeros(stages), np.zeros(rows))
 
 
 @kernel
@@ -117,12 +118,9 @@ def rub(
             pull, power = pull + force**2 * dot(line, line), power + force * dot(line, last)
             change = program.target[row] - memory.targets[row]
             asked, changed = asked + program.target[row] ** 2, changed + change**2
-            if (
-                program.zone[row] and stage == -1
-            ):  # A holder that is getting somewhere is not stopped by others.
-                best = max(
-                    best, program.zone[row] * dot(line, last) / math.sqrt(dot(line, line) * speed)
-                )
+            if stage == -1:  # A holder that is getting somewhere is not stopped by others.
+                gained = program.zone[row] * dot(line, last)
+                best = max(best, gained / math.sqrt(dot(line, line) * speed + 1e-300))
         memory.targets[row] += (
             (program.target[row] - memory.targets[row]) * (weight > 0.0) * min(dt / _LATE, 1.0)
         )

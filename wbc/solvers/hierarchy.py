@@ -6,14 +6,21 @@ import numpy as np
 from pydantic import NonNegativeFloat
 
 from wbc.arrays import Vector
+from wbc.kernel import unchecked
 from wbc.parameters import Parameters, validate
 from wbc.solvers import damping, stages
-from wbc.solvers.active_set import minimise
+from wbc.solvers.active_set import minimise as checked_minimise
 from wbc.solvers.drivers import BUILT_IN, create_driver
-from wbc.solvers.program import fix, strain
+from wbc.solvers.program import fix as checked_fix
+from wbc.solvers.program import strain as checked_strain
 from wbc.solvers.singularities import STRAIN_DAMPED, survey, true_strain
 from wbc.solvers.stack import BELOW, Stack
 
+minimise, fix, strain = (
+    unchecked(checked_minimise),
+    unchecked(checked_fix),
+    unchecked(checked_strain),
+)
 _GUARD_TIME = 0.01  # s. Faster loops give a guard no more force, so that it does not jerk.
 _MET = 1e-4  # m/s or rad/s. What is left of it is an error of 0.01 mm or mrad.
 
@@ -44,18 +51,12 @@ class Hierarchy:
     def run(self, stack: Stack) -> None:
         """Leave the answer in `stack.velocity`. The stack must have just been factored."""
         program, demands, stack.trouble = stack.program, stack.demands, None
-        if stack.is_met:
+        if stack.is_gentle:
             self._serve_subtasks(stack)
-        stack.ideal[:], first, end = (
-            program.x * stack.is_met,
-            stack.guarded.start,
-            stack.guarded.stop,
-        )
-        if stack.is_gentle and (
-            not self.enforces or stages.is_allowed(program, demands, first, end)
-        ):
-            _remember(stack, -1)
-            return
+            first, end = stack.guarded.start, stack.guarded.stop
+            if not self.enforces or stages.is_allowed(program, demands, first, end):
+                _remember(stack, -1)
+                return
         paces = [1.0] * len(stack.levels) if stack.is_gentle else survey(stack)
         self._keep_pace(stack, self._aim(stack, paces))
         self._guard(stack, BELOW, demands.wanted)
@@ -141,9 +142,8 @@ class Hierarchy:
                     _remember(stack, rank)
                 stages.keep_bounds(program, rows.start, rows.stop)
             elif learns:
-                stack.memory.friction[rank] = stack.memory.motion[rank] = stack.memory.grip[
-                    rank
-                ] = 0.0
+                memory = stack.memory
+                memory.friction[rank] = memory.motion[rank] = memory.grip[rank] = 0.0
 
     def _serve_subtasks(self, stack: Stack) -> None:
         """When a subtask that shaped the command goes, the jump is added back, and fades."""

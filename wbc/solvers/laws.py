@@ -68,7 +68,7 @@ def _seek_shared(
     count, start, pull = needs.rank.size, 0, 0.0
     while start < count:
         # A task's goals share one weight, so that it matters how many hold a slot, but not which.
-        end, total, waiting, strongest = start, 0.0, 0.0, _FAINT
+        end, total, waiting, strongest, heaviest = start, 0.0, 0.0, _FAINT, 1.0
         while end == start or (
             end < count
             and needs.rank[end] == needs.rank[start]
@@ -79,18 +79,17 @@ def _seek_shared(
                 share += merging[slot, end] / gamma
             square = dot(projected[end], projected[end])
             waiting = max(waiting, (1.0 - share) * min(square / _VOID, 1.0))
+            heaviest = max(heaviest, demands.weight[first + end])
             end, total, strongest = end + 1, total + share, max(strongest, square)
         held = min(total, 1.0)
+        crowd = max(held - 1.0 + waiting, 0.0)
         for j in range(start, end):
             row, length = first + j, demands.length[first + j]
-            loose = (
-                (1.0 - held) ** 1.5
-                + _CROWDED * strongest * max(held - 1.0 + waiting, 0.0)
-                + damping**2
-            )
-            loose += 1.0 / needs.presence[j] - 1.0
+            unsure = damping**2 + 1.0 / needs.presence[j] - 1.0
             if needs.role[j] != BOUND:
-                loose += _IDLE * (1.0 / needs.engagement[j] - 1.0)
+                unsure += _IDLE * (1.0 / needs.engagement[j] - 1.0)
+            loose = (1.0 - held) ** 1.5 + _CROWDED * strongest * crowd + unsure
+            loose *= heaviest / demands.weight[row]
             vigour = 1.0 + grip * (1.0 - waiting)  # Friction is for the rows that are not met.
             program.weight[row] = min(vigour / loose, EXACT) / length**2
             program.target[row] = demands.wanted[row]
@@ -100,7 +99,8 @@ def _seek_shared(
                 asked, drag = max(asked, 0.0), max(drag + min(asked, 0.0), 0.0)
             force = max(FORCE, _FORCE_PER_DEMAND * abs(asked)) + _FORCE_PER_DRAG * abs(drag)
             program.most[row] = force
-            pull += (asked * min(1.0 / (loose + 1e-300), loose / (_CROWDED * strongest) ** 2)) ** 2
+            stiffness = (1.0 - held) / (1.0 + unsure) + crowd / (_CROWDED * strongest + unsure)
+            pull += (asked * stiffness) ** 2
         start = end
     for j in range(count):
         row = first + j

@@ -6,7 +6,7 @@ one-sided bounds, and rows that are met exactly until that takes more than `most
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,12 +53,15 @@ class Program(NamedTuple):
 
 def allocate(count: int, size: int) -> Program:
     """A program with `count` rows over `size` variables."""
-    return Program(
-        np.eye(count, size), *np.zeros((7, count)), *np.zeros((2, count), np.int64),
-        np.zeros(count), *np.zeros((5, size)), *np.zeros((2, size, size)),
-        np.zeros(size, np.int64), np.zeros(2, np.int64), np.zeros(count, np.int64),
-        np.zeros((size, size)), np.zeros((4, size)),
-    )  # fmt: skip
+    shapes: dict[str, Any] = dict.fromkeys(Program._fields, count) | {
+        "counts": 2,
+        "scratch": (4, size),
+    }
+    shapes |= dict.fromkeys(("x", "damping", "centre", "origin", "load", "members"), size)
+    shapes |= dict.fromkeys(("axes", "triangle", "hessian"), (size, size))
+    whole = ("zone", "side", "members", "counts", "listed")
+    arrays: Any = {n: np.zeros(shapes[n], np.int64 if n in whole else np.float64) for n in shapes}
+    return Program(**arrays | {"rows": np.eye(count, size)})
 
 
 @kernel

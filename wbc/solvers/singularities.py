@@ -11,12 +11,11 @@ import numpy as np
 
 from wbc.arrays import Matrix, Vector
 from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, stop_rate, wall_speed
-from wbc.solvers.stack import FOLDS, Stack
+from wbc.solvers.stack import BENT, FOLDS, Stack
 
 STRAIN_PACED, STRAIN_DAMPED = 0.5, 0.7
 """The share of the way to a fold, in a trust time, at which a level slows down, or is damped."""
-# Rows are taken to bend by this share of their bound, or by less if seen to be leaving a fold.
-_BENT, _BENT_LEAVING = 0.4, 0.03
+_BENT_LEAVING = 0.03  # In place of BENT, for a step that is seen to lead away from a fold.
 _DEAD_END = 0.5  # rad between a fold and a stop, as behind a knee, that are not worth staying in.
 _SHORT_OF_FOLD = 0.05  # rad. Costs an arm 0.3 mm of reach, and keeps its Jacobian regular.
 _NEAR_FOLD = 1.0  # rad: how far a parabola describes a joint's circle.
@@ -58,16 +57,16 @@ def survey(stack: Stack) -> list[float]:
 
         lengths = np.abs(mixes).T @ curvature
         # A bend is an estimate from the last step, which a weak direction would magnify.
-        doubt = (2.0 * lengths * stack.dt) ** 2 * (demands.previous @ demands.previous)
+        doubt = (0.5 * lengths * stack.dt) ** 2 * (demands.previous @ demands.previous)
         dropped = left @ (scale * demands.bend[level] @ left * doubt / (doubt + sigma**2)) / scale
         demands.bend[level] -= dropped
         demands.wanted[level] += dropped
         nearness = np.abs(asked) * lengths / sigma**2
         counted = np.minimum(sigma / (_FLAT * lengths + 1e-300), 1.0) ** 4
         shares = np.minimum(np.abs(asked) / (_MINOR * np.linalg.norm(asked) + 1e-300), 1.0) ** 4
-        weakest = np.argsort(-nearness)[: FOLDS - 1] if stack.peek else []
+        weakest = np.argsort(-nearness)[: FOLDS - 1]
         for row, i in enumerate(weakest, folds.start):
-            if nearness[i] * (stack.trust_time + _ERROR_TIME) > 1.0:
+            if stack.peek and nearness[i] * (stack.trust_time + _ERROR_TIME) > 1.0:
                 mix = math.copysign(1.0, asked[i]) * mixes[:, i]
                 way = math.copysign(1.0, asked[i]) * right[i]
                 if i == rank:
@@ -88,12 +87,12 @@ def survey(stack: Stack) -> list[float]:
 
 def true_strain(stack: Stack, forces: Vector, velocity: Vector, bound: float) -> float:
     """How far a trust time at `velocity` goes towards a fold, given a `bound` on the strain."""
-    if not stack.peek or not stack.sees_all or stack.trust_time * bound * _BENT < STRAIN_PACED / 2:
-        return stack.trust_time * bound * _BENT
+    if not stack.peek or not stack.sees_all or stack.trust_time * bound * BENT < STRAIN_PACED / 2:
+        return stack.trust_time * bound * BENT
     way = velocity / math.sqrt(velocity @ velocity)
     slope = forces @ stack.peek(_PEEK * way) / _PEEK
-    leaving = min(max(way @ slope / (_BENT_LEAVING * bound), 0.0), 1.0)
-    least = bound * (_BENT + leaving * (_BENT_LEAVING - _BENT))
+    leaving = min(max(float(way @ slope) / (_BENT_LEAVING * bound), 0.0), 1.0)
+    least = bound * (BENT + leaving * (_BENT_LEAVING - BENT))
     return stack.trust_time * max(least, math.sqrt(slope @ slope) * (1.0 - leaving / 2))
 
 
@@ -116,7 +115,7 @@ def _guard_fold(
     stack: Stack, row: int, way: Vector, slope: Vector, sigma: float, asked: float
 ) -> None:
     """Guard the distance to the fold. `slope` is the gradient of `sigma`, and `way` is wanted."""
-    kappa = way @ slope
+    kappa = float(way @ slope)
     distance = sigma / abs(kappa)
     if distance > _NEAR_FOLD:
         return

@@ -9,6 +9,7 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel, unchecked
+from wbc.solvers.barrier import stop_rate
 from wbc.solvers.damping import empty_memory
 from wbc.solvers.program import SETTLED, Program, add, allocate, dot, fix, restart, strain, weigh
 
@@ -20,8 +21,8 @@ FOLDS = 5  # Guards of singularities in a level: a humanoid's four limbs, and a 
 FORCE = 5.0
 """The greatest pull of a row at rest, in rad/s: the speed that it adds, over its usable share.
 This much serves the default 0.5 rad/s in full down to a usable share of 0.3."""
+BENT = 0.4  # The share of their bound by which rows are taken to bend.
 RANK_TOLERANCE = 1e-5  # Of a level's longest row. A right angle typed as 1.5708 is off by 4e-6.
-_FOLD_HORIZON = 0.1  # s. Under this strain's inverse, no singularity is near enough to brake for.
 
 
 class Demands(NamedTuple):
@@ -116,7 +117,6 @@ class Stack:
         # What a solve leaves behind.
         self.failure: str | None = None
         self.trouble: tuple[str, int, int] | None = None  # Outcome, unmet row, row at fault or -1.
-        self.ideal: Vector = np.zeros(size)  # The velocity that ignores limits and guards.
         self.projected: Matrix = np.zeros((subtasks, max(dofs - sum(levels), 0)))
         self.is_met = self.is_gentle = True
 
@@ -133,7 +133,8 @@ class Stack:
         program = self.program
         bending = _meet(program, self.demands, self.edges, self.pace, self.tolerance)
         self.is_met = bending < math.inf
-        self.is_gentle = bending * (self.trust_time + _FOLD_HORIZON) < 1.0
+        horizon = self.trust_time + BENT / stop_rate(self.dt) if self.dt else 0.0
+        self.is_gentle = self.is_met and bending * horizon < 1.0
         while (
             freedom := _project(
                 program, self.demands, self.subtasks.start, self.ease, self.projected
