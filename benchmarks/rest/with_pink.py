@@ -1,5 +1,7 @@
 """Pink with barriers, on the same scenes and pairs of bodies, with no acceleration limit."""
 
+import logging
+
 import numpy as np
 import pink
 import pinocchio as pin
@@ -18,6 +20,7 @@ SETTINGS = [(gain, 0.003, rate) for gain in (5.0, 20.0) for rate in (2.0, 10.0)]
 
 def pink_arrives(seed: int, barrier_gain: float, distance: float, rate: float) -> bool:
     """Whether it gets there in time, with nothing touched on the way."""
+    logging.disable(logging.WARNING)  # Pink logs each rounding error beyond a limit.
     scene = draw(seed)
     robot, dt, model = scene.robot, scene.dt, pin.Model(scene.robot.model)
     bodies, things = moving_bodies(robot, "hull"), obstacle_bodies(scene.obstacles)
