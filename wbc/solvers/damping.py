@@ -125,7 +125,7 @@ def rub(
             (program.target[row] - memory.targets[row]) * (weight > 0.0) * min(dt / _LATE, 1.0)
         )
         for k in range(pulled.size if program.force[row] and program.side[row] != FIXED else 0):
-            pulled[k] = max(pulled[k], program.rows[row, k] != 0.0)
+            pulled[k] = max(pulled[k], 1.0 * (program.rows[row, k] != 0.0))
     pull, load, square, damping, count = math.sqrt(pull), 0.0, 1e-24, 1e-300, 1e-300
     for k in range(pulled.size):
         load += memory.load[stage, k] * motion[k] ** 2
