@@ -125,6 +125,14 @@ class Controller:
         """Move a subtask to `rank` (0 is the highest priority)."""
         self._change(self._roster.ranking(task, rank))
 
+    def attach(self, name: str, frame: str, **options: Any) -> None:
+        """Make an obstacle part of the robot, fixed to `frame` as it was on the latest tick."""
+        self.obstacles.attach(name, frame, self.state, **options)  # type: ignore[attr-defined,unused-ignore]
+
+    def detach(self, name: str) -> None:
+        """Let go of an attached obstacle, and leave it where it is."""
+        self.obstacles.detach(name)  # type: ignore[attr-defined,unused-ignore]
+
     def task(self, name: str) -> Any:
         """The primary task or subtask of this name."""
         return self._roster.named(name)
