@@ -142,3 +142,25 @@ def test_a_fault_in_a_tick_names_the_task_and_the_controller_goes_on(arm, fault)
         controller.step(np.zeros(6), 0.01)
     task.fault = None
     assert_allclose(*(each.step(np.zeros(6), 0.01).velocity for each in (controller, untroubled)))
+
+
+def test_a_tick_begins_once_however_often_it_asks_about_other_poses():
+    class Counting(wbc.Task):
+        side_effect_free = True
+
+        def reset(self):
+            self.begun, self.asked = [], 0
+
+        def begin_tick(self, state, rows):
+            self.begun.append(state.q.copy())
+
+        def update(self, state, rows):
+            self.asked += 1
+            rows.value[0] = state.position("tool0")[2] - 0.2
+            rows.jacobian[0] = state.jacobian("tool0")[2]
+
+    task, poses = Counting(), np.random.default_rng(0).uniform(-1, 1, (5, 6))
+    controller = wbc.Controller(wbc.Robot.load("ur16e"), [task])
+    for q in poses:
+        controller.step(q, 0.05)
+    assert np.array_equal(task.begun, poses) and task.asked > len(poses)

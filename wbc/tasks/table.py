@@ -79,7 +79,12 @@ class RowTable:
             owner: (task, Rows(*(buffer[span] for buffer in self.buffers)))
             for owner, (task, span) in spans.items()
         }
-        self._updates = [(task.update, rows) for task, rows in self.tasks.values()]
+        self._updates = [
+            (task.begin_tick, rows)
+            for task, rows in self.tasks.values()
+            if type(task).begin_tick is not Task.begin_tick
+        ]
+        self._updates += [(task.update, rows) for task, rows in self.tasks.values()]
         for _, tasks in groups:
             for task in tasks.values():
                 watch(task, self)
@@ -102,7 +107,7 @@ class RowTable:
                 self.jacobian[index] = as_array(entry.row.jacobian, self.jacobian.shape[1:], what)
 
     def update(self, only: Sequence[tuple[Any, Rows]] | None = None) -> None:
-        """Have every task, or `only` these updates, write its rows for the current state."""
+        """Begin a tick and have every task write its rows, or else run `only` these updates."""
         state = self.state
         try:
             for update, rows in self._updates if only is None else only:
@@ -110,7 +115,8 @@ class RowTable:
         except Exception as error:
             owner = next(name for name, (_, own) in self.tasks.items() if own is rows)
             self.clear()
-            raise task_failure(owner, "update", error) from error
+            method = "begin_tick" if update == self.tasks[owner][0].begin_tick else "update"
+            raise task_failure(owner, method, error) from error
 
     def refuse(self, index: int) -> TaskError:
         """The error for a row that holds an unusable number."""

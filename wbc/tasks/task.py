@@ -112,6 +112,12 @@ class Task:
         """
         return [Row(kind=self.kind)]
 
+    def begin_tick(self, state: "State", rows: Rows) -> None:
+        """Advance what the task remembers, such as a filter.
+
+        Runs before a tick's first `update`, and never for a pose that the robot is not in.
+        """
+
     def update(self, state: "State", rows: Rows) -> None:
         """Write this tick's `rows.value` and `rows.jacobian`, and `rows.drift` if there is any."""
         raise NotImplementedError(f"{type(self).__name__} must define update(state, rows)")
