@@ -20,6 +20,7 @@ from wbc_plugins._vectors import (
     cross,
     rotate,
     scale,
+    store,
     subtract,
     transpose,
     triple,
@@ -30,14 +31,34 @@ FRAME, REFERENCE, SIGNS = 0, 13, 26
 IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0)
 
 
-def pack_chain(robot: Robot, frame: str, reference: str | None) -> Vector:
-    """The chain from `reference` (None is the world) to `frame`."""
+def pack_chain(
+    robot: Robot, frame: str, reference: str | None, tool: Matrix | None = None
+) -> Vector:
+    """The chain from `reference` (None is the world) to `frame`, or to a `tool` (4 x 4) on it."""
     tip = robot.frame(frame)
     if reference is None:
-        return np.concatenate([[tip.joint], tip.offset, [0], IDENTITY, tip.support])
-    root = robot.frame(reference)
-    signs = tip.support - root.support
-    return np.concatenate([[tip.joint], tip.offset, [root.joint], root.offset, signs])
+        chain = np.concatenate([[tip.joint], tip.offset, [0], IDENTITY, tip.support])
+    else:
+        root = robot.frame(reference)
+        signs = tip.support - root.support
+        chain = np.concatenate([[tip.joint], tip.offset, [root.joint], root.offset, signs])
+    if tool is not None:
+        shift_end(chain, FRAME, tool)
+    return chain
+
+
+def shift_end(chain: Vector, end: int, transform: Matrix) -> None:
+    """Move a chain's FRAME or REFERENCE end by a 4 x 4 in its own axes."""
+    axes_and_origin = chain[end + 1 : end + 13].reshape(4, 3)
+    axes_and_origin[:] = transform.T @ axes_and_origin
+
+
+def end_in_world(state: State, chain: Vector, end: int = FRAME) -> Matrix:
+    """The x, y and z axis and the origin (4 x 3) of a chain's FRAME or REFERENCE end."""
+    joint = state.placements[int(chain[end])].reshape(4, 3)
+    pose = chain[end + 1 : end + 13].reshape(4, 3) @ joint[:3]
+    pose[3] += joint[3]
+    return pose
 
 
 def to_world(state: State, reference: str | None, points: Any) -> Matrix:
@@ -53,6 +74,14 @@ def placement(numbers: Vector, start: int) -> tuple[Rotation, Triple]:
     """Read 12 numbers laid out as a row of `State.placements`."""
     axes = triple(numbers, start), triple(numbers, start + 3), triple(numbers, start + 6)
     return axes, triple(numbers, start + 9)
+
+
+@register_jitable
+def store_placement(numbers: Vector, rotation: Rotation, position: Triple) -> None:
+    """Write the first 12 numbers, laid out as a row of `State.placements`."""
+    for column in range(3):
+        store(numbers, 3 * column, rotation[column])
+    store(numbers, 9, position)
 
 
 @register_jitable

@@ -18,10 +18,10 @@ class Dexterity:
     """J has the rows in `axes`, and a column for each one-DOF joint from reference to frame."""
 
     def __init__(
-        self, state: State, frame: str, reference: str | None, axes: Sequence[str]
+        self, state: State, frame: str, reference: str | None, axes: Sequence[str], tool: Matrix
     ) -> None:
         robot = state.robot
-        self._chain = pack_chain(robot, frame, reference)
+        self._chain = pack_chain(robot, frame, reference, tool)
         signs = self._chain[SIGNS:]
         # Up the reference's branch, then down the frame's: one serial chain.
         self.dofs = np.concatenate([np.flatnonzero(signs < 0)[::-1], np.flatnonzero(signs > 0)])

@@ -10,7 +10,18 @@ from numba.extending import register_jitable
 from wbc import Marker, Row, Rows, State, Task, WbcError
 from wbc.toolkit import Matrix, Vector, kernel
 from wbc_plugins._axes import axis_mask, axis_rows
-from wbc_plugins._chain import IDENTITY, SIGNS, locate, pack_chain, placement, to_world, twist
+from wbc_plugins._chain import (
+    IDENTITY,
+    SIGNS,
+    locate,
+    pack_chain,
+    placement,
+    store_placement,
+    to_world,
+    twist,
+)
+from wbc_plugins._offset import tool_of
+from wbc_plugins._targets import Pose
 from wbc_plugins._vectors import (
     Triple,
     compose,
@@ -134,12 +145,14 @@ class FrameTracker(Tracker):
     """The rows of frame_pose, of which frame_position and frame_orientation take three."""
 
     frame: str
+    offset: Pose = None
     side_effect_free = True
 
     def setup(self, state: State) -> list[Row]:
-        self._chain = pack_chain(state.robot, self.frame, self.relative_to)
+        tool = tool_of(self)
+        self._chain = pack_chain(state.robot, self.frame, self.relative_to, tool)
         self._mask = axis_mask(self.axes)
-        self._prepare(self.frame, self.relative_to)
+        self._prepare(self.frame, self.relative_to, tool.tolist())
         return axis_rows(self.axes)
 
     def update(self, state: State, rows: Rows) -> None:
@@ -156,7 +169,7 @@ class FrameTracker(Tracker):
         )
 
     def _measure(self, state: State, pose: Vector) -> None:
-        _measure_frame(state.placements, self._chain, pose)
+        measure_frame(state.placements, self._chain, pose)
 
 
 @register_jitable
@@ -188,11 +201,9 @@ def _set_velocity(velocity: Vector, start: int, goal: Vector) -> None:
 
 
 @kernel
-def _measure_frame(placements: Matrix, chain: Vector, pose: Vector) -> None:
+def measure_frame(placements: Matrix, chain: Vector, pose: Vector) -> None:
     rotation, position, _ = locate(placements, chain)
-    for column in range(3):
-        store(pose, 3 * column, rotation[column])
-    store(pose, ORIGIN, position)
+    store_placement(pose, rotation, position)
 
 
 @kernel

@@ -91,6 +91,20 @@ def rotation_vector(r: Rotation) -> Triple:
 
 
 @register_jitable
+def rotation_by(turn: Triple) -> Rotation:
+    """exp(turn): the rotation about `turn` by its length."""
+    angle = norm(turn)
+    half = 0.5 if angle < 1e-9 else math.sin(0.5 * angle) / angle
+    x, y, z = scale(2.0 * half * math.cos(0.5 * angle), turn)
+    bend, diagonal = 2.0 * half**2, math.cos(angle)
+    return (
+        add((diagonal, z, -y), scale(bend * turn[0], turn)),
+        add((-z, diagonal, x), scale(bend * turn[1], turn)),
+        add((y, -x, diagonal), scale(bend * turn[2], turn)),
+    )
+
+
+@register_jitable
 def log_derivative(turn: Triple) -> Rotation:
     """The columns of D in d(turn)/dt = D w, where exp(turn) spins at w in the outer frame."""
     angle = norm(turn)

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from wbc import Marker, Row, Rows, State, Task
-from wbc_plugins._chain import pack_chain, to_world
+from wbc_plugins._chain import end_in_world, pack_chain, to_world
+from wbc_plugins._offset import tool_of
 from wbc_plugins._pointing import ROWS, point_axis, sight_axes
-from wbc_plugins._targets import Direction
+from wbc_plugins._targets import Direction, Pose
 from wbc_plugins._tracking import empty_goal
 
 
@@ -20,12 +21,14 @@ class AxisAlignment(Task):
     A frame that is exactly upside down picks one way round.
 
     - frame: the frame that turns.
+    - offset: a point or a pose in `frame`'s axes, such as a tool's tip, that stands in for it.
     - axis: in `frame`: x, y, z, -x, -y, -z or three numbers.
     - target: the direction, written likewise, in `relative_to`. Default: up.
     - relative_to: the reference frame, which may move too. Default: the world.
     """
 
     frame: str
+    offset: Pose = None
     axis: Direction = (0.0, 0.0, 1.0)
     target: Direction = (0.0, 0.0, 1.0)
     relative_to: str | None = None
@@ -35,7 +38,7 @@ class AxisAlignment(Task):
     side_effect_free = True
 
     def setup(self, state: State) -> tuple[Row, ...]:
-        self._chain = pack_chain(state.robot, self.frame, self.relative_to)
+        self._chain = pack_chain(state.robot, self.frame, self.relative_to, tool_of(self))
         self._sight, self._goal = sight_axes(self.axis), empty_goal()
         return ROWS
 
@@ -55,4 +58,5 @@ class AxisAlignment(Task):
 
     def markers(self, state: State, rows: Rows) -> Iterator[Marker]:
         ray = to_world(state, self.relative_to, [(0.0, 0.0, 0.0), self.target])
-        yield Marker("direction", state.position(self.frame) + 0.2 * (ray - ray[0]), "line")
+        origin = end_in_world(state, self._chain)[3]
+        yield Marker("direction", origin + 0.2 * (ray - ray[0]), "line")

@@ -7,7 +7,18 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from wbc import Marker, Row, Rows, State, Task, WbcError
 from wbc.toolkit import Matrix, Vector, kernel
-from wbc_plugins._chain import SIGNS, locate, pack_chain, twist
+from wbc_plugins._chain import (
+    FRAME,
+    REFERENCE,
+    SIGNS,
+    end_in_world,
+    locate,
+    pack_chain,
+    shift_end,
+    twist,
+)
+from wbc_plugins._offset import as_transform, tool_of
+from wbc_plugins._targets import Pose
 from wbc_plugins._units import NonNegativeLength, PositiveLength
 from wbc_plugins._vectors import dot, norm, scale
 
@@ -20,12 +31,15 @@ class FrameDistance(Task):
     Origins that coincide part in the direction in which they move most easily.
 
     - frame, other: the two frames.
+    - offset, other_offset: a point or a pose in each one's axes, that stands in for it.
     - target: the wanted distance. With no bound either, hold the first distance seen.
     - minimum, maximum: one or both, in place of a target.
     """
 
     frame: str
     other: str
+    offset: Pose = None
+    other_offset: Pose = None
     target: NonNegativeLength | None = None
     minimum: NonNegativeLength | None = None
     maximum: PositiveLength | None = None
@@ -35,16 +49,17 @@ class FrameDistance(Task):
 
     live = ("target",)
     example = {"frame": "tool0", "other": "base_link", "target": 0.6}
-    _ends: tuple[str, ...] = ()
+    _ends: list[float] | None = None
     _held: float | None = None
     side_effect_free = True
 
     def setup(self, state: State) -> list[Row]:
-        self._chain = pack_chain(state.robot, self.frame, self.other)
+        self._chain = pack_chain(state.robot, self.frame, self.other, tool_of(self))
+        shift_end(self._chain, REFERENCE, as_transform(self.other_offset))
         if not self._chain[SIGNS:].any():
             raise WbcError(f"No joint lies between {self.frame!r} and {self.other!r}. Pick others.")
-        if self._ends != (self.frame, self.other):
-            self._ends = self.frame, self.other
+        if self._ends != self._chain.tolist():
+            self._ends = self._chain.tolist()
             self.reset()
         if self.minimum is not None and self.maximum is not None and self.minimum >= self.maximum:
             raise WbcError(f"minimum ({self.minimum:g}) must be below maximum ({self.maximum:g}).")
@@ -74,7 +89,8 @@ class FrameDistance(Task):
 
     def markers(self, state: State, rows: Rows) -> Iterator[Marker]:
         ease = float(np.min(rows.value / self.activation)) if self._bounded else None
-        yield Marker("span", [state.position(end) for end in self._ends], "line", margin=ease)
+        ends = [end_in_world(state, self._chain, end)[3] for end in (FRAME, REFERENCE)]
+        yield Marker("span", ends, "line", margin=ease)
 
     def _refuse_target_and_bounds(self) -> None:
         if self._bounded and self.target is not None:

@@ -11,6 +11,7 @@ class FrameOrientation(FrameTracker):
         value = log(R R_target')        rad, in the axes of `relative_to`
 
     - frame: the frame that turns.
+    - offset: a point or a pose in `frame`'s axes, such as a tool's tip, that stands in for it.
     - target: a rotation (3 x 3), a transform, or a mapping with rpy or quaternion (x, y, z, w).
       Default: hold the first orientation seen.
     - target_velocity: feed-forward, in rad/s, for a target that you turn.

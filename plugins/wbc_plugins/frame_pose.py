@@ -14,6 +14,7 @@ class FramePose(FrameTracker):
     Everything is expressed in the axes of `relative_to`.
 
     - frame: the frame that moves.
+    - offset: a point or a pose in `frame`'s axes, such as a tool's tip, that stands in for it.
     - target: a position, a rotation (3 x 3), a transform (4 x 4 or pin.SE3), or a mapping with
       position and rpy or quaternion (x, y, z, w). A part that is left out is held as first seen.
     - target_velocity: feed-forward for a target that you move: m/s, then optionally rad/s.

@@ -12,6 +12,7 @@ class FramePosition(FrameTracker):
         value = p - p_target        m, in the axes of `relative_to`
 
     - frame: the frame that moves.
+    - offset: a point or a pose in `frame`'s axes, such as a tool's tip, that stands in for it.
     - target: the point, or a pin.SE3 whose origin it is. Default: hold the first position seen.
     - target_velocity: feed-forward, in m/s, for a target that you move.
     - path: moves the target with time, in place of the two above.

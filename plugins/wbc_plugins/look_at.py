@@ -2,9 +2,10 @@
 
 from wbc import Row, Rows, State
 from wbc.toolkit import Path, Vector
-from wbc_plugins._chain import pack_chain
+from wbc_plugins._chain import end_in_world, pack_chain
+from wbc_plugins._offset import tool_of
 from wbc_plugins._pointing import ROWS, point_axis, sight_axes
-from wbc_plugins._targets import Direction, Position, Velocity
+from wbc_plugins._targets import Direction, Pose, Position, Velocity
 from wbc_plugins._tracking import ORIGIN, Tracker
 
 
@@ -17,6 +18,7 @@ class LookAt(Tracker):
     axis. Within 1 mm of the point there is no ray, and the rows are zero.
 
     - frame: the frame that looks.
+    - offset: a point or a pose in `frame`'s axes, such as a tool's tip, that stands in for it.
     - axis: in `frame`: x, y, z, -x, -y, -z or three numbers.
     - target: the point, in m, in `relative_to`. Default: the origin of `relative_to` if there is
       one, or else the point first seen 1 m along the axis.
@@ -26,6 +28,7 @@ class LookAt(Tracker):
     """
 
     frame: str
+    offset: Pose = None
     axis: Direction = (0.0, 0.0, 1.0)
     target: Position = None
     target_velocity: Velocity = None
@@ -36,9 +39,10 @@ class LookAt(Tracker):
     side_effect_free = True
 
     def setup(self, state: State) -> tuple[Row, ...]:
-        self._chain = pack_chain(state.robot, self.frame, self.relative_to)
+        tool = tool_of(self)
+        self._chain = pack_chain(state.robot, self.frame, self.relative_to, tool)
         self._sight = sight_axes(self.axis)
-        self._prepare(self.frame, self.relative_to, self.axis)
+        self._prepare(self.frame, self.relative_to, self.axis, tool.tolist())
         return ROWS
 
     def update(self, state: State, rows: Rows) -> None:
@@ -57,4 +61,4 @@ class LookAt(Tracker):
 
     def _measure(self, state: State, pose: Vector) -> None:
         if self.relative_to is None:
-            pose[ORIGIN:] = state.position(self.frame) + state.rotation(self.frame) @ self.axis
+            pose[ORIGIN:] = (*self.axis, 1.0) @ end_in_world(state, self._chain)

@@ -10,6 +10,8 @@ from wbc import Row, Rows, State, Task
 from wbc.toolkit import Unit
 from wbc_plugins._axes import PoseAxes
 from wbc_plugins._dexterity import Dexterity
+from wbc_plugins._offset import tool_of
+from wbc_plugins._targets import Pose
 
 _SHARE_OF_LENGTH = 0.15
 _SHORTEST = 0.1  # m. Sliding joints may all sit at one point.
@@ -23,6 +25,7 @@ class Manipulability(Task):
     The row asks for more once w is below minimum * exp(activation).
 
     - frame: the frame whose Jacobian J is.
+    - offset: a point or a pose in `frame`'s axes, such as a tool's tip, that stands in for it.
     - minimum: the smallest w allowed, in m to the power k, for k position axes. Default:
       (0.15 L)^k for a chain of length L, which is about 2% of the best w of a typical arm.
     - axes: the rows of J. Default: position. List all six for the pose.
@@ -31,6 +34,7 @@ class Manipulability(Task):
     """
 
     frame: str
+    offset: Pose = None
     minimum: Annotated[PositiveFloat | None, Unit("")] = None
     axes: PoseAxes = ("x", "y", "z")
     relative_to: str | None = None
@@ -41,7 +45,7 @@ class Manipulability(Task):
     side_effect_free = True
 
     def setup(self, state: State) -> list[Row]:
-        self._dexterity = Dexterity(state, self.frame, self.relative_to, self.axes)
+        self._dexterity = Dexterity(state, self.frame, self.relative_to, self.axes, tool_of(self))
         if self.minimum is None:
             lengths = sum(not axis.startswith("r") for axis in self.axes)
             self._floor = lengths * math.log(_SHARE_OF_LENGTH * self._chain_length(state))
@@ -62,5 +66,5 @@ class Manipulability(Task):
             for joint in joints
             if joint is not None and model.parents[joint] in joints
         ]
-        links.append(robot.frame(self.frame).offset[9:])
+        links.append(tool_of(self)[:, 3] @ robot.frame(self.frame).offset.reshape(4, 3))
         return max(float(np.linalg.norm(links, axis=1).sum()), _SHORTEST)

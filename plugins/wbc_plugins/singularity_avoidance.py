@@ -11,6 +11,8 @@ from wbc.toolkit import Indices, Matrix, Vector, kernel, look_up
 from wbc_plugins._axes import PoseAxes
 from wbc_plugins._dexterity import Dexterity
 from wbc_plugins._joints import JointNames, find_joints
+from wbc_plugins._offset import tool_of
+from wbc_plugins._targets import Pose
 
 _SPARE_SHARE = 0.1  # Of a joint's range: where joint_limits starts to push back by default.
 _BRAKING = 2.0  # 1/s
@@ -26,6 +28,7 @@ class SingularityAvoidance(Task):
     A push fades out before its joint reaches a stop.
 
     - frame: the frame whose Jacobian J is.
+    - offset: a point or a pose in `frame`'s axes, such as a tool's tip, that stands in for it.
     - joints: the joints to push. Default: all that move the frame.
     - axes: the rows of J. Default: position. List all six for the pose.
     - relative_to: J counts only the joints between this frame and `frame`. Default: the world.
@@ -34,6 +37,7 @@ class SingularityAvoidance(Task):
     """
 
     frame: str
+    offset: Pose = None
     joints: JointNames | None = None
     axes: PoseAxes = ("x", "y", "z")
     relative_to: str | None = None
@@ -47,7 +51,7 @@ class SingularityAvoidance(Task):
     }
 
     def setup(self, state: State) -> list[Row]:
-        self._dexterity = Dexterity(state, self.frame, self.relative_to, self.axes)
+        self._dexterity = Dexterity(state, self.frame, self.relative_to, self.axes, tool_of(self))
         movers = self._dexterity.joints
         names = [
             look_up(name, movers, f"joint of {self.frame!r}") for name in self.joints or movers

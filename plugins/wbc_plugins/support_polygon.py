@@ -9,8 +9,10 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from wbc import Marker, Row, Rows, State, Task, WbcError
 from wbc.toolkit import Indices, Matrix, Vector, kernel
-from wbc_plugins._chain import FRAME, IDENTITY, SIGNS, pack_chain, twist, world_pose
+from wbc_plugins._chain import FRAME, IDENTITY, SIGNS, pack_chain, shift_end, twist, world_pose
 from wbc_plugins._mass import mass_center, mass_velocity, pack_bodies
+from wbc_plugins._offset import as_transform, tool_of
+from wbc_plugins._targets import Pose
 from wbc_plugins._units import Length
 from wbc_plugins._vectors import dot, scale, store, subtract, triple
 
@@ -29,11 +31,13 @@ class SupportPolygon(Task):
     balance on level ground: it knows nothing of momentum.
 
     - frames: the frames in contact. Default: none, and `points` are in the world.
+    - offset: a point or a pose in each frame's axes, such as a sole, that stands in for it.
     - points: [x, y] in m, in each of the frames: the corners of a sole. Default: its origin.
     - activation: the distance from an edge at which the centre starts to move back.
     """
 
     frames: list[str] = []
+    offset: Pose = None
     points: Annotated[list[tuple[Length, Length]], Field(min_length=1)] = [(0.0, 0.0)]
     activation: PositiveFloat | list[PositiveFloat] = 0.03
     status_slope: PositiveFloat | list[PositiveFloat] = 1000.0
@@ -49,9 +53,12 @@ class SupportPolygon(Task):
             raise WbcError("The contacts enclose no area. Give more frames, or more points.")
         if len({robot.frame(frame).id for frame in self.frames}) < len(self.frames):
             raise WbcError("frames lists a frame twice. Keep one.")
+        tool = tool_of(self)
+        if not self.frames and not np.array_equal(tool, np.eye(4)):
+            raise WbcError("offset shifts the frames, but there are none. Shift points instead.")
         self._bodies, self._joint_of = pack_bodies(robot)
         world = np.concatenate([[0], IDENTITY, [0], IDENTITY, np.zeros(robot.nv)])
-        feet = [pack_chain(robot, frame, None) for frame in self.frames] or [world]
+        feet = [pack_chain(robot, frame, None, tool) for frame in self.frames] or [world]
         self._chains = np.array([_shifted(foot, x, y) for foot in feet for x, y in self.points])
         # Where each contact is, then the centre of mass.
         self._places = np.zeros((len(self._chains) + 1, 3))
@@ -87,8 +94,7 @@ class SupportPolygon(Task):
 
 def _shifted(chain: Vector, x: float, y: float) -> Vector:
     shifted = chain.copy()
-    offset = shifted[FRAME + 1 : FRAME + 13].reshape(4, 3)
-    offset[3] += x * offset[0] + y * offset[1]
+    shift_end(shifted, FRAME, as_transform(np.array([x, y, 0.0])))
     return shifted
 
 

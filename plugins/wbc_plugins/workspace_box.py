@@ -9,6 +9,8 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from wbc import Marker, Row, Rows, State, Task, WbcError
 from wbc.toolkit import Matrix, Vector, kernel
 from wbc_plugins._chain import SIGNS, locate, pack_chain, to_world, twist
+from wbc_plugins._offset import tool_of
+from wbc_plugins._targets import Pose
 from wbc_plugins._units import Length
 from wbc_plugins._vectors import dot, triple
 
@@ -24,12 +26,14 @@ class WorkspaceBox(Task):
         value = (p - lower, upper - p)        m, in the axes of `relative_to`
 
     - frame: the frame to keep in.
+    - offset: a point or a pose in `frame`'s axes, such as a tool's tip, that stands in for it.
     - lower, upper: opposite corners [x, y, z]. A null (None) leaves that side open.
     - relative_to: the frame that carries the box. Default: the world.
     - activation: the distance from a wall at which the frame starts to move back.
     """
 
     frame: str
+    offset: Pose = None
     lower: Corner = (None, None, None)
     upper: Corner = (None, None, None)
     relative_to: str | None = None
@@ -41,7 +45,7 @@ class WorkspaceBox(Task):
     side_effect_free = True
 
     def setup(self, state: State) -> list[Row]:
-        self._chain = pack_chain(state.robot, self.frame, self.relative_to)
+        self._chain = pack_chain(state.robot, self.frame, self.relative_to, tool_of(self))
         walls = {}
         for axis, normal, low, high in zip("xyz", np.eye(3), self.lower, self.upper, strict=True):
             if low is not None and high is not None and low >= high:
