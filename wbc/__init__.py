@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from wbc.collision.obstacles import Obstacles
     from wbc.control.command import Command
     from wbc.control.controller import Controller
+    from wbc.control.position_loop import PositionLoop
     from wbc.robot.robot import Robot, RobotWarning
     from wbc.runs.check import check_task
     from wbc.scenario.loading import load_scenario
@@ -29,6 +30,7 @@ _HOMES = {
     "Controller": "wbc.control.controller",
     "Marker": "wbc.tasks.markers",
     "Obstacles": "wbc.collision.obstacles",
+    "PositionLoop": "wbc.control.position_loop",
     "Recorder": "wbc.viz.report.recorder",
     "Robot": "wbc.robot.robot",
     "RobotWarning": "wbc.robot.robot",
@@ -51,6 +53,7 @@ __all__ = [
     "Controller",
     "Marker",
     "Obstacles",
+    "PositionLoop",
     "Recorder",
     "Robot",
     "RobotWarning",

@@ -1,4 +1,4 @@
-"""MuJoCo as the plant: velocity commands in, measured joints and contacts out."""
+"""MuJoCo as the plant: velocity or position commands in, measured joints and contacts out."""
 
 import math
 from typing import Any
@@ -22,15 +22,21 @@ _FARTHEST = 10.0
 class MujocoPlant:
     """A robot with mass, under gravity, behind drives that keep its effort limits.
 
-    Each drive integrates the commanded velocity and servos to the result, with `bandwidth` in
-    rad/s and with gravity compensation. `obstacles` are solid, and follow the object passed here.
+    Each drive is a position servo with `bandwidth` in rad/s, which sags without
+    `gravity_compensation`. `obstacles` are solid, and follow the object passed here.
 
     - model, data: MuJoCo's own, for its viewer and its sensors.
     - contacts: {(name, name): time in s} of each first touch between links and obstacles.
     """
 
     def __init__(
-        self, robot: Robot, q: Any, obstacles: Obstacles | None = None, *, bandwidth: float = 100.0
+        self,
+        robot: Robot,
+        q: Any,
+        obstacles: Obstacles | None = None,
+        *,
+        bandwidth: float = 100.0,
+        gravity_compensation: bool = True,
     ) -> None:
         if not as_array(bandwidth, (), "bandwidth") > 0:
             raise WbcError(f"bandwidth must be positive, in rad/s, not {bandwidth!r}.")
@@ -43,6 +49,8 @@ class MujocoPlant:
             self.model = model = mujoco.MjModel.from_xml_string(scene)
         except ValueError as error:
             raise WbcError(f"MuJoCo refuses robot {robot.name!r}: {error}") from None
+        if not gravity_compensation:
+            model.body_gravcomp[:] = 0.0
         self.data = mujoco.MjData(model)
         self.contacts: dict[tuple[str, str], float] = {}
         geoms = [model.geom(f"g{number}").id for number in range(len(owners))]
@@ -81,7 +89,24 @@ class MujocoPlant:
 
     def step(self, velocity: Any, dt: float) -> None:
         """Hold `velocity` (nv; rad/s or m/s) for `dt` seconds."""
-        velocity, dt = as_array(velocity, (self._robot.nv,), "velocity"), as_time_step(dt)
+        self._simulate(as_array(velocity, (self._robot.nv,), "velocity"), as_time_step(dt))
+
+    def step_to(self, q: Any, dt: float) -> None:
+        """Hold the servos' setpoint at `q` (nq) for `dt` seconds, with no feed-forward."""
+        dt, change = as_time_step(dt), [*self._robot.positions(q).values()] - self._reference
+        self._reference += change - math.tau * np.rint(change / math.tau) * self._robot.continuous
+        self._simulate(np.zeros(self._robot.nv), dt)
+
+    def clearance(self) -> float:
+        """MuJoCo's least signed distance between the robot and an obstacle, in m, up to 10."""
+        distances = (
+            mujoco.mj_geomDistance(self.model, self.data, link, obstacle, _FARTHEST, None)
+            for link in self._link_geoms
+            for obstacle in self._obstacle_geoms
+        )
+        return min(distances, default=_FARTHEST)
+
+    def _simulate(self, velocity: Vector, dt: float) -> None:
         model, data = self.model, self.data
         self._place_obstacles()
         substeps = math.ceil(dt / _LONGEST_SUBSTEP * (1 - 1e-9))
@@ -97,15 +122,6 @@ class MujocoPlant:
                 self.contacts.setdefault((one, other), data.time)
         if data.warning.number.any():
             raise WbcError("MuJoCo's simulation broke down. Check the masses, or lower bandwidth.")
-
-    def clearance(self) -> float:
-        """MuJoCo's least signed distance between the robot and an obstacle, in m, up to 10."""
-        distances = (
-            mujoco.mj_geomDistance(self.model, self.data, link, obstacle, _FARTHEST, None)
-            for link in self._link_geoms
-            for obstacle in self._obstacle_geoms
-        )
-        return min(distances, default=_FARTHEST)
 
     def _place_obstacles(self) -> None:
         if self._obstacles.revision != self._revision:
