@@ -1,0 +1,101 @@
+import numpy as np
+import pinocchio as pin
+import pytest
+from numpy.testing import assert_allclose
+
+import wbc
+from tests.plugins.rig import on_every_base, pose, rig, run
+from wbc.tasks.table import evaluate
+from wbc_plugins.rolling_wheel import RollingWheel
+
+CART = """<mujoco><worldbody><geom type="plane" size="9 9 1" pos="0 0 -0.1"/>
+<body name="body"><freejoint/><geom type="box" size="0.2 0.1 0.02" mass="3" pos="-0.1 0 0"/>
+<geom size="0.02" pos="-0.3 0 -0.08" condim="1" priority="1"/>
+<body name="left" pos="0 0.2 0"><joint name="left" axis="0 1 0" armature="0.01"/>
+<geom type="ellipsoid" size="0.1 0.01 0.1"/></body>
+<body name="right" pos="0 -0.2 0"><joint name="right" axis="0 -1 0" armature="0.01"/>
+<geom type="ellipsoid" size="0.1 0.01 0.1"/></body></body></worldbody>
+<actuator><velocity joint="left" kv="5"/><velocity joint="right" kv="5"/></actuator>
+<option integrator="implicitfast" cone="elliptic" impratio="10"/></mujoco>"""
+
+
+def rows_at(robot, q, **parameters):
+    state = wbc.State(robot)
+    state.update(q)
+    return evaluate(RollingWheel(**parameters), state)[1]
+
+
+@on_every_base
+@pytest.mark.parametrize("floor", [None, "head"])
+def test_the_rows_are_the_velocity_of_the_rims_lowest_point(base, floor):
+    robot, radius, shift = rig(base), 0.2, np.array([0.01, 0.03, -0.02])
+    model, data = robot.model, robot.model.createData()
+    hand = model.frames[model.getFrameId("hand")].placement
+    angles = np.linspace(0, 2 * np.pi, 20000)
+    # The rig's last joint turns about its x axis.
+    rim = radius * np.column_stack([0 * angles, np.cos(angles), np.sin(angles)]) + hand.act(shift)
+
+    def wheel(q):
+        pin.framesForwardKinematics(model, data, q)
+        return data.oMf[model.getFrameId(floor or "universe")].actInv(
+            data.oMi[model.getJointId("spin")]
+        )
+
+    for seed in range(3):
+        q, v = pose(robot, seed), np.random.default_rng(seed).normal(size=robot.nv)
+        lowest = rim[np.argmin(rim @ wheel(q).rotation[2])]
+        before, after = (wheel(pin.integrate(model, q, t * v)).act(lowest) for t in (-1e-6, 1e-6))
+        slip, ahead = (after - before) / 2e-6, np.cross(wheel(q).rotation[:, 0], [0, 0, 1])
+        ahead /= np.linalg.norm(ahead)
+        left = np.cross([0, 0, 1], ahead)
+        given = {"frame": "hand", "offset": shift, "radius": radius, "relative_to": floor}
+        rows = rows_at(robot, q, floor=0.1, **given)
+        assert_allclose(rows.value, [0, 0, before[2] - 0.1], atol=1e-5)
+        assert_allclose(rows.jacobian @ v, [ahead @ slip, left @ slip, slip[2]], atol=5e-4)
+        rows = rows_at(robot, q, roller_angle="45 deg", **given)
+        assert_allclose(rows.jacobian @ v, [(ahead + left) @ slip / 2**0.5, slip[2]], atol=5e-4)
+
+
+@pytest.fixture
+def robot(tmp_path):
+    (tmp_path / "cart.xml").write_text(CART)
+    with pytest.warns(wbc.RobotWarning):
+        return wbc.Robot.load(tmp_path / "cart.xml", limits={"*": {"speed": 10.0}})
+
+
+def wheels():
+    return [RollingWheel(frame=side, radius=0.1) for side in ("left", "right")]
+
+
+def test_its_wheel_speeds_drive_mujocos_cart_along_the_planned_arc(robot):
+    mujoco = pytest.importorskip("mujoco")
+    model = mujoco.MjModel.from_xml_string(CART)
+    data, q, dt = mujoco.MjData(model), robot.configuration(), model.opt.timestep
+    drive = wbc.create_task("joint_velocity", joints=robot.dof_names[:6])
+    controller = wbc.Controller(robot, [wheels(), [drive]])
+    for tick in range(1500):
+        drive.target = min(tick / 200, 1.0) * np.array([0.2, 0, 0, 0, 0, 0.4])
+        velocity = controller.step(q, dt).velocity
+        q, data.ctrl[:] = robot.integrate(q, velocity, dt), velocity[6:]
+        mujoco.mj_step(model, data)
+    assert_allclose(velocity[6:], [1.2, -2.8], atol=1e-6)
+    assert np.linalg.norm(q[:2]) > 0.5
+    assert_allclose(data.qpos[:2], q[:2], atol=0.01)
+
+
+def test_the_cart_cannot_be_pulled_sideways_or_off_the_floor(robot):
+    pull = wbc.create_task("frame_position", frame="body", target=[0, 0.3, 0.2])
+    q, _ = run(robot, robot.configuration(), 1.0, primary=wheels(), subtasks=[pull])
+    assert_allclose(q[:3], 0, atol=1e-6)
+
+
+def test_a_wheel_that_lies_flat_has_finite_rows():
+    robot = wbc.Robot.load("ur16e")
+    rows = rows_at(robot, robot.configuration(), frame="shoulder_link", radius=0.1)
+    assert np.isfinite(rows.jacobian).all() and np.isfinite(rows.value).all()
+
+
+@pytest.mark.parametrize("frame", ["chest", "universe"])
+def test_a_frame_without_an_axle_is_refused(frame):
+    with pytest.raises(wbc.WbcError, match="wheel's own link"):
+        rows_at(rig(), pose(rig()), frame=frame, radius=0.1)
