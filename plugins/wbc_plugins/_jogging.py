@@ -23,6 +23,7 @@ from wbc_plugins._vectors import (
     subtract,
     transpose,
     triple,
+    turned,
     unrotate,
 )
 
@@ -34,7 +35,8 @@ ASKED, LAST = 0, 1
 _FASTEST = 2.0
 _COASTING = 1.0  # s in which the guide stops following an old twist. Any robot brakes sooner.
 # Of the rows along the twist. A blocked frame then gives up its progress rather than its line,
-# which it leaves by the square of this share of what it otherwise would.
+# which it leaves by the square of this share of what it otherwise would. With less, the tick
+# would take the direction of the twist for a singular one.
 _PROGRESS = 0.25
 _UNTURNED = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
@@ -134,10 +136,8 @@ def advance(
     if in_tool:  # The axes turn during the step.
         shift = rotate(rotation_by(scale(0.5, step[1])), shift)
     guide_rotation, guide_position = placement(guide, 0)
-    turned = compose(rotation_by(rotate(axes, turn)), guide_rotation)
-    # Through the logarithm, so that rounding cannot add up to a matrix that is no rotation.
-    turned = rotation_by(rotation_vector(turned))
-    store_placement(guide, turned, add(guide_position, rotate(axes, shift)))
+    guide_rotation = turned(guide_rotation, rotate(axes, turn))
+    store_placement(guide, guide_rotation, add(guide_position, rotate(axes, shift)))
 
 
 @register_jitable

@@ -1,5 +1,6 @@
 """What the tasks that follow a target or a path have in common."""
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,7 @@ from wbc_plugins._chain import (
     twist,
 )
 from wbc_plugins._offset import tool_of
+from wbc_plugins._stream import Stream
 from wbc_plugins._targets import Pose
 from wbc_plugins._vectors import (
     Triple,
@@ -28,12 +30,15 @@ from wbc_plugins._vectors import (
     log_derivative,
     rotate,
     rotation_vector,
+    scale,
     store,
     subtract,
     transpose,
     triple,
+    turned,
     unrotate,
 )
+from wbc_plugins._waiting import PathClock
 
 # A goal is a placement (12 numbers), then its linear and its angular velocity.
 ORIGIN, LINEAR, ANGULAR = 9, 12, 15
@@ -59,21 +64,40 @@ class Tracker(Task):
     if TYPE_CHECKING:  # Each subclass declares the ones that are its parameters.
         target: Any
         target_velocity: Any
+        stream_rate: Any
         path: Any
+        max_lag: Any
         relative: Any
         relative_to: Any
         axes: Any
     else:
-        path, relative, relative_to = None, False, None
+        path, max_lag, relative, relative_to = None, None, False, None
 
     _subject: Any = None
     _given: int | None = None
     _start: Any = None
+    _timed: Any = None
     _moving: bool = False
     _angular_only: bool = False
 
+    @property
+    def path_time(self) -> float:
+        """How far along its path the task was at the latest tick, in the path's own seconds."""
+        return self._clock.time if self._subject else 0.0
+
     def reset(self) -> None:
         self._given = self._start = None
+        self._stream, self._clock = Stream(), PathClock()
+
+    def begin_tick(self, state: State, rows: Rows) -> None:
+        if self.stream_rate is not None:
+            self._smooth(state)
+        elif self.path is not None:
+            self._clock.advance(state, waits=self.max_lag is not None)
+            if self.max_lag is not None:
+                self.update(state, rows)
+                lag = math.hypot(*rows.value[: self._path_rows()].tolist())
+                self._clock.set_pace(lag / self.max_lag, state.dt)
 
     def markers(self, state: State, rows: Rows) -> Iterator[Marker]:
         if self._given is None or self._angular_only:
@@ -87,18 +111,49 @@ class Tracker(Task):
         """Write the present pose of what is tracked, laid out as a row of `State.placements`."""
         raise NotImplementedError
 
+    def _path_rows(self) -> int:
+        """How many of the first rows follow the path."""
+        return sum(not axis.startswith("r") for axis in self.axes)
+
     def _prepare(self, *subject: Any) -> None:
         """Call from `setup`. What is held survives it, unless `subject` has changed."""
         if self.relative and self.path is None:
             raise WbcError("relative shifts a path, but there is none. Add path or drop relative.")
+        if self.max_lag is not None and self.path is None:
+            raise WbcError(
+                "max_lag makes a path wait, but there is none. Add path or drop max_lag."
+            )
+        if self.stream_rate is not None and self.path is not None:
+            raise WbcError("stream_rate is for a target that you assign. Drop it, or drop path.")
         self._refuse_path_and_target()
         subject = (*subject, self.path is None)
         if subject != self._subject:
             self._subject, self._goal = subject, empty_goal()
             self.reset()
+        if self.stream_rate is None:
+            self._stream = Stream()
+        if self.path != self._timed:  # A new path does not inherit the old one's delay.
+            self._timed, self._clock = self.path, PathClock()
 
-    def _aim(self, state: State) -> Vector:
-        """Prepare `_goal` for this tick, and return the flat target for `apply_target`."""
+    def _aim(self, state: State) -> tuple[Vector, Vector]:
+        """The flat target and the goal, for `apply_target`."""
+        if self._stream.stages is not None:
+            return _NO_TARGET, self._stream.stages[1]
+        return self._flat_target(state), self._goal
+
+    def _smooth(self, state: State) -> None:
+        stream, target = self._stream, self._flat_target(state)
+        share = stream.share(state, self.stream_rate)
+        if share is None:
+            stream.stages = np.array([empty_goal()] * 2)
+            for stage in stream.stages:
+                self._measure(state, stage)
+        if stream.is_silent(state, self.stream_rate, self.target):
+            self._goal[LINEAR:] = 0.0
+        _approach(target, self._goal, share or 0.0, stream.stages)
+
+    def _flat_target(self, state: State) -> Vector:
+        """Prepare `_goal` for this tick, except for what the returned target says."""
         target = _NO_TARGET if self.target is None else self.target.ravel()
         if target.size != self._given:
             self._hold(state, target.size)
@@ -122,9 +177,10 @@ class Tracker(Task):
 
     def _follow_path(self, time: float) -> None:
         self._refuse_path_and_target()
-        (x, y, z), velocity = self.path.at(time)
+        pace = self._clock.pace
+        (x, y, z), (vx, vy, vz) = self.path.at(self._clock.at(time))
         dx, dy, dz = self._start if self.relative else (0.0, 0.0, 0.0)
-        self._goal[ORIGIN:ANGULAR] = (x + dx, y + dy, z + dz, *velocity)
+        self._goal[ORIGIN:ANGULAR] = (x + dx, y + dy, z + dz, pace * vx, pace * vy, pace * vz)
 
     def _feed_forward(self, velocity: Vector | None) -> None:
         if self._moving != (velocity is not None):
@@ -161,8 +217,7 @@ class FrameTracker(Tracker):
             state.motions,
             self._chain,
             self._mask,
-            self._aim(state),
-            self._goal,
+            *self._aim(state),
             rows.value,
             rows.jacobian,
             rows.drift,
@@ -198,6 +253,19 @@ def store_masked(out: Vector, mask: int, linear: Triple, angular: Triple) -> Non
 def _set_velocity(velocity: Vector, start: int, goal: Vector) -> None:
     for i in range(LINEAR, goal.size):
         goal[i] = velocity[i - start] if 0 <= i - start < velocity.size else 0.0
+
+
+@kernel
+def _approach(target: Vector, goal: Vector, share: float, stages: Matrix) -> None:
+    """Move each stage `share` of the way to the one before it, and the first to the goal."""
+    apply_target(target, goal)
+    for stage in stages:
+        rotation, goal_rotation = placement(stage, 0)[0], placement(goal, 0)[0]
+        turn = rotation_vector(compose(goal_rotation, transpose(rotation)))
+        store_placement(stage, turned(rotation, scale(share, turn)), triple(stage, ORIGIN))
+        for i in range(ORIGIN, goal.size):
+            stage[i] += share * (goal[i] - stage[i])
+        goal = stage
 
 
 @kernel

@@ -105,6 +105,14 @@ def rotation_by(turn: Triple) -> Rotation:
 
 
 @register_jitable
+def turned(r: Rotation, turn: Triple) -> Rotation:
+    """exp(turn) r, made a rotation again so that rounding cannot add up from tick to tick."""
+    x, y, _ = compose(rotation_by(turn), r)
+    x, z = scale(1.0 / norm(x), x), scale(1.0 / norm(cross(x, y)), cross(x, y))
+    return x, cross(z, x), z
+
+
+@register_jitable
 def log_derivative(turn: Triple) -> Rotation:
     """The columns of D in d(turn)/dt = D w, where exp(turn) spins at w in the outer frame."""
     angle = norm(turn)

@@ -4,8 +4,10 @@ from wbc import Row, Rows, State
 from wbc.toolkit import Indices, Matrix, Path, Vector, kernel
 from wbc_plugins._axes import PositionAxes, axis_mask, axis_rows
 from wbc_plugins._mass import mass_center, mass_velocity, pack_bodies
+from wbc_plugins._stream import StreamRate
 from wbc_plugins._targets import Position, Velocity
 from wbc_plugins._tracking import LINEAR, ORIGIN, Tracker, apply_target, store_masked
+from wbc_plugins._units import PositiveLength
 from wbc_plugins._vectors import scale, store, subtract, triple
 
 
@@ -18,14 +20,18 @@ class CenterOfMass(Tracker):
 
     - target: the point. Default: hold the first position seen.
     - target_velocity: feed-forward, in m/s, for a target that you move.
-    - path: moves the target with time, in place of the two above.
+    - stream_rate: Hz at which you assign `target`. It is then smoothed.
+    - path: moves the target with time, in place of the three above.
+    - max_lag: the path waits while the error is this large, in m. Default: it never waits.
     - relative: the path's points are offsets from the first position seen.
     - axes: the rows to keep. [x, y] leaves the height free.
     """
 
     target: Position = None
     target_velocity: Velocity = None
+    stream_rate: StreamRate = None
     path: Path | None = None
+    max_lag: PositiveLength | None = None
     relative: bool = False
     axes: PositionAxes = ("x", "y", "z")
 
@@ -45,8 +51,7 @@ class CenterOfMass(Tracker):
             self._bodies,
             self._joint_of,
             self._mask,
-            self._aim(state),
-            self._goal,
+            *self._aim(state),
             rows.value,
             rows.jacobian,
             rows.drift,

@@ -2,8 +2,10 @@
 
 from wbc.toolkit import Path
 from wbc_plugins._axes import PoseAxes
+from wbc_plugins._stream import StreamRate
 from wbc_plugins._targets import Pose, Twist
 from wbc_plugins._tracking import FrameTracker
+from wbc_plugins._units import PositiveLength
 
 
 class FramePose(FrameTracker):
@@ -18,7 +20,9 @@ class FramePose(FrameTracker):
     - target: a position, a rotation (3 x 3), a transform (4 x 4 or pin.SE3), or a mapping with
       position and rpy or quaternion (x, y, z, w). A part that is left out is held as first seen.
     - target_velocity: feed-forward for a target that you move: m/s, then optionally rad/s.
+    - stream_rate: Hz at which you assign `target`. It is then smoothed.
     - path: moves the target's position with time. `target` may then give only an orientation.
+    - max_lag: the path waits while the error is this large, in m. Default: it never waits.
     - relative: the path's points are offsets from the first position seen.
     - axes: the rows to keep. The others are left free.
     - relative_to: the reference frame, which may move too. Default: the world.
@@ -26,7 +30,9 @@ class FramePose(FrameTracker):
 
     target: Pose = None
     target_velocity: Twist = None
+    stream_rate: StreamRate = None
     path: Path | None = None
+    max_lag: PositiveLength | None = None
     relative: bool = False
     axes: PoseAxes = ("x", "y", "z", "rx", "ry", "rz")
     relative_to: str | None = None

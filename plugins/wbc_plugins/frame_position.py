@@ -2,8 +2,10 @@
 
 from wbc.toolkit import Path
 from wbc_plugins._axes import PositionAxes
+from wbc_plugins._stream import StreamRate
 from wbc_plugins._targets import Position, Velocity
 from wbc_plugins._tracking import FrameTracker
+from wbc_plugins._units import PositiveLength
 
 
 class FramePosition(FrameTracker):
@@ -15,7 +17,9 @@ class FramePosition(FrameTracker):
     - offset: a point or a pose in `frame`'s axes, such as a tool's tip, that stands in for it.
     - target: the point, or a pin.SE3 whose origin it is. Default: hold the first position seen.
     - target_velocity: feed-forward, in m/s, for a target that you move.
-    - path: moves the target with time, in place of the two above.
+    - stream_rate: Hz at which you assign `target`. It is then smoothed.
+    - path: moves the target with time, in place of the three above.
+    - max_lag: the path waits while the error is this large, in m. Default: it never waits.
     - relative: the path's points are offsets from the first position seen.
     - axes: the rows to keep. The others are left free.
     - relative_to: the reference frame, which may move too. Default: the world.
@@ -23,7 +27,9 @@ class FramePosition(FrameTracker):
 
     target: Position = None
     target_velocity: Velocity = None
+    stream_rate: StreamRate = None
     path: Path | None = None
+    max_lag: PositiveLength | None = None
     relative: bool = False
     axes: PositionAxes = ("x", "y", "z")
     relative_to: str | None = None

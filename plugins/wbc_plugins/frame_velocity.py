@@ -57,13 +57,13 @@ class FrameVelocity(Task):
 
     def reset(self) -> None:
         self._ticks, self._stream = Ticks(), Stream()
-        self._guide, self._twists = np.array(IDENTITY), np.zeros((2, 6))
+        self._guide: Any = None
+        self._twists = np.zeros((2, 6))
 
     def begin_tick(self, state: State, rows: Rows) -> None:
         elapsed, twists = self._ticks.elapsed(state), self._twists
         if elapsed is None:
-            measure_frame(state.placements, self._chain, self._guide)
-            twists[:] = 0.0
+            self._start_here(state)
         elif elapsed > 0.0:
             advance(
                 state.placements,
@@ -77,6 +77,8 @@ class FrameVelocity(Task):
         twists[ASKED] = self._twist(state)
 
     def update(self, state: State, rows: Rows) -> None:
+        if self._guide is None:  # Outside a tick, it holds what it first sees.
+            self._start_here(state)
         jog_rows(
             state.placements,
             state.motions,
@@ -89,6 +91,10 @@ class FrameVelocity(Task):
             rows.jacobian,
             rows.drift,
         )
+
+    def _start_here(self, state: State) -> None:
+        self._guide, self._twists[:] = np.array(IDENTITY), 0.0
+        measure_frame(state.placements, self._chain, self._guide)
 
     def _twist(self, state: State) -> Vector:
         twist, rate = np.zeros(6), self.stream_rate

@@ -2,8 +2,11 @@
 
 from math import remainder, tau
 
+import numpy as np
+
 from wbc import Row, Rows, State, Task
 from wbc_plugins._joints import find_joint
+from wbc_plugins._stream import Stream, StreamRate
 from wbc_plugins._units import JointPosition
 
 
@@ -14,10 +17,12 @@ class JointTarget(Task):
 
     - joint: its name.
     - target: rad or m. Default: hold the first position seen.
+    - stream_rate: Hz at which you assign `target`. It is then smoothed.
     """
 
     joint: str
     target: JointPosition | None = None
+    stream_rate: StreamRate = None
 
     live = ("target",)
     example = {"joint": "wrist_1_joint", "target": 0.5}
@@ -28,18 +33,30 @@ class JointTarget(Task):
         joint = find_joint(state, self.joint)
         if joint.dof != self._dof:
             self.reset()
+        if self.stream_rate is None:
+            self._stream = Stream()
         self._dof, self._continuous = joint.dof, joint.continuous
         return [Row(unit=joint.unit, jacobian=joint.selector)]
 
+    def begin_tick(self, state: State, rows: Rows) -> None:
+        if self.stream_rate is not None:
+            position = state.joints[[self._dof]]
+            target = np.array([self._target(position.item())])
+            self._stream.follow(state, self.stream_rate, target, position, self._continuous)
+
     def update(self, state: State, rows: Rows) -> None:
-        position, target = state.joints.item(self._dof), self.target
-        if target is None:
-            if self._held is None:
-                self._held = position
-            target = self._held
-        elif self._held is not None:
-            self._held = None
+        position, stages = state.joints.item(self._dof), self._stream.stages
+        target = self._target(position) if stages is None else stages.item(-1)
         rows.value[0] = remainder(position - target, tau) if self._continuous else position - target
 
     def reset(self) -> None:
-        self._held = None
+        self._held, self._stream = None, Stream()
+
+    def _target(self, position: float) -> float:
+        if self.target is None:
+            if self._held is None:
+                self._held = position
+            return self._held
+        if self._held is not None:
+            self._held = None
+        return self.target

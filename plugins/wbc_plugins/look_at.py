@@ -5,8 +5,10 @@ from wbc.toolkit import Path, Vector
 from wbc_plugins._chain import end_in_world, pack_chain
 from wbc_plugins._offset import tool_of
 from wbc_plugins._pointing import ROWS, point_axis, sight_axes
+from wbc_plugins._stream import StreamRate
 from wbc_plugins._targets import Direction, Pose, Position, Velocity
-from wbc_plugins._tracking import ORIGIN, Tracker
+from wbc_plugins._tracking import LINEAR, ORIGIN, Tracker
+from wbc_plugins._units import PositiveAngle
 
 
 class LookAt(Tracker):
@@ -23,7 +25,9 @@ class LookAt(Tracker):
     - target: the point, in m, in `relative_to`. Default: the origin of `relative_to` if there is
       one, or else the point first seen 1 m along the axis.
     - target_velocity: feed-forward, in m/s, for a target that you move.
-    - path: moves the target with time, in place of the two above.
+    - stream_rate: Hz at which you assign `target`. It is then smoothed.
+    - path: moves the target with time, in place of the three above.
+    - max_lag: the path waits while the error is this large, in rad. Default: it never waits.
     - relative_to: the reference frame, such as a hand to watch. Default: the world.
     """
 
@@ -32,7 +36,9 @@ class LookAt(Tracker):
     axis: Direction = (0.0, 0.0, 1.0)
     target: Position = None
     target_velocity: Velocity = None
+    stream_rate: StreamRate = None
     path: Path | None = None
+    max_lag: PositiveAngle | None = None
     relative_to: str | None = None
 
     example = {"frame": "tool0", "target": [2.0, 1.5, 1.0]}
@@ -52,13 +58,15 @@ class LookAt(Tracker):
             self._chain,
             self._sight,
             True,
-            self._aim(state),
-            self._goal,
+            *self._aim(state),
             rows.value,
             rows.jacobian,
             rows.drift,
         )
 
+    def _path_rows(self) -> int:
+        return len(ROWS)
+
     def _measure(self, state: State, pose: Vector) -> None:
         if self.relative_to is None:
-            pose[ORIGIN:] = (*self.axis, 1.0) @ end_in_world(state, self._chain)
+            pose[ORIGIN:LINEAR] = (*self.axis, 1.0) @ end_in_world(state, self._chain)

@@ -8,6 +8,7 @@ import numpy as np
 from wbc import Row, Rows, State, Task, WbcError
 from wbc.toolkit import IndexMatrix, Vector, kernel
 from wbc_plugins._joints import JointNames, JointValues, find_joints, spread
+from wbc_plugins._stream import Stream, StreamRate
 
 
 class Posture(Task):
@@ -17,10 +18,12 @@ class Posture(Task):
 
     - target: {joint: position}, one position for each of `joints`, or a whole configuration q.
       A joint that has no target is held as first seen.
+    - stream_rate: Hz at which you assign `target`. It is then smoothed.
     - joints: the joints to move. Default: all but those that mimic another. Never a free base.
     """
 
     target: JointValues = None
+    stream_rate: StreamRate = None
     joints: JointNames | None = None
 
     live = ("target",)
@@ -35,6 +38,8 @@ class Posture(Task):
         if names != self._names:
             self._names = names
             self.reset()
+        if self.stream_rate is None:
+            self._stream = Stream()
         layout = [(joint.dof, joint.continuous, state.robot.q_index[joint.dof]) for joint in joints]
         self._layout = np.array(layout, dtype=np.int64).reshape(-1, 3)
         if isinstance(self.target, dict):
@@ -43,7 +48,23 @@ class Posture(Task):
             self._require_configuration(state)
         return [joint.row() for joint in joints]
 
+    def begin_tick(self, state: State, rows: Rows) -> None:
+        if self.stream_rate is not None:
+            # By way of the error, since a target may be a whole configuration.
+            _posture_error(state.joints, self._layout, self._target(state), rows.value)
+            present, wraps = state.joints[self._layout[:, 0]], self._layout[:, 1]
+            self._stream.follow(state, self.stream_rate, present - rows.value, present, wraps)
+
     def update(self, state: State, rows: Rows) -> None:
+        stages = self._stream.stages
+        target = self._target(state) if stages is None else stages[1]
+        _posture_error(state.joints, self._layout, target, rows.value)
+
+    def reset(self) -> None:
+        self._held = self._spread_from = None
+        self._stream = Stream()
+
+    def _target(self, state: State) -> Vector:
         target = self.target
         if target is None or type(target) is dict:
             if (target or {}) != self._spread_from:
@@ -53,11 +74,8 @@ class Posture(Task):
             if target.size != len(self._names):
                 self._require_configuration(state)
             if self._held is not None:
-                self.reset()
-        _posture_error(state.joints, self._layout, target, rows.value)
-
-    def reset(self) -> None:
-        self._held = self._spread_from = None
+                self._held = self._spread_from = None
+        return target
 
     def _hold_the_rest(self, state: State, given: dict[str, float]) -> None:
         present = state.joints[self._layout[:, 0]]

@@ -79,12 +79,12 @@ class RowTable:
             owner: (task, Rows(*(buffer[span] for buffer in self.buffers)))
             for owner, (task, span) in spans.items()
         }
-        self._updates = [
+        self.updates = [(task.update, rows) for task, rows in self.tasks.values()]
+        self._whole_tick = [
             (task.begin_tick, rows)
             for task, rows in self.tasks.values()
             if type(task).begin_tick is not Task.begin_tick
-        ]
-        self._updates += [(task.update, rows) for task, rows in self.tasks.values()]
+        ] + self.updates
         for _, tasks in groups:
             for task in tasks.values():
                 watch(task, self)
@@ -110,7 +110,7 @@ class RowTable:
         """Begin a tick and have every task write its rows, or else run `only` these updates."""
         state = self.state
         try:
-            for update, rows in self._updates if only is None else only:
+            for update, rows in self._whole_tick if only is None else only:
                 update(state, rows)
         except Exception as error:
             owner = next(name for name, (_, own) in self.tasks.items() if own is rows)
