@@ -16,6 +16,13 @@ if TYPE_CHECKING:
     from wbc.robot.robot import Robot
     from wbc.scenario.starter import Starter
 
+FrameOption = Annotated[
+    str | None, typer.Option(help="The frame to move. Default: a guess at the tool.")
+]
+PoseOption = Annotated[
+    str | None, typer.Option(help="The named pose to start from. Default: the likeliest.")
+]
+
 _TEMPLATE = """\
 # Run this with `wbc run`. `wbc inspect` lists the robot's joints and frames, `wbc list` the tasks,
 # and `wbc describe TASK` a task's parameters. Units are m, rad and s; `30 deg` works too.
@@ -68,19 +75,27 @@ def init_scenario(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path(
         "scenario.yaml"
     ),
-    frame: Annotated[
-        str | None, typer.Option(help="The frame to move. Default: a guess at the tool.")
-    ] = None,
-    pose: Annotated[
-        str | None, typer.Option(help="The named pose to start from. Default: the likeliest.")
-    ] = None,
+    frame: FrameOption = None,
+    pose: PoseOption = None,
     overwrite: OverwriteOption = False,
     *,
     options: RobotOptions,
 ) -> None:
     """Write a commented scenario for a robot, ready for `wbc run`."""
-    from wbc.robot.robot import Robot
     from wbc.runs.files import replacing
+
+    text, _, job = draft_scenario(source, options, frame, pose, out)
+    with replacing(out, overwrite) as draft:
+        draft.write_text(text, encoding="utf-8")
+    warn_of_caveats(job)
+    say(f"Wrote {out}, which moves frame {job.frame!r}. Next: wbc run {shlex.quote(str(out))}")
+
+
+def draft_scenario(
+    source: str, options: RobotOptions, frame: str | None, pose: str | None, out: Path
+) -> tuple[str, "Robot", "Starter"]:
+    """The text of a scenario file at `out`, with its robot and the job that it states."""
+    from wbc.robot.robot import Robot
     from wbc.scenario.starter import starter
 
     keywords = options.keywords()
@@ -95,14 +110,11 @@ def init_scenario(
         unless_judged="# " if job.unjudged else "",
         judging=_indented(judging if job.unjudged else ["self_collision: true"]),
     )
-    with replacing(out, overwrite) as draft:
-        draft.write_text(text, encoding="utf-8")
-    for caveat in _caveats(job):
-        say(f"Warning: {caveat}", color="yellow", err=True)
-    say(f"Wrote {out}, which moves frame {job.frame!r}. Next: wbc run {shlex.quote(str(out))}")
+    return text, robot, job
 
 
-def _caveats(job: "Starter") -> list[str]:
+def warn_of_caveats(job: "Starter") -> None:
+    """Say what the start that was found leaves to be desired."""
     from wbc.robot.notes import listed
 
     pairs = listed(f"{first} and {second}" for first, second in job.touching)
@@ -111,7 +123,9 @@ def _caveats(job: "Starter") -> list[str]:
         f"No start was found that parts {pairs}, so they are under allowed_contacts.": pairs,
         "No start was found that is clear of singularities. Correct `initial`.": job.is_singular,
     }
-    return [caveat for caveat, holds in caveats.items() if holds]
+    for caveat, holds in caveats.items():
+        if holds:
+            say(f"Warning: {caveat}", color="yellow", err=True)
 
 
 def _entry(source: str, keywords: dict[str, Any], robot: "Robot", out: Path) -> dict[str, Any]:

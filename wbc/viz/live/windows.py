@@ -21,6 +21,9 @@ Send = Callable[[list[Json]], Awaitable[None]]
 Paint = Callable[[Send], Awaitable[None]]
 """Keeps one window up to date, until sending to it fails."""
 
+LOCAL_NAMES = r"localhost|127\.0\.0\.1|\[::1\]"
+"""Answering only to these keeps out a web page whose own name resolves to loopback."""
+
 _REPLY_TIMEOUT_MS = 3000
 
 
@@ -29,14 +32,13 @@ def serve(host: str, port: int, paint: Paint) -> str:
     sockets = tornado.netutil.bind_sockets(port, host)
     address, port = sockets[0].getsockname()[:2]
     name = f"[{host}]" if ":" in host else host
-    # Answering only to local names keeps out a web page whose own name resolves to loopback.
-    local = rf"(localhost|127\.0\.0\.1|\[::1\]|{re.escape(name.lower())})"
+    local = f"({LOCAL_NAMES}|{re.escape(name.lower())})"
     page = {"path": str(meshcat_folder()), "default_filename": "index.html"}
     application = tornado.web.Application(log_function=lambda handler: None)
     application.add_handlers(
         local if ipaddress.ip_address(address).is_loopback else ".*",
         [
-            (r"/", _Browser, {"paint": paint}),
+            (r"/", Browser, {"paint": paint}),
             (r"/static/(.*)", tornado.web.StaticFileHandler, page),
             (r"/favicon\.ico", _NoIcon),
         ],
@@ -66,7 +68,9 @@ async def feed(zmq_url: str, paint: Paint) -> None:
                 continue
 
 
-class _Browser(tornado.websocket.WebSocketHandler):
+class Browser(tornado.websocket.WebSocketHandler):
+    """One open page, which `paint` keeps up to date."""
+
     def initialize(self, paint: Paint) -> None:
         self._paint = paint
         self._painting: asyncio.Future[None] | None = None
