@@ -1,10 +1,13 @@
-"""A user's own Meshcat server, and a client that reads what a browser would be sent."""
+"""Servers as a user starts them, and a client that reads what a browser would be sent."""
 
 import asyncio
+import os
+import re
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import umsgpack
 from tornado.websocket import websocket_connect
@@ -37,6 +40,30 @@ def users_meshcat():
                 yield visualizer, server
         finally:
             server.kill()
+
+
+@contextmanager
+def teleop(*arguments):
+    """Starts `wbc teleop` as a user does. Yields the address that it prints, and the process."""
+    command = [sys.executable, "-m", "wbc", "teleop", *map(str, arguments)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            said = ""
+            while not (address := re.search(r"http://\S+", said)):
+                line = process.stderr.readline()
+                assert line, said
+                said += line
+            yield address[0], process
+        finally:
+            process.kill()
+
+
+def listening_addresses(pid):
+    """Where a process listens, as Linux's /proc writes it."""
+    owned = {os.readlink(fd) for fd in Path(f"/proc/{pid}/fd").iterdir()}
+    tables = [path.read_text().splitlines()[1:] for path in Path("/proc/net").glob("tcp*")]
+    rows = [line.split() for table in tables for line in table]
+    return [row[1] for row in rows if row[3] == "0A" and f"socket:[{row[9]}]" in owned]
 
 
 def received(url, until):

@@ -1,15 +1,17 @@
-"""The reports and the live view, in one headless Chromium.
+"""The reports, the live view and teleoperation, in one headless Chromium.
 
 They share a file so that Playwright's event loop is gone before other tests run.
 """
 
 import dataclasses
 import io
+import json
 import shutil
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
+import pinocchio as pin
 import pytest
 from PIL import Image
 
@@ -18,6 +20,7 @@ from tests.scenario.test_run import VERSION_1
 from tests.viz.runs import (
     HOSTILE,
     MAGENTA,
+    POSE,
     arm,
     beacon,
     blocked,
@@ -27,7 +30,7 @@ from tests.viz.runs import (
     ticks,
     unusual,
 )
-from tests.viz.servers import eventually, users_meshcat
+from tests.viz.servers import eventually, teleop, users_meshcat
 from wbc.scenario import Run
 from wbc.viz.report.run_report import write_comparison, write_report, write_sweep_report
 
@@ -254,3 +257,97 @@ def test_an_existing_visualizer_gets_the_robot_and_keeps_its_own_objects(visit):
         eventually(lambda: position(page, "viewer", "meshcat/wbc/robot/6") == wrist)
         assert position(page, "viewer", "meshcat/mine") == pytest.approx([1, 2, 3])
         eventually(lambda: count(pixels(page)[:100], "#e69f00") > 40)
+
+
+def centre(page, selector):
+    box = page.locator(selector).bounding_box()
+    return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
+
+
+def on_outline(page, selector, share):
+    """The pixel that lies `share` of the way along an arrow or a ring."""
+    script = """(path, share) => {
+        const point = path.getPointAtLength(share * path.getTotalLength());
+        const { x, y } = point.matrixTransform(path.getScreenCTM());
+        return [x, y];
+    }"""
+    return np.array(page.locator(f"{selector} .reach").evaluate(script, share))
+
+
+def drag(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end)
+    page.mouse.up()
+
+
+def test_the_mouse_drags_a_target_and_an_obstacle_and_the_robot_follows(visit, tmp_path):
+    ball = {"name": HOSTILE[0], "shape": {"type": "sphere", "radius": 0.15}}
+    scenario = {
+        "robot": {"model": "ur16e", "initial": POSE},
+        "primary": [{"type": "frame_pose", "frame": "wrist_3_link", "name": HOSTILE[1]}],
+        "subtasks": [
+            {"type": "joint_target", "joint": "elbow_joint", "target": 0, "name": HOSTILE[0]}
+        ],
+        "obstacles": [ball | {"position": [-0.3, -0.2, 0.5]}],
+        "simulation": {"dt": 0.02},
+    }
+    (tmp_path / "case.yaml").write_text(json.dumps(scenario))
+
+    def placed(path):
+        matrix = page.evaluate(f"view.node('meshcat/wbc/{path}').matrix.elements")
+        return pin.SE3(np.reshape(matrix, (4, 4)).T)
+
+    def pixel(path):
+        point = placed(path).translation.tolist()
+        return page.evaluate("point => view.pixel(new Vector3(...point)).toArray()", point)
+
+    def settled_after(before):
+        """The wrist's pose, once the target has left `before` and the wrist has come to it."""
+
+        def has_settled():
+            target = pin.XYZQUATToSE3(page.evaluate("overlay.handles[0].pose"))
+            return not target.isApprox(before, 0.01) and target.isApprox(placed("robot/6"), 1e-3)
+
+        eventually(has_settled)
+        return placed("robot/6")
+
+    with teleop(tmp_path / "case.yaml") as (url, process):
+        page = visit(url)
+        page.set_viewport_size({"width": 640, "height": 480})
+        page.wait_for_selector(".target .arrow.z")
+        first = settled_after(pin.SE3.Identity())
+        camera = page.evaluate("view.viewer.camera.position.toArray()")
+
+        start = centre(page, ".target .grip")
+        drag(page, start, start - [25, 10])
+        carried = settled_after(first)
+        assert pixel("robot/6") == pytest.approx(start - [25, 10], abs=1.5)
+
+        start = on_outline(page, ".target .arrow.z", 0.6)
+        drag(page, start, start + np.array([15, 20]))
+        slid = settled_after(carried)
+        x, y, z = slid.translation - carried.translation
+        assert z < -0.03 and abs(x) + abs(y) < 0.004
+
+        drag(page, *(on_outline(page, ".target .ring.y", share) for share in (0.85, 0.9)))
+        turned = settled_after(slid)
+        x, y, z = pin.log3(turned.rotation @ slid.rotation.T)
+        assert 0.2 < y < 0.45 and abs(x) + abs(z) < 0.01
+
+        start, beside_its_dot = np.array(pixel("obstacles/0")), np.array([0, 18])
+        drag(page, start + beside_its_dot, start + beside_its_dot - [20, 30])
+        eventually(lambda: pixel("obstacles/0") == pytest.approx(start - [20, 30], abs=1.5))
+
+        assert page.evaluate("view.viewer.camera.position.toArray()") == pytest.approx(camera)
+        drag(page, (600, 300), (560, 300))
+        assert page.evaluate("view.viewer.camera.position.toArray()") != pytest.approx(camera)
+
+        page.click("#restart")
+        assert settled_after(turned).isApprox(first, 2e-3)
+        page.wait_for_selector("#legend .outcome >> text=tracking")
+        assert page.text_content("#legend .waiting b") == HOSTILE[0]
+        assert set(page.locator(".label").all_text_contents()) == set(HOSTILE[:2])
+        assert page.evaluate("[window.hacked, document.images.length]") == [None, 0]
+        process.kill()
+        page.wait_for_selector("text=has ended")

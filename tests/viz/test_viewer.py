@@ -2,7 +2,6 @@
 
 import dataclasses
 import http.client
-import os
 import signal
 import socket
 import subprocess
@@ -16,7 +15,7 @@ import pytest
 
 import wbc
 from tests.viz.runs import arm, beacon, blocked, goal, record, ticks
-from tests.viz.servers import eventually, received, users_meshcat
+from tests.viz.servers import eventually, listening_addresses, received, users_meshcat
 from wbc.viz.live import viewer as viewer_module
 from wbc.viz.live.legend import entries_of
 from wbc.viz.live.replay import replay
@@ -52,10 +51,7 @@ def is_running(pid):
 @needs_proc
 def test_it_listens_on_loopback_alone(live):
     viewer = live[0]
-    owned = {os.readlink(fd) for fd in Path(f"/proc/{viewer._link.process.pid}/fd").iterdir()}
-    tables = [path.read_text().splitlines()[1:] for path in Path("/proc/net").glob("tcp*")]
-    rows = [line.split() for table in tables for line in table]
-    listening = [row[1] for row in rows if row[3] == "0A" and f"socket:[{row[9]}]" in owned]
+    listening = listening_addresses(viewer._link.process.pid)
     assert listening == [f"0100007F:{urlsplit(viewer.url).port:04X}"]
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from wbc.cli import compare, init, inspect, plugins, results, run, schema, sweep
+from wbc.cli import compare, init, inspect, plugins, results, run, schema, sweep, teleop
 from wbc.cli.common import BAD_INPUT, say
 from wbc.errors import WbcError
 from wbc.scenario.plugin_files import with_origin
@@ -36,10 +36,11 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Simulate, compare and explain whole-body controllers. Try: wbc run drink-serving"""
+    """Simulate, compare and explain whole-body controllers. Try: wbc teleop ur16e"""
 
 
 _COMMANDS: dict[str, Callable[..., None]] = {
+    "teleop": teleop.teleoperate_robot,
     "run": run.run_scenario,
     "compare": compare.compare_methods,
     "sweep": sweep.sweep_scenarios,

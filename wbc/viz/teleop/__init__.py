@@ -1,0 +1,1 @@
+"""Dragging a simulated robot's targets and obstacles in the Meshcat page."""
