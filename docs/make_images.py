@@ -1,10 +1,13 @@
-"""Make docs/images/demo.gif and docs/images/report.png from a run of drink serving.
+"""Make docs/images: demo.gif and report.png of drink serving, and teleop.png of `wbc teleop`.
 
 Needs the `dev` extra, and Chromium on PATH or from `playwright install chromium`.
 """
 
 import io
+import re
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -46,6 +49,12 @@ SHOW = """time => {
     return new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)));
 }"""
 
+TELEOP_VIEW = {"width": 860, "height": 620}
+TELEOP_CROP = {"x": 0, "y": 0, "width": 760, "height": 500}
+# Each dot, and how many pixels it is dragged. The last one keeps its arrows.
+TELEOP_DRAGS = {".obstacle .grip": (165, -65), ".target .grip": (70, 75)}
+SETTLING_MILLISECONDS = 5000  # For the robot to come to rest.
+
 
 def photograph(page: Any, time: float, **options: Any) -> Image.Image:
     page.evaluate(SHOW, time)
@@ -63,6 +72,27 @@ def film(page: Any) -> list[Image.Image]:
     return [frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
 
 
+def teleoperate(browser: Any) -> Image.Image:
+    command = [sys.executable, "-m", "wbc", "teleop", "ur16e"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            addresses = (re.search(r"http://\S+", line) for line in server.stderr)
+            page = browser.new_page(viewport=TELEOP_VIEW)
+            page.goto(next(filter(None, addresses))[0])
+            page.wait_for_timeout(SETTLING_MILLISECONDS)
+            for selector, (right, down) in TELEOP_DRAGS.items():
+                box = page.locator(selector).bounding_box()
+                x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+                page.mouse.move(x, y)
+                page.mouse.down()
+                page.mouse.move(x + right, y + down)
+                page.mouse.up()
+            page.wait_for_timeout(SETTLING_MILLISECONDS)
+            return Image.open(io.BytesIO(page.screenshot(clip=TELEOP_CROP))).convert("RGB")
+        finally:
+            server.terminate()
+
+
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
@@ -77,6 +107,7 @@ def main() -> None:
         photograph(page, STILL_TIME).save(IMAGES / "report.png", optimize=True)
         page.set_viewport_size({"width": 840, "height": 800})
         first, *rest = film(page)
+        teleoperate(browser).save(IMAGES / "teleop.png", optimize=True)
     first.save(
         IMAGES / "demo.gif", save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0
     )
