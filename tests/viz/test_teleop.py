@@ -16,11 +16,13 @@ from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
 import wbc
-from tests.viz.runs import POSE
+from tests.viz.runs import POSE, arm
 from tests.viz.servers import listening_addresses, teleop
 from wbc.collision.contact import ContactJudge
+from wbc.runs.scene.capture import FrameGrabber
 from wbc.viz.teleop.messages import MOST_BYTES, read_message
 from wbc.viz.teleop.session import Session
+from wbc.viz.teleop.targets import target_handles
 
 UPRIGHT = [0, 0, 0, 1]
 DRAG = {"type": "drag", "handle": 0, "position": [0.5, 0.1, 0.6], "quaternion": UPRIGHT}
@@ -107,6 +109,34 @@ def test_only_points_and_orientations_get_handles(start):
     }
     with pytest.raises(wbc.WbcError, match="nothing to drag"):
         start(subtasks=subtasks[2:])
+
+
+class Reach(wbc.Task):
+    """A user's plugin. Its `path` and `axes` are not those of the built-in tasks."""
+
+    target: list[float]
+    drawn_above: float = 0.0
+    path: str = "direct"
+    axes: list[int] = [0, 1, 2]
+
+    def setup(self, state):
+        return [wbc.Row(str(axis)) for axis in self.axes]
+
+    def update(self, state, rows):
+        rows.value = (state.position("tool0") - self.target)[self.axes]
+        rows.jacobian = state.jacobian("tool0")[self.axes]
+
+    def markers(self, state, rows):
+        yield wbc.Marker("target", [np.add(self.target, [0, 0, self.drawn_above])])
+
+
+def test_a_plugins_target_can_be_dragged_if_it_is_the_point_that_it_draws():
+    reach = Reach(name="reach", target=[0.5, 0.1, 0.5])
+    controller, q = arm([reach, Reach(target=[0.5, 0.1, 0.5], drawn_above=0.2)])
+    frame = FrameGrabber(controller).grab(q, controller.step(q, 0.01))
+    _, handle = target_handles(controller, frame)
+    handle.drag(NUDGE)
+    assert (reach.target, reach.path) == (NUDGE.translation.tolist(), "direct")
 
 
 def test_the_robot_gives_way_to_an_obstacle_that_is_flung_at_it(start):

@@ -14,13 +14,13 @@ _LEAST_SIZE = 0.02  # m. For a robot without shapes whose frames all lie in one 
 
 def extent(state: State) -> tuple[Vector, float]:
     """The centre and the diagonal, in metres, of the box around all that moves."""
-    robot = state.robot
-    moving = [name for name in robot.frame_names if robot.frame(name).support.any()]
-    points = [state.position(name) for name in moving or robot.frame_names]
+    robot, joints = state.robot, state.data.oMi
+    moving = [frame for frame in robot.model.frames if frame.parentJoint] or robot.model.frames
+    points = [joints[frame.parentJoint].act(frame.placement.translation) for frame in moving]
     with suppress(WbcError):  # Without usable shapes, the frames must do.
         for body in moving_bodies(robot, "hull"):
             start, end, radius = body.bound
-            placement = state.data.oMi[body.joint] * body.placement
+            placement = joints[body.joint] * body.placement
             points += [placement.act(tip) + way * radius for tip in (start, end) for way in (-1, 1)]
     low, high = np.min(points, axis=0), np.max(points, axis=0)
     return (low + high) / 2, max(float(np.linalg.norm(high - low)), _LEAST_SIZE)

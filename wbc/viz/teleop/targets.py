@@ -28,10 +28,13 @@ class TargetHandle:
     def __init__(self, name: str, task: Any, state: State, frame: Frame) -> None:
         self.name, self._task, self._state = name, task, state
         fields = parameter_model(type(task)).model_fields
-        self._given = {key: getattr(task, key) for key in (*_AT_REST, "target") if key in fields}
+        # Outside the tasks that track, a parameter such as `path` has a meaning of its own.
+        steering = (*_AT_REST, "target") if "target_velocity" in fields else ("target",)
+        self._given = {key: getattr(task, key) for key in steering if key in fields}
         self._tool = _as_pose(getattr(task, "offset", None))
         axes = getattr(task, "axes", None)
-        axes = axes if isinstance(axes, tuple | list) else MOVES
+        if not isinstance(axes, tuple | list) or any(axis not in MOVES + TURNS for axis in axes):
+            axes = MOVES
         self._moves = self._draws_its_target(frame) and any(axis in MOVES for axis in axes)
         self._turns = self._follows_a_frame() and any(axis in TURNS for axis in axes)
         usable = MOVES * self._moves + TURNS * self._turns
@@ -57,10 +60,12 @@ class TargetHandle:
         """Make `pose`, in the world, the task's target."""
         local = self.basis().actInv(pose)
         self._rotation = local.rotation.copy()
-        if not self._turns:
-            target = local.translation.tolist()
-        else:
+        if self._turns:
             target = local.homogeneous if self._moves else self._rotation
+        elif isinstance(self._given["target"], np.ndarray):
+            target = local.translation.copy()
+        else:
+            target = local.translation.tolist()
         self._assign({key: _AT_REST[key] for key in self._given if key in _AT_REST})
         self._task.target = target
 
@@ -78,10 +83,8 @@ class TargetHandle:
         if "target" not in self._given or (point := self._marked(frame)) is None:
             return False
         target = self._task.target
-        if target is None or np.shape(target) in ((3, 3), (4, 4)):
-            return True
         if np.shape(target) != (3,):
-            return False
+            return target is None or self._follows_a_frame()
         return np.allclose(self.basis().act(np.array(target, float)), point, 0, _SAME_POINT)
 
     def _follows_a_frame(self) -> bool:
