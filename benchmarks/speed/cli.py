@@ -8,6 +8,7 @@ from pathlib import Path
 from time import perf_counter
 
 from benchmarks.speed import (
+    clouds,
     command_line,
     endurance,
     own_loop,
@@ -30,6 +31,7 @@ MEASUREMENTS: dict[str, Callable[[bool], Section]] = {
     "plugin": plugin_overhead.measure,
     "subtasks": scaling.by_subtasks,
     "dofs": scaling.by_dofs,
+    "cloud": clouds.measure,
     "endurance": endurance.measure,
     "stalls": stalls.measure,
     "recording": recording.measure,

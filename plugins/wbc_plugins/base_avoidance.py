@@ -68,11 +68,11 @@ class BaseAvoidance(Task):
         return pushes + [Row(name, "guard", "m", contact=True) for name in self._footprint.names]
 
     def update(self, state: State, rows: Rows) -> None:
-        footprint, frame, obstacles = self._footprint, self._frame, state.obstacles
+        footprint, frame, velocities = self._footprint, self._frame, state.obstacles.velocities
         footprint.measure(state, _guards(rows), self.clearance, self.sensing_range, self.guard_rate)
         _push(
             state.placements, state.motions, frame.joint, frame.offset, frame.support,
-            obstacles.poses, obstacles.velocities, footprint.obstacle_rows, footprint.normals,
+            footprint.centers(state), velocities, footprint.obstacle_rows, footprint.normals,
             self.clearance, self.sensing_range, self.speed, self.retreat, self.sidestep,
             self.turn * self._long_axis, rows.value, rows.jacobian,
         )  # fmt: skip
@@ -111,7 +111,7 @@ def _push(
     joint: int,
     offset: Vector,
     support: Vector,
-    poses: Matrix,
+    centers: Matrix,
     velocities: Matrix,
     obstacles: Indices,
     normals: Matrix,
@@ -141,7 +141,9 @@ def _push(
         closeness = min(max(1.0 - (value[3 + k] + clearance) / sensing_range, 0.0), 1.0)
         weight = closeness**2 * (3.0 - 2.0 * closeness)
         row, away_x, away_y = obstacles[k], -normals[k, 0], -normals[k, 1]
-        to_x, to_y = poses[row, 9] - x, poses[row, 10] - y
+        if away_x == away_y == normals[k, 2] == 0.0:  # A row of a cloud that has no surface.
+            continue
+        to_x, to_y = centers[k, 0] - x, centers[k, 1] - y
         walk_x, walk_y = velocities[row, 0], velocities[row, 1]
         approach = max(walk_x * away_x + walk_y * away_y, 0.0)
         approach *= approach / math.hypot(approach, _SLOW)

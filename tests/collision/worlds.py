@@ -10,7 +10,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import wbc
-from wbc.collision.shapes import hull
+from wbc.collision.shapes import convex, hull
 
 KINDS = ("sphere", "capsule", "box", "cylinder", "hull")
 SERVING = {
@@ -106,3 +106,42 @@ def simulate(controller, q, seconds, dt=0.002):
         path.append(q)
         velocities.append(command.velocity)
     return np.array(path), np.array(velocities)
+
+
+def sheet(center, first, second, spacing=0.007):
+    """A grid of points over the rectangle `center` +- `first` +- `second`."""
+    u, v = (
+        np.linspace(-1, 1, 1 + int(np.ceil(2 * np.linalg.norm(side) / spacing)))
+        for side in (first, second)
+    )
+    return (center + u[:, None, None] * first + v[:, None] * second).reshape(-1, 3)
+
+
+def cloud(points, radius=0.005):
+    return {"type": "points", "points": points, "radius": radius}
+
+
+def ball_distances(geometry, pose, centers, radius):
+    """By brute force: coal's signed distance from a placed shape to every ball."""
+    request, ball = coal.DistanceRequest(), coal.Sphere(radius)
+    request.gjk_tolerance = request.epa_tolerance = 1e-10
+    placed = coal.Transform3s(pose.rotation, pose.translation)
+    return np.array(
+        [
+            coal.distance(
+                geometry, placed, ball, coal.Transform3s(c), request, coal.DistanceResult()
+            )
+            for c in centers
+        ]
+    )
+
+
+def placed_shapes(robot, q):
+    """(link, convex shape, pose) of each collision shape, straight from Pinocchio."""
+    model, shapes = robot.model, robot.collision_model()
+    data = shapes.createData()
+    pin.updateGeometryPlacements(model, model.createData(), shapes, data, q)
+    return [
+        (model.frames[item.parentFrame].name, convex(item.geometry), pose.copy())
+        for item, pose in zip(shapes.geometryObjects, data.oMg, strict=True)
+    ]

@@ -9,6 +9,7 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import Vector
+from wbc.collision.cloud import Cloud
 from wbc.collision.obstacles import Obstacles
 from wbc.collision.shapes import convex
 from wbc.collision.survey import survey
@@ -38,6 +39,11 @@ def write_scene(
         _add_geom(root, links[link], len(owners), item.geometry, item.placement)
         owners.append(link)
     for name in obstacles.names:
+        if isinstance(obstacles[name].geometry, Cloud):
+            raise WbcError(
+                f"MuJoCo cannot simulate the cloud {name!r}. Give the plant its own wbc.Obstacles, "
+                "with the solids that the cloud shows."
+            )
         body = _add(bodies[0], "body", name=f"obstacle:{name}", mocap="true")
         _add_geom(root, body, len(owners), obstacles[name].geometry, pin.SE3.Identity())
         owners.append(name)
@@ -51,6 +57,9 @@ def write_scene(
     for first, second in combinations(links, 2):
         if (ends := frozenset((first, second))) in fitted or ends not in solid:
             _add(contact, "exclude", body1=f"link:{first}", body2=f"link:{second}")
+    for name, hold in obstacles.holds.items():
+        for link in sorted(hold.grip) if hold.robot is robot else ():
+            _add(contact, "exclude", body1=f"link:{link}", body2=f"obstacle:{name}")
     return tostring(root, encoding="unicode"), owners
 
 

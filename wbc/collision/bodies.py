@@ -16,6 +16,7 @@ import pinocchio as pin
 
 from wbc.arrays import Matrix
 from wbc.collision.capsules import Bound, enclose
+from wbc.collision.cloud import Cloud
 from wbc.collision.obstacles import Obstacles
 from wbc.collision.shapes import convex
 from wbc.errors import WbcError, look_up
@@ -30,6 +31,9 @@ Shapes: TypeAlias = Literal["hull", "capsule"]
 
 FAILED = -1e100
 """Coal answers less than this, with NaN points, when it cannot find an overlap's depth."""
+
+SURFACES = 4
+"""Rows for each body and cloud: enough for the floor of a bin and three of its walls."""
 
 _ALIKE = 0.75  # How much of two names must match for one to be taken for a slip.
 _NUDGES = 1e-5 * np.array([[1.8, -1.9, 1.4], [-2.3, -1.1, 1.7], [3.1, 4.3, -3.7]])
@@ -116,8 +120,11 @@ def link_names(robot: "Robot", links: Sequence[str] | None) -> set[str]:
     return {look_up(link, valid, "link with a collision shape") for link in links}
 
 
-def obstacle_bodies(obstacles: Obstacles, names: Sequence[str] | None = None) -> list[Body]:
-    """The obstacles, or those of `names` that exist now."""
+def obstacle_bodies(
+    obstacles: Obstacles, names: Sequence[str] | None = None, holder: "Robot | None" = None
+) -> list[Body]:
+    """The obstacles, or those of `names` that exist now, less what `holder` holds."""
+    held = {name for name, hold in obstacles.holds.items() if hold.robot is holder}
     unwatched = [name for name in obstacles.names if name not in (names or obstacles.names)]
     for name in names or ():
         alike = [] if name in obstacles else get_close_matches(name, unwatched, 1, _ALIKE)
@@ -128,8 +135,21 @@ def obstacle_bodies(obstacles: Obstacles, names: Sequence[str] | None = None) ->
     return [
         Body(obstacle.name, obstacle.geometry, row=row)
         for row, obstacle in enumerate(obstacles)
-        if names is None or obstacle.name in names
+        if (names is None or obstacle.name in names) and obstacle.name not in held
     ]
+
+
+def pair_up(bodies: Sequence[Body], others: Sequence[Body]) -> tuple[list[Pair], list[Pair]]:
+    """The pairs with convex obstacles, and those with clouds, of which a point marks the pose."""
+    convex_pairs, cloud_pairs = [], []
+    for other in others:
+        if isinstance(other.geometry, Cloud):
+            names = (f"{other.name}[{k}]" for k in range(SURFACES))
+            marks = [Body(name, coal.Sphere(0.0), row=other.row) for name in names]
+            cloud_pairs += [Pair(body, mark) for body in bodies for mark in marks]
+        else:
+            convex_pairs += [Pair(body, other) for body in bodies]
+    return convex_pairs, cloud_pairs
 
 
 def moving_bodies(robot: "Robot", shapes: Shapes, links: Sequence[str] | None = None) -> list[Body]:

@@ -1,4 +1,4 @@
-"""The judge of contact. Its distances come from coal alone, never from the tasks' kernels."""
+"""The judge of contact. Its distances come from coal, though a cloud's tree picks the point."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -8,10 +8,13 @@ import pinocchio as pin
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array
 from wbc.collision.bodies import CoalScene, Pair, Shapes, moving_bodies, obstacle_bodies
+from wbc.collision.cloud import Cloud
+from wbc.collision.holding import carried_bodies, held_pairs, holds_of
 from wbc.collision.obstacles import SELF, Obstacles
 from wbc.collision.pairs import self_pairs
 from wbc.collision.survey import survey
 from wbc.kernel import kernel
+from wbc.robot.views import packed_view
 
 if TYPE_CHECKING:
     from wbc.robot.robot import Robot
@@ -26,6 +29,8 @@ class ContactJudge:
 
     "self" also covers the pairs that `self_collision` leaves out or that are built to fit closely.
     Those count only while they overlap, or their small gaps would hide every other.
+
+    A held object is a part of the robot, and its own entry is infinite, as an empty cloud's is.
     """
 
     def __init__(
@@ -39,7 +44,8 @@ class ContactJudge:
         self._model, self._data = robot.model, robot.model.createData()
         self._obstacles = Obstacles() if obstacles is None else obstacles
         self._with_self = bool(self_collision)
-        self._own_groups = _own_groups(robot, shapes) if self_collision else {}
+        self._placements = packed_view(self._data.oMi)
+        self._link_groups = _own_groups(robot, shapes) if self_collision else {}
         self._build()
 
     @property
@@ -70,17 +76,39 @@ class ContactJudge:
         ):  # fmt: skip
             for k in queue[:count].tolist():
                 known[k, 0] = distance(k)
-        return self._with_one_self(smallest) if self._with_self else smallest
+        return self._by_name(smallest)
 
     def closest(self, index: int) -> tuple[str, str]:
         """The two bodies that gave entry `index` of the latest `distances`."""
-        group = self._own_group if self.names[index] == SELF else index
+        name = self.names[index]
+        row = self.names.index(name)
+        if row in self._nearest_to_cloud:
+            return self._exposed.bodies[self._nearest_to_cloud[row]].name, name
+        if name != SELF and row not in self._convex_rows:
+            return name, name
+        group = self._own_group if name == SELF else self._convex_rows.index(row)
         first, second, _ = self._pairs[self._closest[group]]
         return first.name, second.name
 
+    def _by_name(self, smallest: Vector) -> Vector:
+        """One entry for each of `names`, given one for each group."""
+        found = self._with_one_self(smallest) if self._with_self else smallest
+        obstacles, convex = self._obstacles, self._convex_rows
+        if len(convex) == len(obstacles):
+            return found
+        named = np.full(len(obstacles) + self._with_self, math.inf)
+        named[convex], named[len(obstacles) :] = found[: len(convex)], found[len(convex) :]
+        if self._nearest_to_cloud:
+            poses = self._exposed.poses(self._placements)
+            for row, likely in self._nearest_to_cloud.items():
+                self._nearest_to_cloud[row], named[row] = self._exposed.nearest(
+                    obstacles.geometries[row], obstacles.poses[row], poses, likely
+                )
+        return named
+
     def _with_one_self(self, smallest: Vector) -> Vector:
         """Replace the robot's own groups, which come last, by the one that counts."""
-        first = self._own_group = len(self._obstacles)
+        first = self._own_group = len(self._convex_rows)
         least = math.inf
         for group, ceiling in enumerate(self._own_groups, first):
             if smallest[group] < min(ceiling, least):
@@ -90,16 +118,29 @@ class ContactJudge:
         return found
 
     def _build(self) -> None:
-        groups = [
-            [Pair(body, obstacle) for body in moving_bodies(self._robot, self._shapes)]
-            for obstacle in obstacle_bodies(self._obstacles)
-        ] + list(self._own_groups.values())
+        robot, holds = self._robot, holds_of(self._robot, self._obstacles)
+        others = obstacle_bodies(self._obstacles, holder=robot)
+        exposed = moving_bodies(robot, self._shapes) + carried_bodies(holds) if others else []
+        convex = [other for other in others if not isinstance(other.geometry, Cloud)]
+        self._convex_rows = [other.row for other in convex]
+        self._nearest_to_cloud = {other.row: 0 for other in others if other not in convex}
+        if self._nearest_to_cloud:
+            from wbc.collision.cloud_queries import (
+                PlacedBodies,
+            )  # Only clouds wait for its kernels.
+
+            self._exposed = PlacedBodies(tuple(exposed))
+        self._own_groups = dict(self._link_groups)
+        if self._with_self and (held := held_pairs(holds)):
+            self._own_groups[math.inf] = self._own_groups.get(math.inf, []) + held
+        groups = [[Pair(body, other) for body in exposed] for other in convex]
+        groups += self._own_groups.values()
         self._pairs = [pair for group in groups for pair in group]
         self._scene = scene = CoalScene(self._pairs)
         self._starts = np.cumsum([0, *map(len, groups)], dtype=np.int64)
         self._closest = self._starts[:-1].copy()
-        self._ceilings = np.array([math.inf] * len(self._obstacles) + list(self._own_groups))
-        self._own_group = len(self._obstacles)
+        self._ceilings = np.array([math.inf] * len(convex) + list(self._own_groups))
+        self._own_group = len(convex)
         self._queue = np.zeros(len(self._pairs), np.int64)
         self._rows = np.array([body.row for body in scene.bodies], np.int64)
         self._known = np.zeros((len(self._pairs), _KNOWN))

@@ -155,7 +155,7 @@ def measure_bounds(
     near: float,
     horizon: float,
 ) -> int:
-    """Write every row from a lower bound on its distance, which is exact for simple shapes.
+    """Write the first `queue.size` rows from lower bounds, which are exact for simple shapes.
 
     Returns how many pairs coal must refine, and lists them in `queue`: the inexact ones whose
     value is under `near`, or would reach zero within `horizon` seconds at the joint `velocity`.
@@ -164,7 +164,7 @@ def measure_bounds(
     for i in range(motions.shape[0]):
         for axis in range(6):
             twists[axis, i] = motions[i, axis]
-    for k in range(pairs.shape[0]):
+    for k in range(queue.size):
         queue[k] = k
         # A box stands for itself, and any other body is seen as its enclosing capsule.
         a, b, sign = pairs[k, 0], pairs[k, 1], 1.0
@@ -191,7 +191,7 @@ def measure_bounds(
         queue, pairs, bodies, supports, found, twists, clearance, value, jacobian, drift, clearances
     )
     count = 0
-    for k in range(pairs.shape[0]):
+    for k in range(queue.size):
         if not found[k, EXACT]:
             rate = drift[k]
             for i in range(velocity.size):

@@ -8,7 +8,8 @@ import numpy as np
 
 from wbc.arrays import Vector
 from wbc.collision import kernels
-from wbc.collision.bodies import FAILED, Body, CoalScene, Pair
+from wbc.collision.bodies import FAILED, SURFACES, Body, CoalScene, Pair
+from wbc.collision.leeway import Leeway
 from wbc.errors import WbcError
 
 _COAL_TOLERANCE = 1e-9  # At coal's default, the normal of a curved shape is noisy.
@@ -17,10 +18,17 @@ _GRAZING = 1e-6
 
 
 class Meter:
-    """The buffers for `pairs`. `distances`, `points` and `normals` are the latest results."""
+    """The buffers for `pairs`, then `cloud_pairs`, among the obstacles of a `wbc.State`.
 
-    def __init__(self, model: Any, pairs: Sequence[Pair], revision: int) -> None:
-        self.revision = revision
+    `distances`, `points` and `normals` are the latest results.
+    """
+
+    def __init__(
+        self, model: Any, state: Any, pairs: Sequence[Pair], cloud_pairs: Sequence[Pair]
+    ) -> None:
+        self.revision = state.obstacles.revision
+        self.convex_count = count = len(pairs)
+        pairs = [*pairs, *cloud_pairs]
         self.names = [f"{first.name}/{second.name}" for first, second, _ in pairs]
         self.obstacle_rows = np.array([pair.second.row for pair in pairs], np.int64)
         self.snug = [pair.snug for pair in pairs]
@@ -28,7 +36,7 @@ class Meter:
         self._scene = scene = CoalScene(pairs)
         for request in scene.data.distanceRequests:
             request.gjk_tolerance = _COAL_TOLERANCE
-        self._queue = np.zeros(len(pairs), np.int64)
+        self._queue = np.zeros(count, np.int64)
         self._may_lie_flat = [
             not any(isinstance(body.geometry, coal.Sphere) for body in pair[:2]) for pair in pairs
         ]
@@ -44,6 +52,11 @@ class Meter:
             for joint in list(model.supports[body.joint])[1:]:
                 support[model.idx_vs[joint] : model.idx_vs[joint] + model.nvs[joint]] = 1.0
         self._tables = scene.pairs, bodies, supports, found, np.zeros((6, model.nv))
+        self._leeway, self._clouds = _leeway(state, pairs, count), None
+        if cloud_pairs:
+            from wbc.collision.cloud_meter import CloudMeter  # Only clouds wait for its kernels.
+
+            self._clouds = CloudMeter(cloud_pairs, scene, count)
 
     def measure(self, state: Any, rows: Any, clearance: float, near: float, horizon: float) -> None:
         """Write `rows`, a task's `wbc.Rows`, for the pose and the obstacles of a `wbc.State`."""
@@ -67,6 +80,10 @@ class Meter:
             for k in queue[:count].tolist():
                 self._refine(k, clearance, near)
             kernels.write_rows(queue[:count], *tables)
+        if self._clouds:
+            self._clouds.measure(obstacles, near, tables)
+        if self._leeway and not self._leeway.ease(state.time, self.distances, rows):
+            self._leeway = None
 
     def _refine(self, k: int, clearance: float, near: float) -> None:
         scene = self._scene
@@ -88,6 +105,20 @@ class Meter:
                 kernels.rock(step, *arguments)
                 self._probe[1, step] = scene.distance(k)
             kernels.rock(4, *arguments)
+
+
+def _leeway(state: Any, pairs: Sequence[Pair], convex_count: int) -> Leeway | None:
+    """For the pairs with an object that this state's controller has picked up or put down."""
+    obstacles = state.obstacles
+    own = {
+        name: hold
+        for name, hold in obstacles.handled.items()
+        if hold.placements is state.placements
+    }
+    bodies, places = {hold.body for hold in own.values()}, set(map(obstacles.names.index, own))
+    rows = np.flatnonzero([a in bodies or b in bodies or b.row in places for a, b, _ in pairs])
+    groups = rows - np.maximum(rows - convex_count, 0) % SURFACES
+    return Leeway(state.robot.model, rows, groups) if rows.size else None
 
 
 def _padding(body: Body) -> float:

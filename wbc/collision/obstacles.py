@@ -1,13 +1,15 @@
 """The things around the robot, which may be added, moved and removed between ticks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
+import pinocchio as pin
 
 from wbc.arrays import Matrix, Vector, as_array
+from wbc.collision.cloud import Cloud
 from wbc.collision.shapes import to_geometry
 from wbc.errors import WbcError, look_up
 
@@ -16,25 +18,32 @@ SELF = "self"
 
 _LARGEST = 1e12
 _ROTATION_TOLERANCE = 1e-4
+_FIRST_DT = 0.001  # s: what a state holds until a tick has given it its own.
 _AT_REST = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Obstacle:
-    """A copy of one obstacle as it is now, in the world frame: m, a 3 x 3 matrix, and m/s."""
+    """A copy of one obstacle as it is now, in the world frame: m, a 3 x 3 matrix, and m/s.
+
+    `geometry` is a convex coal shape, or a cloud with `points` (k x 3, in the obstacle's frame) and
+    a `radius`. `held_by` is the frame that it is attached to, if any.
+    """
 
     name: str
     geometry: Any
     position: Vector
     rotation: Matrix
     velocity: Vector
+    held_by: str | None = None
 
 
 class Obstacles:
-    """Named convex shapes in the world frame. A refused call changes nothing.
+    """Named convex shapes and clouds in the world frame. A refused call changes nothing.
 
     For kernels, row `i` of `poses` (laid out as `State.placements`) and of `velocities` belongs to
-    `names[i]`. Both arrays are replaced whenever `revision` rises, on `add` and `remove`.
+    `names[i]`. Both arrays are replaced on `add` and `remove`. `revision` rises on those, and on
+    `attach` and `detach`.
     """
 
     def __init__(self) -> None:
@@ -43,10 +52,23 @@ class Obstacles:
         self._velocities: Matrix = np.zeros((0, 3))
         self._geometries: list[Any] = []
         self._index: dict[str, int] = {}
+        self._holds: dict[str, Any] = {}
+        self._handled: dict[str, Any] = {}
 
     revision = property(attrgetter("_revision"))
-    poses = property(attrgetter("_poses"))
     velocities = property(attrgetter("_velocities"))
+    # For wbc itself: each row's shape, the `Hold` of each held object, and the latest one of each
+    # object that is held or ever was.
+    geometries = property(attrgetter("_geometries"))
+    holds = property(attrgetter("_holds"))
+    handled = property(attrgetter("_handled"))
+
+    @property
+    def poses(self) -> Matrix:
+        if self._holds:
+            for name, hold in self._holds.items():
+                hold.write_pose(self._poses[self._index[name]])
+        return self._poses
 
     @property
     def names(self) -> list[str]:
@@ -57,7 +79,7 @@ class Obstacles:
     ) -> None:
         """Add a coal shape, or one like `{"type": "sphere", "radius": 0.1}`, placed as by `move`.
 
-        A mesh is replaced by its convex hull.
+        A `mesh` is replaced by its convex hull. `points` keep their hollows.
         """
         if not isinstance(name, str) or not name:
             raise WbcError(f"An obstacle's name must be text that is not empty, not {name!r}.")
@@ -82,6 +104,8 @@ class Obstacles:
         taken to be at rest. The velocity only warns the controller: it moves nothing.
         """
         row = self._row(name)
+        if name in self._holds:
+            raise self._is_held(name)
         origin = _triple(position, "position", name)
         speed = _AT_REST if velocity is None else _triple(velocity, "velocity", name)
         poses, velocities = self._poses, self._velocities
@@ -90,8 +114,74 @@ class Obstacles:
         poses[row, 9], poses[row, 10], poses[row, 11] = origin
         velocities[row, 0], velocities[row, 1], velocities[row, 2] = speed
 
+    def set_points(
+        self, name: str, points: Any, *, without: Any = None, padding: float = 0.0
+    ) -> None:
+        """Replace a cloud's `points` (k x 3; m, in its own frame). No rows are laid out anew.
+
+        Points with NaN or infinity are dropped. `without` is a `wbc.State`: balls that come within
+        `padding` (m) of its robot, or of what that holds, are dropped too.
+        """
+        row = self._row(name)
+        if name in self._holds:
+            raise self._is_held(name)
+        if not isinstance(self._geometries[row], Cloud):
+            raise WbcError(f'Obstacle {name!r} is no cloud. Add it with the type "points".')
+        padding = float(as_array(padding, (), "padding"))
+        if padding < 0.0 or (padding and without is None):
+            raise WbcError("padding is in m around the robot of `without`, and is not negative.")
+        try:
+            cloud = Cloud(points, self._geometries[row].radius)
+        except WbcError as error:
+            raise WbcError(f"Obstacle {name!r}: {error}") from None
+        if without is not None:
+            from wbc.collision.cloud_queries import without_robot  # It compiles kernels.
+
+            _check_posed(without, "without", "Pass a wbc.State that is updated to the robot's q.")
+            cloud = without_robot(cloud, self._poses[row], without, self, padding)
+        self._geometries[row] = cloud
+
+    def attach(
+        self,
+        name: str,
+        frame: str,
+        state: Any,
+        *,
+        grip: Sequence[str] | None = None,
+        q: Any = None,
+    ) -> None:
+        """Make an obstacle a part of the robot of `state`, fixed to `frame` where it is now.
+
+        `grip` names the links that may touch it. Default: those that do, and the fingers. Links
+        that are rigid with `frame` always may. `q` (nq) moves the state there first.
+        """
+        from wbc.collision.holding import take_hold  # It compiles kernels.
+
+        obstacle = self[name]
+        if q is None:
+            _check_posed(state, "state", "Call step first, or pass the configuration as q=.")
+        before = state.q.copy()
+        try:
+            state.update(before if q is None else q)
+            self._holds[name] = self._handled[name] = take_hold(obstacle, frame, state, grip)
+        except WbcError:
+            state.update(before)
+            raise
+        self._velocities[self._row(name)] = 0.0
+        self._revision += 1
+
+    def detach(self, name: str) -> None:
+        """Make a held object an obstacle again, at rest where it was on the latest tick."""
+        row = self._row(name)
+        if name not in self._holds:
+            raise WbcError(f"Obstacle {name!r} is not held. Attach it first.")
+        self._holds.pop(name).write_pose(self._poses[row])
+        self._revision += 1
+
     def remove(self, name: str) -> None:
         row = self._row(name)
+        self._holds.pop(name, None)
+        self._handled.pop(name, None)
         names = self.names
         del names[row], self._geometries[row]
         self._index = {kept: index for index, kept in enumerate(names)}
@@ -101,9 +191,10 @@ class Obstacles:
 
     def __getitem__(self, name: str) -> Obstacle:
         row = self._row(name)
-        pose, velocity = self._poses[row].copy(), self._velocities[row].copy()
+        pose, velocity = self.poses[row].copy(), self._velocities[row].copy()
         rotation = pose[:9].reshape(3, 3).T.copy()
-        return Obstacle(self.names[row], self._geometries[row], pose[9:], rotation, velocity)
+        frame = self._holds[name].frame if name in self._holds else None
+        return Obstacle(name, self._geometries[row], pose[9:], rotation, velocity, frame)
 
     def __iter__(self) -> Iterator[Obstacle]:
         return iter([self[name] for name in self._index])
@@ -119,6 +210,20 @@ class Obstacles:
             return self._index[name]
         except (KeyError, TypeError):
             return self._index[look_up(name, self._index, "obstacle")]
+
+    def _is_held(self, name: str) -> WbcError:
+        return WbcError(
+            f"Obstacle {name!r} moves with {self._holds[name].frame!r}. Detach it first."
+        )
+
+
+def _check_posed(state: Any, what: str, fix: str) -> None:
+    """Refuse a state that is as it was built, since its pose is not the robot's."""
+    if not hasattr(state, "placements"):
+        raise WbcError(f"{what} must be a wbc.State, such as controller.state.")
+    is_neutral = np.array_equal(state.q, pin.neutral(state.robot.model))
+    if is_neutral and (state.time, state.dt) == (0.0, _FIRST_DT):
+        raise WbcError(f"The robot's pose is not known before the first tick. {fix}")
 
 
 def _triple(values: Any, what: str, name: str) -> Any:

@@ -1,18 +1,21 @@
-"""Shapes as users describe them, and the convex coal shapes that they become."""
+"""Shapes as users describe them, and the convex coal shapes or the clouds that they become."""
 
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import coal
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from wbc.arrays import IndexMatrix, Matrix, as_array
+from wbc.collision.cloud import Cloud, as_points
+from wbc.collision.sampling import surface_points
 from wbc.errors import WbcError, look_up
 from wbc.parameters import NonNegativeLength, Parameters, PositiveLength, validate
-from wbc.robot.meshes import load_mesh, swallowing
+from wbc.robot.meshes import MOST_MESH_BYTES, load_mesh, swallowing
+from wbc.units import Unit
 
 _FLAT_MESH_THICKNESS = 1e-5
 _MOST_NEIGHBOURS = 254  # Of one corner of a hull: coal counts them in a byte.
@@ -82,7 +85,50 @@ class Mesh(Parameters):
         return mesh
 
 
-Shape: TypeAlias = Annotated[Sphere | Capsule | Cylinder | Box | Mesh, Field(discriminator="type")]
+class Points(Parameters):
+    """A ball of `radius` around each of `points`, or around those of a `file`. Metres.
+
+    The file is a k x 3 array (.npy), or a mesh, whose surface is covered with such balls. Its
+    coordinates times `scale` are metres.
+    """
+
+    type: Literal["points"] = "points"
+    points: list[Annotated[tuple[float, float, float], Unit("m")]] | None = None
+    file: str | None = None
+    scale: PositiveLength | tuple[PositiveLength, PositiveLength, PositiveLength] = 1.0
+    radius: PositiveLength = 0.005
+
+    @model_validator(mode="after")
+    def _given_once(self) -> Self:
+        if (self.points is None) == (self.file is None):
+            raise ValueError("Give a cloud either points or a file")
+        if self.file is None and self.scale != 1.0:
+            raise ValueError("scale is for a file. Give points in metres")
+        return self
+
+    def geometry(self) -> Cloud:
+        if self.file is None:
+            return Cloud(self.points, self.radius)
+        if Path(self.file).suffix.lower() == ".npy":
+            return Cloud(_read_points(Path(self.file)) * self.scale, self.radius)
+        mesh = Mesh(file=self.file, scale=self.scale).geometry()
+        return Cloud(surface_points(mesh, self.radius), self.radius)
+
+
+def _read_points(file: Path) -> Matrix:
+    try:
+        if not file.is_file() or file.stat().st_size > MOST_MESH_BYTES:
+            raise ValueError(f"it does not exist, or is over {MOST_MESH_BYTES // 2**20} MB")
+        # Mapped, so that a header cannot ask for more memory than the file has bytes.
+        return as_points(np.lib.format.open_memmap(file, "r"))
+    except (OSError, ValueError, OverflowError) as error:
+        raise WbcError(
+            f"The file {str(file)!r} cannot be read ({error}). Save k x 3 numbers with numpy.save."
+        ) from None
+
+
+_Described: TypeAlias = Sphere | Capsule | Cylinder | Box | Mesh | Points
+Shape: TypeAlias = Annotated[_Described, Field(discriminator="type")]
 
 _SHAPES: dict[str, Any] = {
     "sphere": Sphere,
@@ -90,19 +136,27 @@ _SHAPES: dict[str, Any] = {
     "cylinder": Cylinder,
     "box": Box,
     "mesh": Mesh,
+    "points": Points,
 }
 _PRIMITIVES = (coal.Sphere, coal.Capsule, coal.Cylinder, coal.Box, coal.Cone, coal.Ellipsoid)
 
 
 def to_geometry(shape: Any, owner: str) -> Any:
-    """The convex coal shape for a `Shape`, its mapping or a coal shape. `owner` is for errors."""
+    """The convex coal shape or the cloud for a `Shape`, its mapping or a coal shape.
+
+    `owner` is for errors.
+    """
+    points = None
     if isinstance(shape, Mapping):
         kind = look_up(shape.get("type"), _SHAPES, "shape type")
+        if kind == "points" and (points := shape.get("points")) is not None:
+            shape = {**shape, "points": []}  # The model is too slow for them, and refuses NaN.
         shape = validate(_SHAPES[kind], {**shape, "type": kind}, owner)
     try:
-        is_described = isinstance(shape, Sphere | Capsule | Cylinder | Box | Mesh)
-        solid = shape.geometry() if is_described else shape
-        geometry = convex(solid)
+        if points is not None:
+            return Cloud(points, shape.radius)
+        solid = shape.geometry() if isinstance(shape, _Described) else shape
+        geometry = solid if isinstance(solid, Cloud) else convex(solid)
     except WbcError as error:
         raise WbcError(f"{owner}: {error}") from None
     if finding := swallowing([(owner, solid)]):

@@ -8,7 +8,7 @@ from typing import Any
 import pinocchio as pin
 
 from wbc.collision.obstacles import Obstacles
-from wbc.collision.shapes import Mesh, to_geometry
+from wbc.collision.shapes import Mesh, Points, to_geometry
 from wbc.control.controller import Controller
 from wbc.errors import WbcError, look_up
 from wbc.parameters import validate
@@ -132,9 +132,9 @@ class Scenario:
                 obstacles.add(*geom)
 
     def move_obstacles(self, obstacles: Obstacles, time: float) -> None:
-        """Put each obstacle that has a path where it is at `time` seconds."""
+        """Put each obstacle that has a path where it is at `time` seconds, until it is held."""
         for entry in self.settings.obstacles:
-            if entry.path is not None:
+            if entry.path is not None and entry.name not in obstacles.handled:
                 position, velocity = entry.path.at(time)
                 obstacles.move(entry.name, position, None, velocity)
 
@@ -160,7 +160,7 @@ class Scenario:
     def _shape(self, index: int) -> Any:
         entry = self.settings.obstacles[index]
         shape = entry.shape
-        if isinstance(shape, Mesh):
+        if isinstance(shape, Mesh | Points) and shape.file is not None:
             shape = shape.model_copy(update={"file": beside(shape.file, self.path.parent)})
         with self.blamed("obstacles", index, "shape"):
             return to_geometry(shape, f"Obstacle {entry.name!r}")

@@ -1,7 +1,8 @@
 """Distances between pairs of bodies, as the rows of a task."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -9,10 +10,13 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import Indices, Matrix, as_array
-from wbc.collision.bodies import Body, Pair, Shapes, moving_bodies, obstacle_bodies
+from wbc.collision.bodies import Body, Pair, Shapes, moving_bodies, obstacle_bodies, pair_up
+from wbc.collision.cloud import Cloud
+from wbc.collision.holding import Hold, carried_bodies, held_pairs, holds_of
 from wbc.collision.meter import Meter
 from wbc.collision.pairs import LinkPairs, self_pairs
 from wbc.collision.shapes import to_geometry
+from wbc.errors import WbcError
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Rows
 
@@ -39,8 +43,12 @@ class Proximity:
         obstacles: Sequence[str] | None = None,
         shapes: Shapes = "hull",
     ) -> "Proximity":
-        """Pairs "link/obstacle". Default: every link that moves, and every obstacle."""
-        return cls(state, [], moving_bodies(state.robot, shapes, links), obstacles)
+        """Pairs "link/obstacle". Default: every link that moves, and every obstacle.
+
+        A held object counts with the links that grip it. A cloud makes four pairs with each body.
+        """
+        exposed = moving_bodies(state.robot, shapes, links)
+        return cls(state, [], exposed, obstacles, carried=partial(carried_bodies, links=links))
 
     @classmethod
     def to_itself(
@@ -53,7 +61,8 @@ class Proximity:
         shapes: Shapes = "hull",
     ) -> "Proximity":
         """Pairs "link/link": automatic ones or `pairs`, with one of `links`, less `exclude`."""
-        return cls(state, self_pairs(state.robot, shapes, links, pairs, exclude), [], None)
+        own = self_pairs(state.robot, shapes, links, pairs, exclude)
+        return cls(state, own, [], None, held=partial(held_pairs, links=links, pairs=pairs))
 
     @classmethod
     def of_shape(
@@ -70,6 +79,8 @@ class Proximity:
         offset = pin.SE3(np.eye(3), as_array(position, (3,), "position"))
         placement = state.robot.model.frames[carrier.id].placement * offset
         geometry = to_geometry(shape, f"The shape on {frame!r}")
+        if isinstance(geometry, Cloud):
+            raise WbcError(f"The shape on {frame!r} must be convex. Use a box, or a mesh's hull.")
         body = Body(carrier.name, geometry, carrier.name, carrier.joint, placement)
         return cls(state, [], [body], obstacles)
 
@@ -79,8 +90,10 @@ class Proximity:
         pairs: list[Pair],
         exposed: list[Body],
         obstacles: Sequence[str] | None,
+        carried: Callable[[list[Hold]], list[Body]] | None = None,
+        held: Callable[[list[Hold]], list[Pair]] | None = None,
     ) -> None:
-        self._recipe = state.robot.model, pairs, exposed, obstacles
+        self._recipe = state.robot.model, pairs, exposed, obstacles, carried, held
         # One task may serve two controllers, each with its own obstacles.
         self._meters: WeakKeyDictionary[Any, Meter] = WeakKeyDictionary()
         self._latest = self._meter(state)
@@ -103,6 +116,15 @@ class Proximity:
     def normals(self) -> Matrix:
         """The latest unit directions from each first body to the second (pairs x 3, world)."""
         return self._latest.normals.copy()
+
+    def centers(self, state: "State") -> Matrix:
+        """Where each pair's obstacle is (pairs x 3; m, world): of a cloud, the pair's point."""
+        meter = self._latest
+        centers = state.obstacles.poses[meter.obstacle_rows, 9:]
+        if len(centers) > (first := meter.convex_count):
+            gaps = meter.distances[first:, None] * meter.normals[first:]
+            centers[first:] = meter.points[first:] + gaps
+        return centers
 
     def measure(
         self,
@@ -144,8 +166,10 @@ class Proximity:
     def _meter(self, state: "State") -> Meter:
         meter, obstacles = self._meters.get(state), state.obstacles
         if meter is None or meter.revision != obstacles.revision:
-            model, pairs, exposed, names = self._recipe
-            others = obstacle_bodies(obstacles, names) if exposed else []
-            pairs = pairs + [Pair(body, other) for other in others for body in exposed]
-            self._meters[state] = meter = Meter(model, pairs, obstacles.revision)
+            model, pairs, exposed, names, carried, held = self._recipe
+            holds = holds_of(state.robot, obstacles)
+            others = obstacle_bodies(obstacles, names, state.robot) if exposed else []
+            convex, clouds = pair_up(exposed + (carried(holds) if carried else []), others)
+            pairs = pairs + (held(holds) if held else []) + convex
+            self._meters[state] = meter = Meter(model, state, pairs, clouds)
         return meter

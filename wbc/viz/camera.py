@@ -107,7 +107,7 @@ def _fitting_distance(points: Any) -> float:
 
 def _outline(shape: Any) -> Any:
     """A few of a shape's outermost points."""
-    if shape["type"] != "mesh":
+    if "size" in shape:
         return np.vstack([np.diag(shape["size"]), -np.diag(shape["size"])]) / 2
     vertices = np.reshape(shape["vertices"] or [0.0] * 3, (-1, 3))
     return vertices[[*vertices.argmin(axis=0), *vertices.argmax(axis=0)]]

@@ -4,11 +4,12 @@ import math
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
-from wbc.runs.scene.format import Frame, Mark, Scene, points_of
+from wbc.runs.scene.format import Frame, Mark, ObstaclePose, Scene, points_of
 from wbc.viz import three
 from wbc.viz.palette import Palette, margin_color
 
 _OBSTACLE_COLOR = "#e3a27c"
+_HELD_COLOR = "#7fb2d6"
 _OBSTACLE_OPACITY = 0.8
 _LINE_RADIUS = 0.0035
 _MARGIN_RADIUS = 0.009
@@ -32,9 +33,7 @@ class Prop(NamedTuple):
 def props_of(frame: Frame, scene: Scene, palette: Palette) -> dict[str, Prop]:
     """The frame's props by Meshcat path. Paths are numbered, as users' names are no safe keys."""
     props = {
-        f"obstacles/{index}": Prop(
-            ("obstacle", obstacle["shape"]), _OBSTACLE_COLOR, [*obstacle["pose"], *_UNSCALED]
-        )
+        f"obstacles/{index}": _obstacle(obstacle)
         for index, obstacle in enumerate(frame["obstacles"])
     }
     counts: dict[str, int] = {}
@@ -57,6 +56,14 @@ def object_for(look: Look, scene: Scene) -> three.Json:
         return three.solid({"type": "cylinder", "size": [2.0, 2.0, 1.0]})
     points = [list(point) for point in look[1]]
     return three.tube(points, _LINE_RADIUS) if kind == "curve" else three.cloud(points, look[2])
+
+
+def _obstacle(obstacle: ObstaclePose) -> Prop:
+    look: Look = ("obstacle", obstacle["shape"])
+    if dots := obstacle.get("dots"):
+        look = ("cloud", (tuple(dots["vertices"]),), dots["radius"])
+    color = _HELD_COLOR if obstacle.get("held") else _OBSTACLE_COLOR
+    return Prop(look, color, [*obstacle["pose"], *_UNSCALED])
 
 
 def _color(mark: Mark, palette: Palette) -> str:

@@ -80,6 +80,8 @@ def textured(described: Json, picture: Any, **texture: Any) -> Json:
 
 def solid(shape: Shape, opacity: float = 1.0) -> Json:
     """A stored shape, lit."""
+    if shape["type"] == "points":
+        return cloud([shape["vertices"]], shape["radius"])
     material = {
         "type": "MeshPhongMaterial",
         "shininess": 40,

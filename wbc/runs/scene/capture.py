@@ -5,15 +5,24 @@ import math
 import re
 import warnings
 from hashlib import blake2b
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 import pinocchio as pin
 
+from wbc.collision.cloud import Cloud
 from wbc.runs.handovers import ACTIVE
-from wbc.runs.scene.format import LARGEST_NUMBER, Frame, Mark, ObstaclePose, Shape, empty_scene
+from wbc.runs.scene.format import (
+    LARGEST_NUMBER,
+    Dots,
+    Frame,
+    Mark,
+    ObstaclePose,
+    Shape,
+    empty_scene,
+)
 from wbc.runs.scene.reel import Shot
-from wbc.runs.scene.shapes import plain_shape, pose_of, robot_bodies
+from wbc.runs.scene.shapes import plain_dots, plain_shape, pose_of, robot_bodies
 from wbc.tasks.markers import Marker
 from wbc.tasks.state import State
 
@@ -22,9 +31,18 @@ if TYPE_CHECKING:
     from wbc.control.controller import Controller
 
 _INTERVAL = 0.05
+_CLOUD_INTERVAL = 0.5  # s between drawings of a cloud that is replaced, each as large as 50 frames.
 _MOST_POINTS = 1_000
 _MOST_INLINE_POINTS = 4
 _COLOR = re.compile(r"#[0-9a-fA-F]{6}")
+
+
+class _Drawing(NamedTuple):
+    """An obstacle's `geometry` at `time`, as the keys of an `ObstaclePose` that describe it."""
+
+    geometry: Any
+    time: float
+    look: dict[str, Any]
 
 
 class FrameGrabber:
@@ -35,7 +53,7 @@ class FrameGrabber:
         robot = controller.robot
         self._state = State(robot)
         self._coupling = robot.ratio[:, None] * np.eye(robot.nv)[robot.leader]
-        self._obstacle_shapes: dict[int, tuple[Any, int]] = {}
+        self._drawings: dict[str, _Drawing] = {}
         self._warned = False
         self.scene = empty_scene()
         self.scene["shapes"], self.scene["bodies"] = robot_bodies(robot)
@@ -49,7 +67,7 @@ class FrameGrabber:
         frame = Frame(
             time=0.0,
             joints=[pose_of(placement) for placement in self._state.data.oMi],
-            obstacles=self._obstacles(),
+            obstacles=self._obstacles(math.nan if command is None else command.time),
             markers=[],
             tools=self._tools(),
             holders=[],
@@ -70,17 +88,31 @@ class FrameGrabber:
         jacobian = self._state.jacobian(tool)[:3] @ self._coupling
         return float(f"{math.sqrt(max(np.linalg.det(jacobian @ jacobian.T), 0.0)):.5g}")
 
-    def _obstacles(self) -> list[ObstaclePose]:
-        known, self._obstacle_shapes = self._obstacle_shapes, {}
-        poses = []
-        for obstacle in self._controller.obstacles:
-            geometry = obstacle.geometry
-            # The entry holds the geometry, so that its id cannot be reused.
-            entry = known.get(id(geometry)) or (geometry, self._index(plain_shape(geometry)))
-            self._obstacle_shapes[id(geometry)] = entry
-            pose = pose_of(pin.SE3(np.array(obstacle.rotation), np.array(obstacle.position)))
-            poses.append(ObstaclePose(name=obstacle.name, shape=entry[1], pose=pose))
+    def _obstacles(self, time: float) -> list[ObstaclePose]:
+        known, self._drawings = self._drawings, {}
+        obstacles, poses = self._controller.obstacles, []
+        for obstacle in obstacles:
+            name, hold = obstacle.name, obstacles.holds.get(obstacle.name)
+            self._drawings[name] = drawing = self._draw(obstacle.geometry, time, known.get(name))
+            placement, look = pin.SE3(obstacle.rotation, obstacle.position), drawing.look
+            if hold and hold.robot is self._state.robot:
+                placement = self._state.data.oMi[hold.body.joint] * hold.body.placement
+                look = look | {"held": True}
+            poses.append(cast(ObstaclePose, {"name": name, "pose": pose_of(placement), **look}))
         return poses
+
+    def _draw(self, geometry: Any, time: float, last: _Drawing | None) -> _Drawing:
+        if last and last.geometry is geometry:
+            return last
+        if not isinstance(geometry, Cloud):
+            return _Drawing(geometry, time, {"shape": self._index(plain_shape(geometry))})
+        was_seen = last and isinstance(last.geometry, Cloud) and len(last.geometry.points)
+        if last and was_seen and 0.0 <= time - last.time < _CLOUD_INTERVAL:
+            return last
+        return _Drawing(geometry, time, self._cloud_look(plain_dots(geometry)))
+
+    def _cloud_look(self, dots: Dots) -> dict[str, Any]:
+        return {"shape": self._index(Dots(type="points", vertices=[], radius=0.0)), "dots": dots}
 
     def _index(self, shape: Shape) -> int:
         shapes = self.scene["shapes"]
@@ -168,6 +200,9 @@ class SceneRecorder(FrameGrabber):
         content = _compact(shape)
         self._pieces[key := _key(content)] = content
         return key
+
+    def _cloud_look(self, dots: Dots) -> dict[str, Any]:
+        return {"shape": self._index(dots)}
 
     def _shoot(self, q: Any, command: "Command", reason: str) -> Shot:
         frame = self.grab(q, command, reason)

@@ -38,7 +38,15 @@ class Mesh(TypedDict):
     faces: list[Index]
 
 
-Shape = Solid | Mesh
+class Dots(TypedDict):
+    """A cloud, or a sample of one: three numbers for each dot, and the radius to draw it with."""
+
+    type: Literal["points"]
+    vertices: list[Number]
+    radius: Number
+
+
+Shape = Solid | Mesh | Dots
 
 
 class Body(TypedDict):
@@ -51,11 +59,16 @@ class Body(TypedDict):
 
 
 class ObstaclePose(TypedDict):
-    """Where an obstacle is in one frame."""
+    """Where an obstacle is in one frame. `held` marks one that is attached to the robot.
+
+    A live view keeps no past, so there a cloud travels as `dots`, and its `shape` is empty.
+    """
 
     name: str
     shape: Index
     pose: Pose
+    held: NotRequired[bool]
+    dots: NotRequired[Dots]
 
 
 class Mark(TypedDict):
@@ -143,6 +156,10 @@ def _broken_reference(scene: Scene) -> str | None:
             vertices, faces = shape["vertices"], shape["faces"]
             if len(vertices) % 3 or len(faces) % 3 or 3 * max(faces, default=-1) >= len(vertices):
                 return "a mesh's faces do not match its vertices"
+    inline = [item["dots"] for frame in frames for item in frame["obstacles"] if "dots" in item]
+    clouds = [shape for shape in scene["shapes"] if shape["type"] == "points"]
+    if any(len(cloud["vertices"]) % 3 for cloud in clouds + inline):
+        return "a cloud's point is cut short"
     placed = [*scene["bodies"], *(item for frame in frames for item in frame["obstacles"])]
     if any(item["shape"] >= len(scene["shapes"]) for item in placed):  # type: ignore[index]
         return "a shape is missing"

@@ -8,8 +8,9 @@ import coal
 import numpy as np
 import pinocchio as pin
 
+from wbc.collision.cloud import Cloud
 from wbc.errors import WbcError
-from wbc.runs.scene.format import Body, Mesh, Shape, Solid
+from wbc.runs.scene.format import Body, Dots, Mesh, Shape, Solid
 from wbc.runs.scene.meshes import simplify
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 _ROBOT_FACES = 48_000
 _OBSTACLE_FACES = 4_000
 _FEWEST_FACES = 60
+_MOST_DOTS = 5_000  # Of a cloud. They take 100 kB in a report.
 _WIDEST_GAP = 0.03  # m from the middle of a link to its shapes, beyond which it gets a stick.
 _STICK_WIDTH = 0.03
 _STICK_COLOR = "#aab4c2"
@@ -46,6 +48,14 @@ def plain_shape(geometry: Any, budget: int = _OBSTACLE_FACES) -> Shape:
     geometry.computeLocalAABB()
     reach = np.maximum(abs(geometry.aabb_local.min_), abs(geometry.aabb_local.max_))
     return _solid("box", *np.where(reach < 1e6, 2 * reach, 0.0))
+
+
+def plain_dots(cloud: Cloud) -> Dots:
+    """A cloud to the millimetre. A large one is thinned evenly, and its dots grow to make up."""
+    count = len(cloud.points)
+    kept = cloud.points[np.linspace(0, count - 1, min(count, _MOST_DOTS)).astype(int)]
+    radius = cloud.radius * max(count / _MOST_DOTS, 1.0) ** (1 / 3)
+    return Dots(type="points", vertices=kept.round(3).ravel().tolist(), radius=round(radius, 5))
 
 
 def robot_bodies(robot: "Robot") -> tuple[list[Shape], list[Body]]:

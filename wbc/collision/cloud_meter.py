@@ -1,0 +1,104 @@
+"""Measure bodies against clouds, with a fixed number of rows for each body and cloud."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
+from wbc.collision.bodies import SURFACES, CoalScene, Pair
+from wbc.collision.closest import dot
+from wbc.collision.cloud_search import Search, find_surfaces, new_search
+from wbc.collision.kernels import SCALE, write_rows
+from wbc.collision.obstacles import Obstacles
+from wbc.collision.solids import Solids, describe_solids, point_at
+from wbc.kernel import kernel
+
+_NOTHING = 10.0  # m. The distance in a row that has no surface: beyond any guard, yet finite.
+_SAME_SIDE = 0.5  # The cosine between two normals below which a surface prefers an unused row.
+
+
+class CloudMeter:
+    """For `pairs`, those of `scene` from `first` on: by cloud, then body, then surface."""
+
+    def __init__(self, pairs: Sequence[Pair], scene: CoalScene, first: int) -> None:
+        clouds = list(dict.fromkeys(pair.second.row for pair in pairs))
+        each = len(pairs) // len(clouds)
+        self._starts = [(row, first + each * number) for number, row in enumerate(clouds)]
+        self._buffers = (
+            describe_solids([pair.first for pair in pairs[:each:SURFACES]]),
+            new_search(SURFACES),
+            np.zeros((SURFACES, 7)),
+            np.zeros(SURFACES, np.int64),
+            scene.poses,
+        )
+
+    def measure(self, obstacles: Obstacles, near: float, tables: tuple[Any, ...]) -> None:
+        """`tables` are the arguments of `write_rows`, with the bodies already placed."""
+        for row, first in self._starts:
+            cloud = obstacles.geometries[row]
+            _measure(first, cloud.points, cloud.nodes, cloud.radius, near, *self._buffers, *tables)
+
+
+@kernel
+def _seat(surfaces: Matrix, found: Matrix, first: int, seats: Indices) -> None:
+    """Give each surface the row whose last normal is most like its own.
+
+    A slot goes with a row. If two walls swapped rows, its holder would turn round on every tick.
+    """
+    seats[:] = -1
+    taken = 0
+    for _ in range(surfaces.shape[0]):
+        best, choice = -2.0, (0, 0)
+        for k in range(surfaces.shape[0]):
+            for seat in range(SURFACES if seats[k] < 0 else 0):
+                before = point_at(found, first + seat, 4)
+                likeness = dot(before, point_at(surfaces, k, 4))
+                likeness += _SAME_SIDE * (dot(before, before) == 0.0)
+                if likeness > best and not taken >> seat & 1:
+                    best, choice = likeness, (k, seat)
+        seats[choice[0]] = first + choice[1]
+        taken |= 1 << choice[1]
+
+
+@kernel
+def _measure(
+    start: int,
+    points: Matrix,
+    nodes: Matrix,
+    radius: float,
+    near: float,
+    solids: Solids,
+    search: Search,
+    surfaces: Matrix,
+    seats: Indices,
+    poses: Matrix,
+    pairs: IndexMatrix,
+    bodies: Matrix,
+    supports: Matrix,
+    found: Matrix,
+    twists: Matrix,
+    clearance: float,
+    value: Vector,
+    jacobian: Matrix,
+    drift: Vector,
+    clearances: Vector,
+) -> None:
+    for body in range(solids.table.shape[0]):
+        first = start + SURFACES * body
+        own, cloud = poses[pairs[first, 0]], poses[pairs[first, 1]]
+        count = find_surfaces(
+            solids, body, own, cloud, points, nodes, radius, near + clearance, search, surfaces
+        )
+        _seat(surfaces[:count], found, first, seats)
+        for row in range(first, first + SURFACES):
+            found[row, :7], jacobian[row, :], drift[row] = 0.0, 0.0, 0.0
+            found[row, 0], clearances[row] = _NOTHING, clearance * found[row, SCALE]
+            value[row] = _NOTHING - clearances[row]
+        for k in range(count):
+            for column in range(7):
+                found[seats[k], column] = surfaces[k, column]
+        write_rows(
+            seats[:count], pairs, bodies, supports, found, twists, clearance, value, jacobian,
+            drift, clearances,
+        )  # fmt: skip
