@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull
 import wbc
 from tests.viz.runs import POSE, arm, beacon, changing, goal, record, ticks
 from wbc.runs.scene import reel
+from wbc.runs.scene.capture import FrameGrabber
 from wbc.runs.scene.format import points_of, read_scene
 from wbc.runs.scene.meshes import simplify
 from wbc.runs.scene.shapes import plain_shape, robot_bodies
@@ -247,3 +248,56 @@ def test_sticks_join_a_few_small_shapes():
 def test_a_robot_with_all_its_shapes_gets_no_stick(name):
     robot = wbc.Robot.load(name)
     assert len(robot_bodies(robot)[1]) == robot.visual_model().ngeoms
+
+
+def streaming(count=50_000):
+    """An arm, its first configuration, and a function that shows it a wall at a new height."""
+    controller, q = arm([wbc.create_task("obstacle")])
+    wall = np.random.default_rng(0).uniform([-1, 1, 0], [1, 1, 0.001], (count, 3))
+    controller.obstacles.add("seen", {"type": "points", "points": wall}, [0, 0, 0])
+    return controller, q, lambda z: controller.obstacles.set_points("seen", np.add(wall, [0, 0, z]))
+
+
+def test_a_recording_keeps_a_few_samples_of_a_streamed_cloud():
+    controller, q, show = streaming()
+    scene = read_scene(record(controller, q, 160, lambda tick: show(0.01 * (tick + 1))).scene)
+    drawn = [scene["shapes"][frame["obstacles"][0]["shape"]] for frame in scene["frames"]]
+    ages = [
+        frame["time"] - dots["vertices"][2]
+        for frame, dots in zip(scene["frames"], drawn, strict=True)
+    ]
+    assert min(ages) > -0.002 and max(ages) < 0.51
+    assert np.ptp(drawn[0]["vertices"][::3]) > 1.98
+    assert len(json.dumps([each for each in scene["shapes"] if each["type"] == "points"])) < 600_000
+    drawn[0]["vertices"].pop()
+    with pytest.raises(wbc.WbcError, match="cut short"):
+        read_scene(scene)
+
+
+def test_a_live_scene_does_not_grow_with_a_streamed_cloud():
+    controller, q, show = streaming(100)
+    grabber, stage, sizes = FrameGrabber(controller), Stage(), set()
+    for height, (now, command) in enumerate(ticks(controller, q, 5, dt=0.6)):
+        show(height)
+        frame = grabber.grab(now, command) | {"markers": []}
+        *_, sent = stage.changes(grabber.scene, frame, props_of(frame, grabber.scene, Palette()))
+        position = sent["object"]["geometries"][0]["data"]["attributes"]["position"]
+        assert position["array"][2::3] == pytest.approx([height] * 100, abs=0.002)
+        sizes.add(len(grabber.scene["shapes"]))
+    assert len(sizes) == 1
+
+
+def test_a_held_object_is_drawn_on_its_frame_in_a_colour_of_its_own():
+    controller, q = arm()
+    controller.step(q, 0.01)
+    controller.obstacles.add(
+        "cup", {"type": "sphere", "radius": 0.03}, controller.state.position("tool0")
+    )
+    events = {0: lambda: controller.attach("cup", "tool0"), 50: lambda: controller.detach("cup")}
+    scene = read_scene(record(controller, q, 100, lambda tick: events.get(tick, int)()).scene)
+    first, held, last = (scene["frames"][index] for index in (0, 10, -1))
+    cups = [props_of(frame, scene, Palette())["obstacles/0"] for frame in (first, held, last)]
+    for cup in cups[1:]:
+        assert cup.placement[:3] == pytest.approx(held["tools"]["tool0"], abs=1e-3)
+    assert cups[0].color == cups[2].color != cups[1].color
+    assert np.abs(np.subtract(last["tools"]["tool0"], held["tools"]["tool0"])).max() > 0.05

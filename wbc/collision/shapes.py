@@ -121,7 +121,7 @@ def _read_points(file: Path) -> Matrix:
             raise ValueError(f"it does not exist, or is over {MOST_MESH_BYTES // 2**20} MB")
         # Mapped, so that a header cannot ask for more memory than the file has bytes.
         return as_points(np.lib.format.open_memmap(file, "r"))
-    except (OSError, ValueError, OverflowError) as error:
+    except (OSError, ValueError, OverflowError, WbcError) as error:
         raise WbcError(
             f"The file {str(file)!r} cannot be read ({error}). Save k x 3 numbers with numpy.save."
         ) from None
