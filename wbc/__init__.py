@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from wbc.collision.obstacles import Obstacles
     from wbc.control.command import Command
     from wbc.control.controller import Controller
+    from wbc.control.ik.solve import solve_ik
     from wbc.control.position_loop import PositionLoop
+    from wbc.control.safety_filter import SafetyFilter
     from wbc.robot.robot import Robot, RobotWarning
     from wbc.runs.check import check_task
     from wbc.scenario.loading import load_scenario
@@ -36,6 +38,7 @@ _HOMES = {
     "RobotWarning": "wbc.robot.robot",
     "Row": "wbc.tasks.rows",
     "Rows": "wbc.tasks.rows",
+    "SafetyFilter": "wbc.control.safety_filter",
     "State": "wbc.tasks.state",
     "Task": "wbc.tasks.task",
     "Viewer": "wbc.viz.live.viewer",
@@ -46,6 +49,7 @@ _HOMES = {
     "load_scenario": "wbc.scenario.loading",
     "register": "wbc.tasks.registry",
     "resolve": "wbc.solvers",
+    "solve_ik": "wbc.control.ik.solve",
 }
 
 __all__ = [
@@ -59,6 +63,7 @@ __all__ = [
     "RobotWarning",
     "Row",
     "Rows",
+    "SafetyFilter",
     "State",
     "Task",
     "Viewer",
@@ -70,6 +75,7 @@ __all__ = [
     "load_scenario",
     "register",
     "resolve",
+    "solve_ik",
 ]
 
 

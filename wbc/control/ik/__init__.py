@@ -1,0 +1,1 @@
+"""One-shot inverse kinematics: tasks in, a configuration out."""
