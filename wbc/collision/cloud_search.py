@@ -23,6 +23,7 @@ from wbc.kernel import kernel
 _ROUGHNESS = 0.25
 _COARSE = 0.25  # A far box that is smaller than this share of its distance is not opened.
 _BAND = 0.005  # m beyond the nearest point within which others share in the gradient.
+_NO_SIZE = (0.0, 0.0, 0.0)
 _TIE = 1e-7  # m. A point that is nearer by less is not looked for.
 
 
@@ -108,7 +109,7 @@ def _nearest(
     nearer than `within`, that is the distance.
     """
     stack, bounds, planes = search
-    best, place, index, no_size = within, (0.0, 0.0, 0.0), -1, (0.0, 0.0, 0.0)
+    best, place, index = within, (0.0, 0.0, 0.0), -1
     stack[0], bounds[0], top = 0, -math.inf, min(nodes.shape[0], 1)
     while top:
         top -= 1
@@ -119,7 +120,7 @@ def _nearest(
         if _is_behind(planes, surfaces, center, half, bound):
             continue
         if bound > near and dot(half, half) < (_COARSE * bound) ** 2:
-            if not _is_behind(planes, surfaces, center, no_size, bound):
+            if not _is_behind(planes, surfaces, center, _NO_SIZE, bound):
                 best, place, index = bound, center, -1
         elif nodes[node, SECOND]:
             first, second = node + 1, int(nodes[node, SECOND])
@@ -136,7 +137,7 @@ def _nearest(
             for i in range(int(nodes[node, FIRST]), int(nodes[node, END])):
                 point = point_at(points, i, 0)
                 least = dot(normal, point) - offset
-                if least >= best - _TIE or _is_behind(planes, surfaces, point, no_size, least):
+                if least >= best - _TIE or _is_behind(planes, surfaces, point, _NO_SIZE, least):
                     continue
                 distance = lower_bound(solids, body, _placed(view, point))[0]
                 if distance < min(best - _TIE, near):
@@ -144,9 +145,17 @@ def _nearest(
                     # This point's own plane bounds its neighbours more tightly.
                     normal = _turned_back(view, exact)
                     offset = dot(normal, point) - distance
-                if distance < best - _TIE:
+                if distance < best - _TIE and not _is_behind(
+                    planes, surfaces, point, _NO_SIZE, distance
+                ):
                     best, place, index = distance, point, i
     return best, place, index
+
+
+@register_jitable
+def _share(beyond: float, band: float, likeness: float) -> float:
+    """A point's weight falls to zero at the end of the band, and at 60° from the normal."""
+    return min(max(1.0 - beyond / band, 0.0), 1.0) ** 2 * max(2.0 * likeness - 1.0, 0.0)
 
 
 @register_jitable
@@ -156,7 +165,8 @@ def _middle(
     view: Any,
     points: Matrix,
     nodes: Matrix,
-    stack: Indices,
+    search: Any,
+    surfaces: int,
     nearest: Point,
     normal: Point,
     distance: float,
@@ -166,27 +176,32 @@ def _middle(
 
     The nearest point hops about on a flat contact, and its normal tilts with the spacing.
     """
+    stack, _, planes = search
     weights, total = 1e-9, scaled(nearest, 1e-9)
     stack[0], top = 0, 1
     while top:
         top -= 1
         node = stack[top]
-        least, outward = _box_bound(solids, body, view, nodes, node)
-        if least >= distance + band:
+        center, half = point_at(nodes, node, CENTER), point_at(nodes, node, HALF)
+        if _is_behind(planes, surfaces, center, half, distance):
             continue
-        if nodes[node, SECOND]:
+        own, direction = lower_bound(solids, body, _placed(view, center))
+        if own - _extent(_turned_back(view, direction), half) >= distance + band:
+            continue
+        if dot(half, half) < distance * band:  # Small beside the patch that the band takes in.
+            weight = _share(own - distance, band, dot(direction, normal))
+            weight *= nodes[node, END] - nodes[node, FIRST]
+            weights, total = weights + weight, along(total, center, weight)
+        elif nodes[node, SECOND]:
             stack[top], stack[top + 1] = node + 1, int(nodes[node, SECOND])
             top += 2
-            continue
-        center, half = point_at(nodes, node, CENTER), point_at(nodes, node, HALF)
-        offset = dot(outward, center) - _extent(outward, half) - least
-        for i in range(int(nodes[node, FIRST]), int(nodes[node, END])):
-            point = point_at(points, i, 0)
-            if dot(outward, point) - offset < distance + band:
-                own, direction = lower_bound(solids, body, _placed(view, point))
-                closeness = min(max(1.0 - (own - distance) / band, 0.0), 1.0)
-                weight = closeness**2 * max(2.0 * dot(direction, normal) - 1.0, 0.0)
-                weights, total = weights + weight, along(total, point, weight)
+        else:
+            for i in range(int(nodes[node, FIRST]), int(nodes[node, END])):
+                point = point_at(points, i, 0)
+                if not _is_behind(planes, surfaces, point, _NO_SIZE, distance):
+                    own, direction = lower_bound(solids, body, _placed(view, point))
+                    weight = _share(own - distance, band, dot(direction, normal))
+                    weights, total = weights + weight, along(total, point, weight)
     return scaled(total, 1.0 / weights)
 
 
@@ -224,7 +239,7 @@ def find_surfaces(
             band = min(_BAND, radius, 0.5 * gap) * min(3.0 - 4.0 * gap / near, 1.0)
             if gap > 0.0 and band > 0.0:
                 middle = _middle(
-                    solids, body, view, points, nodes, search.stack, place, normal, distance, band
+                    solids, body, view, points, nodes, search, k, place, normal, distance, band
                 )
                 own, normal = distance_to(solids, body, _placed(view, middle))
         outward = _turned_back(view, normal)
