@@ -15,6 +15,7 @@ from wbc.collision.solids import Solids, describe_solids, point_at
 from wbc.kernel import kernel
 
 _NOTHING = 10.0  # m. The distance in a row that has no surface: beyond any guard, yet finite.
+_ACTIVE = 0.6  # Of `near`, which is twice the activation. Beyond it a margin asks for nothing.
 _SAME_SIDE = 0.5  # The cosine between two normals below which a surface prefers an unused row.
 
 
@@ -88,8 +89,9 @@ def _measure(
         first = start + SURFACES * body
         own, cloud = poses[pairs[first, 0]], poses[pairs[first, 1]]
         count = find_surfaces(
-            solids, body, own, cloud, points, nodes, radius, near + clearance, search, surfaces
-        )
+            solids, body, own, cloud, points, nodes, radius, near + clearance,
+            _ACTIVE * near + clearance, search, surfaces,
+        )  # fmt: skip
         _seat(surfaces[:count], found, first, seats)
         for row in range(first, first + SURFACES):
             found[row, :7], jacobian[row, :], drift[row] = 0.0, 0.0, 0.0

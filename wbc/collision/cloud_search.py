@@ -16,7 +16,7 @@ from numba.extending import register_jitable
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.collision.closest import Point, along, dot, minus, scaled
 from wbc.collision.point_tree import CENTER, DEPTH, END, FIRST, HALF, SECOND
-from wbc.collision.solids import Solids, distance_to, lower_bound, point_at
+from wbc.collision.solids import Solids, distance_to, inlined, lower_bound, point_at
 from wbc.kernel import kernel
 
 # A point that stands out of a plane by less than this share of its distance is of that surface.
@@ -39,17 +39,17 @@ def new_search(surfaces: int) -> Search:
     return Search(np.zeros(DEPTH + 2, np.int64), np.zeros(DEPTH + 2), np.zeros((surfaces, 4)))
 
 
-@register_jitable
+@inlined
 def _turned(frame: Any, local: Point) -> Point:
     return along(along(scaled(frame[0], local[0]), frame[1], local[1]), frame[2], local[2])
 
 
-@register_jitable
+@inlined
 def _turned_back(frame: Any, outer: Point) -> Point:
     return dot(frame[0], outer), dot(frame[1], outer), dot(frame[2], outer)
 
 
-@register_jitable
+@inlined
 def _placed(frame: Any, local: Point) -> Point:
     return along(frame[3], _turned(frame, local), 1.0)
 
@@ -67,12 +67,12 @@ def _view(body_pose: Vector, cloud_pose: Vector) -> Any:
     return x, y, _turned_back(body, cloud[2]), _turned_back(body, minus(cloud[3], body[3]))
 
 
-@register_jitable
+@inlined
 def _extent(normal: Point, half: Point) -> float:
     return abs(normal[0]) * half[0] + abs(normal[1]) * half[1] + abs(normal[2]) * half[2]
 
 
-@register_jitable
+@inlined
 def _box_bound(solids: Any, body: int, view: Any, nodes: Matrix, node: int) -> tuple[float, Point]:
     """No point of a box is nearer than this. The normal is in the cloud's frame."""
     distance, normal = lower_bound(solids, body, _placed(view, point_at(nodes, node, CENTER)))
@@ -80,7 +80,7 @@ def _box_bound(solids: Any, body: int, view: Any, nodes: Matrix, node: int) -> t
     return distance - _extent(normal, point_at(nodes, node, HALF)), normal
 
 
-@register_jitable
+@inlined
 def _is_behind(planes: Matrix, count: int, center: Point, half: Point, distance: float) -> bool:
     """Whether all of a box belongs to one of the first `count` surfaces."""
     for k in range(count):
@@ -215,29 +215,32 @@ def find_surfaces(
     nodes: Matrix,
     radius: float,
     near: float,
+    active: float,
     search: Search,
     out: Matrix,
 ) -> int:
     """Write the surfaces that face a body to `out`, the nearest first, and return how many.
 
     A row is the distance to the balls, the point on the body and the normal, in the world frame.
-    The distance is exact under `near` (m), and a lower bound beyond it.
+    The first distance is exact under `near` (m), and the others under `active`, where gradients are
+    also steadied. Beyond that they are lower bounds.
     """
     view, pose = _view(body_pose, cloud_pose), _frame(body_pose)
     for k in range(out.shape[0]):
+        exact = (active if k else near) + radius
         distance, place, index = _nearest(
-            solids, body, view, points, nodes, search, k, near + radius, math.inf
+            solids, body, view, points, nodes, search, k, exact, math.inf
         )
         if distance == math.inf:
             return k
         gap, middle = distance - radius, place
-        if index < 0 or gap >= near:
+        if index < 0 or distance >= exact:
             own, normal = lower_bound(solids, body, _placed(view, place))
         else:
             own, normal = distance_to(solids, body, _placed(view, place))
             # The band closes towards contact, where only the true gradient will do.
-            band = min(_BAND, radius, 0.5 * gap) * min(3.0 - 4.0 * gap / near, 1.0)
-            if gap > 0.0 and band > 0.0:
+            band = min(_BAND, radius, 0.5 * gap)
+            if 0.0 < gap < active:
                 middle = _middle(
                     solids, body, view, points, nodes, search, k, place, normal, distance, band
                 )

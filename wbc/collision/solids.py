@@ -35,6 +35,9 @@ _CELLS = 32  # Along each side of a hull's grid, which then takes a megabyte if 
 _CLOSE_ENOUGH = 1e-9  # m between the bounds at which the search over a hull's corners ends.
 _MOST_STEPS = 64  # Of that search. It takes about five.
 
+inlined = register_jitable(forceinline=True)
+"""For the helpers of a search's inner loop, where passing the arrays costs more than the work."""
+
 _faces_of: WeakKeyDictionary[Body, Matrix] = WeakKeyDictionary()
 
 
@@ -85,12 +88,12 @@ def _add_hull(body: Body, row: Vector, corners: list[Matrix], faces: list[Matrix
     row[_DENSITY:_GRID] = 2.0 / np.maximum(high - low, 0.5 * (high - low).max())
 
 
-@register_jitable
+@inlined
 def point_at(table: Matrix, row: int, column: int) -> Point:
     return table[row, column], table[row, column + 1], table[row, column + 2]
 
 
-@register_jitable
+@inlined
 def _to_box(point: Point, half: Point) -> tuple[float, Point]:
     gap = outside_box(point, half)
     length = norm(gap)
@@ -168,7 +171,7 @@ def _to_hull(solids: Any, body: int, point: Point, guess: Point) -> tuple[float,
     return best, best_normal
 
 
-@register_jitable
+@inlined
 def _cell_along(table: Matrix, body: int, point: Point, axis: int) -> int:
     """Cells widen away from the hull, so that they fill all of space."""
     offset = (point[axis] - table[body, _MIDDLE + axis]) * table[body, _DENSITY + axis]
@@ -192,7 +195,7 @@ def _fill_cell(solids: Any, body: int, row: int, i: int, j: int, k: int) -> None
     planes[row, 3] = dot(normal, point) - distance
 
 
-@register_jitable
+@inlined
 def lower_bound(solids: Any, body: int, point: Point) -> tuple[float, Point]:
     """At most the signed distance. It is the distance itself for all but a hull."""
     table, planes = solids.table, solids.planes
