@@ -229,7 +229,6 @@ def test_a_base_backs_away_from_the_points_and_not_from_their_origin():
         (lambda o: o.set_points("seen", None), "real numbers"),
         (lambda o: o.set_points("seen", [], padding=0.1), "without"),
         (lambda o: o.set_points("seen", [], without=bundled()), "wbc.State"),
-        (lambda o: o.set_points("seen", [], without=wbc.State(bundled())), "first tick"),
         (lambda o: o.add("new", cloud([], 0.0), ORIGIN), "radius"),
         (lambda o: o.add("new", {"type": "points"}, ORIGIN), "points or a file"),
         (lambda o: o.add("new", {"type": "points", "file": "no.npy"}, ORIGIN), "not exist"),

@@ -33,3 +33,8 @@ def test_example(name, monkeypatch, capsys):
 
     monkeypatch.setattr(wbc, "create_task", blind)
     assert play(name, monkeypatch, capsys)[1] < 0
+
+
+def test_the_cup_gets_over_the_wall_of_the_bin(monkeypatch, capsys):
+    error, to_bin, *_ = play("pick_from_bin", monkeypatch, capsys)
+    assert error > 10 and to_bin > 0  # The straight way out was barred.

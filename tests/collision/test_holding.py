@@ -266,3 +266,38 @@ def test_before_any_tick_it_needs_a_configuration():
     controller.attach("ball", "tool0", q=np.zeros(6))
     controller.obstacles.remove("ball")
     controller.step(np.zeros(6), DT)
+
+
+@pytest.mark.parametrize("way", [[0.1, 0, 0], [0, 0.1, 0], [0, 0, 0.1]])
+def test_a_grasp_and_a_release_on_the_move_make_no_jump(way):
+    line = {"type": "line", "start": [0, 0, 0], "end": way, "duration": 1}
+    task = wbc.create_task("frame_pose", frame=TCP, path=line, relative=True)
+    controller, q = at_the_table(task, 0.02, -0.001)
+    cup = controller.obstacles["cup"]
+    controller.obstacles.move("cup", [5.0, 0.0, 0.0])
+    path, velocities = simulate(controller, q, 0.2)
+    controller.obstacles.move(
+        "cup", cup.position + controller.state.position(TCP) - grasp_pose()[1]
+    )
+    for change in (lambda: controller.attach("cup", TCP), lambda: controller.detach("cup")):
+        before = velocities[-1]
+        change()
+        path, velocities = simulate(controller, path[-1], 0.1)
+        assert np.abs(velocities[0] - before).max() < 0.1 * np.abs(before).max()
+
+
+def test_mujoco_lets_the_gripping_links_overlap_what_they_hold():
+    from wbc.adapters.mujoco import MujocoPlant
+
+    controller, q = wbc.Controller(bundled()), bundled().configuration(SERVING)
+    controller.step(q, DT)
+    obstacles = controller.obstacles
+    obstacles.add("cup", {"type": "sphere", "radius": 0.02}, controller.state.position("tool0"))
+    for is_held in (False, True):
+        plant = MujocoPlant(bundled(), q, obstacles)
+        plant.step(np.zeros(6), DT)
+        assert bool(plant.contacts) != is_held
+        controller.attach("cup", "tool0")
+    obstacles.add("seen", cloud([]), [0, 0, 0])
+    with pytest.raises(wbc.WbcError, match="cannot simulate the cloud 'seen'"):
+        MujocoPlant(bundled(), q, obstacles)

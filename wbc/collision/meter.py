@@ -82,7 +82,7 @@ class Meter:
             kernels.write_rows(queue[:count], *tables)
         if self._clouds:
             self._clouds.measure(obstacles, near, tables)
-        if self._leeway and not self._leeway.ease(state.time, self.distances, rows):
+        if self._leeway and not self._leeway.ease(state, self.distances, rows, horizon):
             self._leeway = None
 
     def _refine(self, k: int, clearance: float, near: float) -> None:
@@ -115,10 +115,12 @@ def _leeway(state: Any, pairs: Sequence[Pair], convex_count: int) -> Leeway | No
         for name, hold in obstacles.handled.items()
         if hold.placements is state.placements
     }
-    bodies, places = {hold.body for hold in own.values()}, set(map(obstacles.names.index, own))
-    rows = np.flatnonzero([a in bodies or b in bodies or b.row in places for a, b, _ in pairs])
+    bodies = {hold.body for hold in own.values()}
+    grips = {obstacles.names.index(name): hold.grip for name, hold in own.items()}
+    rows = np.flatnonzero([a in bodies or b in bodies or b.row in grips for a, b, _ in pairs])
     groups = rows - np.maximum(rows - convex_count, 0) % SURFACES
-    return Leeway(state.robot.model, rows, groups) if rows.size else None
+    gripped = [pairs[k].first.link in grips.get(pairs[k].second.row, ()) for k in rows]
+    return Leeway(state.robot.model, rows, groups, gripped) if rows.size else None
 
 
 def _padding(body: Body) -> float:

@@ -137,7 +137,8 @@ class Obstacles:
         if without is not None:
             from wbc.collision.cloud_queries import without_robot  # It compiles kernels.
 
-            _check_posed(without, "without", "Pass a wbc.State that is updated to the robot's q.")
+            if not hasattr(without, "placements"):
+                raise WbcError("without must be a wbc.State, such as controller.state.")
             cloud = without_robot(cloud, self._poses[row], without, self, padding)
         self._geometries[row] = cloud
 
@@ -158,8 +159,11 @@ class Obstacles:
         from wbc.collision.holding import take_hold  # It compiles kernels.
 
         obstacle = self[name]
-        if q is None:
-            _check_posed(state, "state", "Call step first, or pass the configuration as q=.")
+        if q is None and not self._handled and _is_untouched(state):
+            raise WbcError(
+                "The robot's pose is not known before the first tick. "
+                "Call step first, or pass the configuration as q=."
+            )
         before = state.q.copy()
         try:
             state.update(before if q is None else q)
@@ -217,13 +221,10 @@ class Obstacles:
         )
 
 
-def _check_posed(state: Any, what: str, fix: str) -> None:
-    """Refuse a state that is as it was built, since its pose is not the robot's."""
-    if not hasattr(state, "placements"):
-        raise WbcError(f"{what} must be a wbc.State, such as controller.state.")
+def _is_untouched(state: Any) -> bool:
+    """Whether a state is as it was built, so that its pose is not the robot's."""
     is_neutral = np.array_equal(state.q, pin.neutral(state.robot.model))
-    if is_neutral and (state.time, state.dt) == (0.0, _FIRST_DT):
-        raise WbcError(f"The robot's pose is not known before the first tick. {fix}")
+    return is_neutral and (state.time, state.dt) == (0.0, _FIRST_DT)
 
 
 def _triple(values: Any, what: str, name: str) -> Any:

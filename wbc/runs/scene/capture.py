@@ -38,7 +38,7 @@ _COLOR = re.compile(r"#[0-9a-fA-F]{6}")
 
 
 class _Drawing(NamedTuple):
-    """An obstacle's `geometry` at `time`, as the keys of an `ObstaclePose` that describe it."""
+    """An obstacle's `geometry` at `time`, as the keys of an `ObstaclePose` that show it."""
 
     geometry: Any
     time: float
@@ -94,11 +94,13 @@ class FrameGrabber:
         for obstacle in obstacles:
             name, hold = obstacle.name, obstacles.holds.get(obstacle.name)
             self._drawings[name] = drawing = self._draw(obstacle.geometry, time, known.get(name))
-            placement, look = pin.SE3(obstacle.rotation, obstacle.position), drawing.look
+            placement, held = pin.SE3(obstacle.rotation, obstacle.position), {}
             if hold and hold.robot is self._state.robot:
                 placement = self._state.data.oMi[hold.body.joint] * hold.body.placement
-                look = look | {"held": True}
-            poses.append(cast(ObstaclePose, {"name": name, "pose": pose_of(placement), **look}))
+                held = {"held": True}
+            if drawing.geometry is obstacle.geometry:  # Older points keep their camera's pose.
+                drawing.look["pose"] = pose_of(placement)
+            poses.append(cast(ObstaclePose, {"name": name, **drawing.look, **held}))
         return poses
 
     def _draw(self, geometry: Any, time: float, last: _Drawing | None) -> _Drawing:
