@@ -119,7 +119,7 @@ def _leeway(state: Any, pairs: Sequence[Pair], convex_count: int) -> Leeway | No
     grips = {obstacles.names.index(name): hold.grip for name, hold in own.items()}
     rows = np.flatnonzero([a in bodies or b in bodies or b.row in grips for a, b, _ in pairs])
     groups = rows - np.maximum(rows - convex_count, 0) % SURFACES
-    gripped = [pairs[k].first.link in grips.get(pairs[k].second.row, ()) for k in rows]
+    gripped = [pairs[k].first.link in grips.get(pairs[k].second.row, ()) for k in rows.tolist()]
     return Leeway(state.robot.model, rows, groups, gripped) if rows.size else None
 
 
