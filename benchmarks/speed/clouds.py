@@ -4,6 +4,7 @@ from time import process_time
 from typing import Any, NamedTuple
 
 import numpy as np
+import pinocchio as pin
 
 import wbc
 from benchmarks.speed.section import Section, Target
@@ -20,20 +21,23 @@ _MOST_ERROR = 0.002  # m
 
 
 class Scene(NamedTuple):
-    """A box in m. The cloud shows its six sides, which in a `room` are around the robot."""
+    """A box, in m. The cloud shows its sides and those of a `room`, in axes turned by `rpy`."""
 
     size: list[float]
     position: list[float]
     room: list[float] | None = None
+    rpy: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
 
+_TABLE = Scene([0.4, 0.6, 0.3], [0.5, 0.0, 0.15])
+_BOOTH, _TILT = [1.6, 0.9, 1.9], (0.5, 0.4, 0.7)
 _SCENES = {
-    "under the hand": Scene([0.4, 0.6, 0.3], [0.5, 0.0, 0.15]),
+    "under the hand": _TABLE,
+    "under the hand, in a camera's axes": _TABLE._replace(rpy=_TILT),
     "beside the elbow": Scene([0.6, 0.2, 0.8], [0.0, 0.33, 0.5]),
     "out of reach": Scene([0.4, 0.6, 0.3], [1.5, 0.0, 0.15]),
-    "under the hand; the cloud adds a booth": Scene(
-        [0.4, 0.6, 0.3], [0.5, 0.0, 0.15], room=[1.6, 0.9, 1.9]
-    ),
+    "under the hand; the cloud adds a booth": _TABLE._replace(room=_BOOTH),
+    "the same, in a camera's axes": _TABLE._replace(room=_BOOTH, rpy=_TILT),
 }
 
 
@@ -47,7 +51,8 @@ class Lane:
         tasks = [wbc.create_task("obstacle"), wbc.create_task("joint_limits")]
         self._controller = controller = wbc.Controller(robot, [follow], tasks)
         if images:
-            controller.obstacles.add("seen", {"type": "points", "points": images[0]}, [0, 0, 0])
+            cloud, axes = {"type": "points", "points": images[0]}, pin.rpy.rpyToMatrix(*scene.rpy)
+            controller.obstacles.add("seen", cloud, [0, 0, 0], axes)
         else:
             controller.obstacles.add("seen", {"type": "box", "size": scene.size}, scene.position)
         self._images, self._without = images, controller.state if filters else None
@@ -103,8 +108,14 @@ def measure(quick: bool) -> Section:
         f"are replaced at {_CAMERA_RATE} Hz. Means of CPU time, in µs. "
         "The ratios count every replacement."
     ]
-    worst = max(row["cloud / box"] for row in rows)
-    return Section("A point cloud", rows, notes, [Target("cloud / box, at worst", worst, 5.0)])
+    ratios = [
+        (row["cloud / box"], scene) for row, scene in zip(rows, _SCENES.values(), strict=True)
+    ]
+    targets = [
+        Target(f"cloud / box, at worst, {words}", max(r for r, s in ratios if s.room == room), 5.0)
+        for words, room in (("for the same box", None), ("with a booth as well", _BOOTH))
+    ]
+    return Section("A point cloud", rows, notes, targets)
 
 
 def _image(scene: Scene, random: np.random.Generator) -> Matrix:
@@ -112,7 +123,8 @@ def _image(scene: Scene, random: np.random.Generator) -> Matrix:
     points = _on_sides(scene.size, seen, random) + scene.position
     if scene.room:
         points = np.vstack([points, _on_sides(scene.room, _POINTS - seen, random)])
-    return random.permutation(points + random.normal(0.0, _NOISE, points.shape))
+    points += random.normal(0.0, _NOISE, points.shape)
+    return random.permutation(points) @ pin.rpy.rpyToMatrix(*scene.rpy)
 
 
 def _on_sides(size: list[float], count: int, random: np.random.Generator) -> Matrix:

@@ -301,3 +301,17 @@ def test_mujoco_lets_the_gripping_links_overlap_what_they_hold():
     obstacles.add("seen", cloud([]), [0, 0, 0])
     with pytest.raises(wbc.WbcError, match="cannot simulate the cloud 'seen'"):
         MujocoPlant(bundled(), q, obstacles)
+
+
+def test_inverse_kinematics_keeps_a_held_object_out_of_a_cloud():
+    controller = arm_with_rod()[0]
+    robot, obstacles, q = controller.robot, controller.obstacles, controller.state.q.copy()
+    obstacles.remove("ball")
+    rod = obstacles["rod"]
+    obstacles.add("seen", cloud([0.14 * rod.rotation[:, 2]]), rod.position)
+    judge = ContactJudge(robot, obstacles, False)
+    assert judge.distances(q)[1] < 0.0 and judge.closest(1)[0] == "rod"
+    stay = wbc.create_task("frame_position", frame="tool0")
+    found = wbc.solve_ik(robot, [stay], [wbc.create_task("obstacle")], q=q, obstacles=obstacles)
+    assert found.success and judge.distances(found.q)[1] > 0.029
+    assert obstacles["rod"].position == pytest.approx(rod.position)
