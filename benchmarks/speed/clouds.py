@@ -108,14 +108,8 @@ def measure(quick: bool) -> Section:
         f"are replaced at {_CAMERA_RATE} Hz. Means of CPU time, in µs. "
         "The ratios count every replacement."
     ]
-    ratios = [
-        (row["cloud / box"], scene) for row, scene in zip(rows, _SCENES.values(), strict=True)
-    ]
-    targets = [
-        Target(f"cloud / box, at worst, {words}", max(r for r, s in ratios if s.room == room), 5.0)
-        for words, room in (("for the same box", None), ("with a booth as well", _BOOTH))
-    ]
-    return Section("A point cloud", rows, notes, targets)
+    worst = max(row["cloud / box"] for row in rows)
+    return Section("A point cloud", rows, notes, [Target("cloud / box, at worst", worst, 5.0)])
 
 
 def _image(scene: Scene, random: np.random.Generator) -> Matrix:

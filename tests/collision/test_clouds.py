@@ -46,6 +46,10 @@ def random_scene(kind, seed):
     turn, origin = random_rotation(random), pose.translation + random.normal(0, 0.05, 3)
     state = wbc.State(free_body(shape))
     state.obstacles.add("seen", cloud(seen), origin, turn, velocity=[0.1, -0.2, 0.3])
+    if seed % 4 > 1:  # The points are indexed in the axes that the cloud has when they are set.
+        state.obstacles.move("seen", origin, random_rotation(random))
+        state.obstacles.set_points("seen", seen)
+        state.obstacles.move("seen", origin, turn)
     state.update(q := pin.SE3ToXYZQUAT(pose))
     truth = ball_distances(shape, pose, centers := seen @ turn.T + origin, 0.005)
     if kind == "cylinder":  # Coal pushes a ball out through the side, even if an end is nearer.
@@ -85,7 +89,7 @@ def test_the_filter_drops_just_the_balls_near_the_robot(kind):
         state, _, seen, truth = random_scene(kind, seed)
         state.obstacles.set_points("seen", seen, without=state, padding=padding)
         kept = state.obstacles["seen"].geometry.points
-        assert sorted(kept.tolist()) == sorted(seen[truth > padding].tolist())
+        assert np.sort(kept, axis=0) == pytest.approx(np.sort(seen[truth > padding], axis=0))
     assert len(kept) < len(seen)
 
 
@@ -191,10 +195,11 @@ def test_filtering_the_robot_out_does_not_let_it_eat_through_a_wall():
     assert 0.13 < q[0] < 0.15
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_replacing_points_lays_out_no_rows_and_takes_a_depth_image():
     controller = wbc.Controller(bundled(), subtasks=[wbc.create_task("obstacle")])
     obstacles, q = controller.obstacles, bundled().configuration(SERVING)
-    obstacles.add("seen", cloud(np.zeros((0, 3))), ORIGIN)
+    obstacles.add("seen", cloud(np.zeros((0, 3))), ORIGIN, pin.rpy.rpyToMatrix(0.01, 0, 0))
     first, revision = controller.step(q, 0.002), obstacles.revision
     assert not first.velocity.any() and first.margins.min() > 1.0
     assert ContactJudge(bundled(), obstacles, False).distances(q) == [np.inf]

@@ -1,36 +1,52 @@
 """A point cloud as a shape: a ball around each point."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
 
-from wbc.arrays import Indices, Matrix
+from wbc.arrays import Indices, Matrix, Vector
 from wbc.errors import WbcError
 
 
 class Cloud:
     """Balls of `radius` (m) around `points` (k x 3; m, in the cloud's frame). It never changes.
 
-    `points` holds the usable ones of those given, in an order that keeps neighbours together.
+    Its tree, `nodes`, is over `indexed`: the usable points, turned by `rotation` (3 x 3). Given the
+    cloud's own, the boxes are square to the world, and so fit floors and walls tightly.
     """
 
-    def __init__(self, points: Any, radius: float) -> None:
+    def __init__(self, points: Any, radius: float, rotation: Matrix | None = None) -> None:
         from wbc.collision.point_tree import sort_points  # Only clouds wait for its kernels.
 
-        self.radius = radius
-        self._index(*sort_points(as_points(points)))
+        points, self.radius = as_points(points), radius
+        self._rotation = None if rotation is None or (rotation == np.eye(3)).all() else rotation
+        if self._rotation is not None:
+            with np.errstate(all="ignore"):  # Of the points that are dropped.
+                points = points @ np.ascontiguousarray(self._rotation.T)
+        self._index(*sort_points(points))
+
+    @property
+    def points(self) -> Matrix:
+        """The usable ones of those given, in an order that keeps neighbours together."""
+        return self.indexed if self._rotation is None else self.indexed @ self._rotation
+
+    def index_pose(self, pose: Vector) -> Vector:
+        """The pose of `indexed`, given the cloud's. Both are laid out as `State.placements`."""
+        if self._rotation is None:
+            return pose
+        return np.append(self._rotation @ pose[:9].reshape(3, 3), pose[9:])
 
     def subset(self, is_kept: Any) -> "Cloud":
         """The cloud of those of `points` for which `is_kept` is true."""
-        kept = Cloud.__new__(Cloud)
-        kept.radius = self.radius
-        kept._index(self.points.compress(is_kept, axis=0), self._keys[is_kept])
+        kept = copy(self)
+        kept._index(self.indexed.compress(is_kept, axis=0), self._keys[is_kept])
         return kept
 
     def _index(self, points: Matrix, keys: Indices) -> None:
         from wbc.collision.point_tree import grow_tree
 
-        self.points, self._keys, self.nodes = points, keys, grow_tree(points, keys)
+        self.indexed, self._keys, self.nodes = points, keys, grow_tree(points, keys)
 
 
 def as_points(given: Any) -> Matrix:

@@ -38,7 +38,8 @@ class CloudMeter:
         """`tables` are the arguments of `write_rows`, with the bodies already placed."""
         for row, first in self._starts:
             cloud = obstacles.geometries[row]
-            _measure(first, cloud.points, cloud.nodes, cloud.radius, near, *self._buffers, *tables)
+            pose, points = cloud.index_pose(obstacles.poses[row]), cloud.indexed
+            _measure(first, pose, points, cloud.nodes, cloud.radius, near, *self._buffers, *tables)
 
 
 @kernel
@@ -65,6 +66,7 @@ def _seat(surfaces: Matrix, found: Matrix, first: int, seats: Indices) -> None:
 @kernel
 def _measure(
     start: int,
+    cloud_pose: Vector,
     points: Matrix,
     nodes: Matrix,
     radius: float,
@@ -87,9 +89,9 @@ def _measure(
 ) -> None:
     for body in range(solids.table.shape[0]):
         first = start + SURFACES * body
-        own, cloud = poses[pairs[first, 0]], poses[pairs[first, 1]]
+        own = poses[pairs[first, 0]]
         count = find_surfaces(
-            solids, body, own, cloud, points, nodes, radius, near + clearance,
+            solids, body, own, cloud_pose, points, nodes, radius, near + clearance,
             _ACTIVE * near + clearance, search, surfaces,
         )  # fmt: skip
         _seat(surfaces[:count], found, first, seats)

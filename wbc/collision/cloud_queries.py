@@ -37,21 +37,22 @@ class PlacedBodies:
 
     def covered(self, cloud: Cloud, pose: Vector, placements: Matrix, padding: float) -> Any:
         """Which balls of `cloud`, at `pose`, come within `padding` (m) of a body."""
-        is_covered = np.zeros(len(cloud.points), np.int64)
+        is_covered, pose = np.zeros(len(cloud.indexed), np.int64), cloud.index_pose(pose)
         mark_covered(
-            self._solids, self.poses(placements), pose, cloud.points, cloud.nodes,
+            self._solids, self.poses(placements), pose, cloud.indexed, cloud.nodes,
             cloud.radius + padding, new_search(0).stack, is_covered,
         )  # fmt: skip
         return is_covered != 0
 
     def nearest(self, cloud: Cloud, pose: Vector, poses: Matrix, likely: int) -> tuple[int, float]:
         """The body nearest to `cloud`, and coal's signed distance (m) between the two."""
+        pose = cloud.index_pose(pose)
         body, index = find_nearest(
-            self._solids, poses, pose, cloud.points, cloud.nodes, new_search(0), likely
+            self._solids, poses, pose, cloud.indexed, cloud.nodes, new_search(0), likely
         )
         if index < 0:
             return body, math.inf
-        center = cloud.points[index] @ pose[:9].reshape(3, 3) + pose[9:]
+        center = cloud.indexed[index] @ pose[:9].reshape(3, 3) + pose[9:]
         distance = _ball_distance(self.bodies[body].geometry, poses[body], cloud.radius, center)
         return body, distance if distance > FAILED else -cloud.radius
 

@@ -131,7 +131,7 @@ class Obstacles:
         if padding < 0.0 or (padding and without is None):
             raise WbcError("padding is in m around the robot of `without`, and is not negative.")
         try:
-            cloud = Cloud(points, self._geometries[row].radius)
+            cloud = Cloud(points, self._geometries[row].radius, self[name].rotation)
         except WbcError as error:
             raise WbcError(f"Obstacle {name!r}: {error}") from None
         if without is not None:

@@ -108,7 +108,7 @@ class FrameGrabber:
             return last
         if not isinstance(geometry, Cloud):
             return _Drawing(geometry, time, {"shape": self._index(plain_shape(geometry))})
-        was_seen = last and isinstance(last.geometry, Cloud) and len(last.geometry.points)
+        was_seen = last and isinstance(last.geometry, Cloud) and len(last.geometry.indexed)
         if last and was_seen and 0.0 <= time - last.time < _CLOUD_INTERVAL:
             return last
         return _Drawing(geometry, time, self._cloud_look(plain_dots(geometry)))

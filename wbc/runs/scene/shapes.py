@@ -52,7 +52,7 @@ def plain_shape(geometry: Any, budget: int = _OBSTACLE_FACES) -> Shape:
 
 def plain_dots(cloud: Cloud) -> Dots:
     """A cloud to the millimetre. A large one is thinned evenly, and its dots grow to make up."""
-    count = len(cloud.points)
+    count = len(cloud.indexed)
     kept = cloud.points[np.linspace(0, count - 1, min(count, _MOST_DOTS)).astype(int)]
     radius = cloud.radius * max(count / _MOST_DOTS, 1.0) ** (1 / 3)
     return Dots(type="points", vertices=kept.round(3).ravel().tolist(), radius=round(radius, 5))
