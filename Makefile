@@ -2,8 +2,11 @@ PYTHON ?= python3
 EXTRAS := dev,dask,mujoco,pink,robots,xacro
 PINS := pyproject.toml constraints.txt
 BIN := .venv/bin
+# Runs a command in a network of its own with only loopback, so that no real robot can hear it.
+ISOLATED := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST unshare --map-root-user --net \
+	sh -c 'ip link set lo up && exec "$$@"' sh
 
-.PHONY: demo test lint test-pin38 test-lowest bench bench-scheduling
+.PHONY: demo test lint test-ros test-pin38 test-lowest bench bench-ros bench-scheduling
 
 demo: .venv/.core
 	$(BIN)/wbc run drink-serving
@@ -18,6 +21,10 @@ lint: .venv/.extras
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+test-ros: .venv-ros/.ros
+	$(ISOLATED) .venv-ros/bin/python -m tests.compile_kernels
+	$(ISOLATED) .venv-ros/bin/python -m pytest tests/ros
+
 test-pin38: .venv-pin38/.extras
 	.venv-pin38/bin/python -m tests.compile_kernels
 	.venv-pin38/bin/pytest -n auto --dist worksteal
@@ -31,10 +38,13 @@ bench: .venv-pin38/.extras
 	.venv-pin38/bin/python -m benchmarks.speed
 	.venv-pin38/bin/python -m benchmarks.rest
 
+bench-ros: .venv-ros/.ros
+	$(ISOLATED) .venv-ros/bin/python -m benchmarks.ros
+
 bench-scheduling: .venv/.extras
 	$(BIN)/python -m benchmarks.scheduling
 
-.venv/bin/python .venv-pin38/bin/python .venv-lowest/bin/python:
+.venv/bin/python .venv-pin38/bin/python .venv-lowest/bin/python .venv-ros/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)
 
 .venv/.core: $(PINS) | .venv/bin/python
@@ -51,4 +61,10 @@ bench-scheduling: .venv/.extras
 
 .venv-lowest/.extras: pyproject.toml constraints-lowest.txt | .venv-lowest/bin/python
 	.venv-lowest/bin/python -m pip install --quiet -c constraints-lowest.txt -e '.[$(EXTRAS)]'
+	touch $@
+
+# These ROS wheels restart every Python in their environment, so they get one to themselves.
+.venv-ros/.ros: $(PINS) constraints-ros.txt | .venv-ros/bin/python
+	.venv-ros/bin/python -m pip install --quiet --only-binary :all: -c constraints.txt -e . pytest
+	.venv-ros/bin/python -m pip install --quiet --only-binary :all: --no-deps -r constraints-ros.txt
 	touch $@

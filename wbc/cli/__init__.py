@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from wbc.cli import compare, init, inspect, plugins, results, run, schema, sweep, teleop
+from wbc.cli import compare, init, inspect, plugins, results, ros, run, schema, sweep, teleop
 from wbc.cli.common import BAD_INPUT, say
 from wbc.errors import WbcError
 from wbc.scenario.plugin_files import with_origin
@@ -42,6 +42,8 @@ def _options(
 _COMMANDS: dict[str, Callable[..., None]] = {
     "teleop": teleop.teleoperate_robot,
     "run": run.run_scenario,
+    "ros": ros.control_robot,
+    "ros-sim": ros.simulate_robot,
     "compare": compare.compare_methods,
     "sweep": sweep.sweep_scenarios,
     "report": results.report_run,
@@ -69,10 +71,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exits 0 if clean, 1 if a run broke a requirement, 2 on bad input and 130 on Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack some letters of a name.
         sys.stdout.reconfigure(errors="backslashreplace")
+    own, for_ros = ros.split_ros_arguments(list(sys.argv[1:] if arguments is None else arguments))
     with warnings.catch_warnings():
         warnings.showwarning = partial(_show_warning, set())
         try:
-            app(args=arguments, prog_name="wbc")
+            app(args=own, prog_name="wbc", obj=for_ros)
         except WbcError as error:
             say(f"Error: {with_origin(error)}", color="red", err=True)
             sys.exit(BAD_INPUT)

@@ -8,13 +8,13 @@ from wbc.runs.outcomes import SHORT_OF_TARGET
 _MOST_VIOLATIONS_SHOWN = 10
 
 
-def say_verdict(summary: dict[str, Any]) -> None:
+def say_verdict(summary: dict[str, Any], made: str = "simulated") -> None:
     metrics, violations = summary["metrics"], summary["violations"]
     outcome = summary["outcome"]
     is_stuck = outcome["final"] in SHORT_OF_TARGET
     self_judged = summary["requirements"]["self_collision"]
     method = f"scheduler {summary['scheduler']}, solver {summary['solver']}"
-    say(f"{summary['name']}: {summary['duration']:g} s simulated, with {method}")
+    say(f"{summary['name']}: {summary['duration']:g} s {made}, with {method}")
     if summary["interrupted"]:
         say("Stopped early. What was recorded is kept, and judged below.", color="yellow")
     if violations:
