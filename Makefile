@@ -65,6 +65,7 @@ bench-scheduling: .venv/.extras
 
 # These ROS wheels restart every Python in their environment, so they get one to themselves.
 .venv-ros/.ros: $(PINS) constraints-ros.txt | .venv-ros/bin/python
-	.venv-ros/bin/python -m pip install --quiet --only-binary :all: -c constraints.txt -e . pytest
+	.venv-ros/bin/python -m pip install --quiet --only-binary :all: -c constraints.txt -e . \
+		pytest hypothesis
 	.venv-ros/bin/python -m pip install --quiet --only-binary :all: --no-deps -r constraints-ros.txt
 	touch $@

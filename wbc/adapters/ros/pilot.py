@@ -100,7 +100,7 @@ class Pilot:
             )
         if self.phase != "holding" and self.is_settled:
             return None
-        return self._step(measured)
+        return self._step(None if measured is None else self._estimate(measured))
 
     def brake(self) -> Setpoint:
         """One more period of a halt, with no readings. For a node that is not `is_settled`."""
@@ -212,8 +212,7 @@ class Pilot:
             )
         if is_late and not (self._sends_velocities or self.is_settled) and self.setpoint:
             # The servos have long stopped at the last setpoint. Braking would set them off again.
-            base = self.robot.positions(self.setpoint.q, base=True)
-            self._stand_at(base | self.setpoint.positions)
+            self._stand_at(self._state_at(self.setpoint))
 
     def _measure(self, now: float) -> Vector | None:
         timeout = self.settings.state_timeout
@@ -224,7 +223,7 @@ class Pilot:
             elif self.phase == "holding":
                 self._log.warning(f"Waiting again, on a {stale}.")
             if self.phase in ("holding", "waiting"):
-                self.phase, self.reason = "waiting", f"there is no {lacking}"
+                self.phase, self.reason = "waiting", f"it has no {lacking}"
             return None
         self.q = self.robot.configuration(self.readings.values, measured=True)
         try:
@@ -232,6 +231,21 @@ class Pilot:
         except WbcError as error:
             self.fail(str(error))
         return self.q
+
+    def _estimate(self, measured: Vector) -> Vector:
+        """What has no new reading is taken to be where it was sent.
+
+        An old reading would pass for a stuck joint, which is stopped at once and not braked.
+        """
+        news = self.readings.news()
+        if self.setpoint is None or len(news) == len(self.readings.values):
+            return measured
+        if not news:
+            return self.setpoint.q
+        return self.robot.configuration(self._state_at(self.setpoint) | news, measured=True)
+
+    def _state_at(self, setpoint: Setpoint) -> dict[str, Any]:
+        return self.robot.positions(setpoint.q, base=True) | setpoint.positions
 
     def _offsets(self) -> Vector:
         """How far each driven joint is from its setpoint."""

@@ -21,7 +21,7 @@ _FAR = [0.0, 0.0, 100.0]  # m: out of any robot's way.
 
 def live_controller(
     scenario: Scenario, settings: Settings, warn: Callable[[str], None]
-) -> tuple[Controller, tuple[Any, Any] | None]:
+) -> tuple[Controller, tuple[Any, ...]]:
     """The controller, and its first frame task with that task's twin."""
     if scenario.solver["type"] != "qp":
         raise WbcError(

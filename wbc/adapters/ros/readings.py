@@ -24,6 +24,7 @@ class Readings:
         self._joints = frozenset(parts)
         self._parts = parts if robot.base == "fixed" else [*parts, "base"]
         self.values: dict[str, Any] = {}
+        self._news: dict[str, Any] = {}
         self.forget()
 
     def forget(self) -> None:
@@ -76,9 +77,15 @@ class Readings:
         words = [f"joint states of {', '.join(joints)}"] if joints else []
         return " and ".join(words + ["odometry"] * (len(old) > len(joints)))
 
+    def news(self) -> dict[str, Any]:
+        """Those of `values` that have arrived since the last call."""
+        news, self._news = self._news, {}
+        return news
+
     def _take(self, part: str, value: Any, time: float) -> None:
         if time >= self._taken[part]:  # Two publishers of one joint may overtake each other.
-            self.values[part], self._taken[part] = value, time
+            self.values[part] = self._news[part] = value
+            self._taken[part] = time
 
 
 def base_link(robot: Robot) -> str:

@@ -26,7 +26,8 @@ _KINDS = {
 _FRAME_TASKS = ("frame_pose", "frame_position", "frame_orientation", "frame_velocity")
 _SPEEDS = ("twist", "velocities")
 _UNAIMED = {"path": None, "relative": False, "max_lag": None, "target_velocity": None}
-_SHARED = ("frame", "offset", "axes", "relative_to", "gain", "max_speed", "level_weight")
+_SHARED = ("frame", "offset", "axes", "relative_to")
+_TUNING = ("gain", "max_speed", "level_weight", "status_slope", "status_range")
 _PERIODS_IN_A_TIMEOUT = 6.0  # As `stream_rate` counts them, so both give up together.
 
 
@@ -36,10 +37,10 @@ def built_in(task: Task) -> str | None:
     return next((name for name in names if name in _KINDS), None)
 
 
-def add_twin(primary: list[Any], subtasks: list[Any], timeout: float) -> tuple[Any, Any] | None:
+def add_twin(primary: list[Any], subtasks: list[Any], timeout: float) -> tuple[Any, ...]:
     """Put a disabled task beside the first frame task, so that poses and twists each have one.
 
-    Returns the first frame task and that twin. `primary` may hold levels, and then holds only them.
+    Returns that task and its twin. A subclass gets none, since a twin would lack what it adds.
     """
     has_levels = any(isinstance(entry, list) for entry in primary)
     if has_levels:
@@ -49,14 +50,17 @@ def add_twin(primary: list[Any], subtasks: list[Any], timeout: float) -> tuple[A
     for group in groups:
         for index, task in enumerate(group):
             label = next(labels)
-            if task.enabled and built_in(task) in _FRAME_TASKS:
-                group.insert(index + 1, _twin_of(task, label, timeout))
-                return task, group[index + 1]
-    return None
+            if not task.enabled or built_in(task) not in _FRAME_TASKS:
+                continue
+            if plugin_name(type(task)) not in _FRAME_TASKS:
+                return (task,)
+            group.insert(index + 1, _twin_of(task, label, timeout))
+            return task, group[index + 1]
+    return ()
 
 
 def _twin_of(task: Any, label: str, timeout: float) -> Any:
-    shared = {key: getattr(task, key) for key in _SHARED} | {"enabled": False}
+    shared = {key: getattr(task, key) for key in _SHARED + _TUNING} | {"enabled": False}
     if built_in(task) == "frame_velocity":
         return create_task("frame_pose", name=f"{label} (pose)", **shared)
     rate = task.stream_rate or _PERIODS_IN_A_TIMEOUT / timeout
@@ -86,10 +90,8 @@ class Channel:
 class Targets:
     """`channels` is {topic's last part: channel}. `first` has the first frame task's, by kind."""
 
-    def __init__(
-        self, controller: Controller, pair: tuple[Any, Any] | None, frames: Frames
-    ) -> None:
-        self._frames, self._pair = frames, pair or ()
+    def __init__(self, controller: Controller, pair: tuple[Any, ...], frames: Frames) -> None:
+        self._frames, self._pair = frames, pair
         self.channels: dict[str, Channel] = {}
         self.first: dict[str, Channel] = {}
         self._all: list[Channel] = []
