@@ -240,3 +240,10 @@ def test_a_mimic_joint_needs_no_reading_and_may_go_unsent(tmp_path):
     rig.send_pose(target, np.eye(3))
     rig.run(2, reports=False, each_tick=publish)
     assert rig.placement("panda_hand")[0] == pytest.approx(target, abs=1e-3)
+
+
+def test_a_floating_base_is_read_from_odometry(tmp_path):
+    robot = mobile("floating") | {"initial": START | {"base": [1, 2, 3, 0.3, 0.2, 0.1]}}
+    rig = Rig(tmp_path, robot=robot).run(0.1, obeys=False)
+    assert rig.pilot.setpoint.q == pytest.approx(rig.scenario.initial_q)
+    assert rig.sent[-1] == list(START.values())

@@ -22,6 +22,7 @@ from wbc.scenario.plugin_files import with_origin
 Phase = Literal["waiting", "holding", "running", "paused", "fault"]
 
 _SETTLING = 0.5  # s for which a stop is repeated, so that a slow servo arrives before the silence.
+_AT_REST = 1e-9  # rad/s or m/s: what rounding may leave of a stop.
 _UNMOVED = 0.01  # rad or m. A robot this near its setpoint has sagged, and was not moved.
 _LONGEST_TICK = 3.0  # Periods. However late a velocity is, it changes by no more than in these.
 
@@ -271,7 +272,7 @@ class Pilot:
             setpoint = self._loop.step(None, self.dt)
         if self.phase == "running" and setpoint.stopped:
             self.fail(setpoint.stopped)
-        is_still = self.phase != "running" and not setpoint.velocity.any()
+        is_still = self.phase != "running" and np.abs(setpoint.velocity).max() < _AT_REST
         self._still_for = self._still_for + self.dt if is_still else 0.0
         self.setpoint = setpoint
         return setpoint
