@@ -14,9 +14,9 @@ from pink.barriers import SelfCollisionBarrier
 from pink.limits import ConfigurationLimit, VelocityLimit
 
 import wbc
-from wbc.collision.bodies import CoalScene, Pair, moving_bodies, obstacle_bodies
+from wbc.collision.bodies import CoalScene, Pair, moving_bodies
 from wbc.collision.obstacles import Obstacles
-from wbc.collision.pairs import self_pairs
+from wbc.collision.pairs import obstacle_bodies, self_pairs
 from wbc.scenario import Scenario
 from wbc.tasks.task import plugin_name
 

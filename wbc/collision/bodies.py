@@ -4,9 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 from functools import cached_property, partial
-from string import digits
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 from weakref import WeakKeyDictionary
 
@@ -17,7 +15,6 @@ import pinocchio as pin
 from wbc.arrays import Matrix
 from wbc.collision.capsules import Bound, enclose
 from wbc.collision.cloud import Cloud
-from wbc.collision.obstacles import Obstacles
 from wbc.collision.shapes import convex
 from wbc.errors import WbcError, look_up
 from wbc.robot.meshes import swallowing
@@ -35,7 +32,6 @@ FAILED = -1e100
 SURFACES = 4
 """Rows for each body and cloud: enough for the floor of a bin and three of its walls."""
 
-_ALIKE = 0.75  # How much of two names must match for one to be taken for a slip.
 _NUDGES = 1e-5 * np.array([[1.8, -1.9, 1.4], [-2.3, -1.1, 1.7], [3.1, 4.3, -3.7]])
 _bodies_of: WeakKeyDictionary[Any, list["Body"]] = WeakKeyDictionary()
 
@@ -118,25 +114,6 @@ def link_names(robot: "Robot", links: Sequence[str] | None) -> set[str]:
     if links is None:
         return set(valid)
     return {look_up(link, valid, "link with a collision shape") for link in links}
-
-
-def obstacle_bodies(
-    obstacles: Obstacles, names: Sequence[str] | None = None, holder: "Robot | None" = None
-) -> list[Body]:
-    """The obstacles, or those of `names` that exist now, less what `holder` holds."""
-    held = {name for name, hold in obstacles.holds.items() if hold.robot is holder}
-    unwatched = [name for name in obstacles.names if name not in (names or obstacles.names)]
-    for name in names or ():
-        alike = [] if name in obstacles else get_close_matches(name, unwatched, 1, _ALIKE)
-        if alike and alike[0].rstrip(digits) != name.rstrip(digits):
-            warnings.warn(
-                f"No obstacle is named {name!r}, and {alike[0]!r} is not avoided.", stacklevel=2
-            )
-    return [
-        Body(obstacle.name, obstacle.geometry, row=row)
-        for row, obstacle in enumerate(obstacles)
-        if (names is None or obstacle.name in names) and obstacle.name not in held
-    ]
 
 
 def pair_up(bodies: Sequence[Body], others: Sequence[Body]) -> tuple[list[Pair], list[Pair]]:

@@ -11,8 +11,7 @@ from wbc.arrays import Matrix, Vector
 from wbc.collision.bodies import FAILED, Body, link_names, robot_bodies
 from wbc.collision.cloud import Cloud
 from wbc.collision.cloud_search import find_nearest, mark_covered, new_search
-from wbc.collision.holding import holds_of
-from wbc.collision.obstacles import Obstacles
+from wbc.collision.holding import Hold
 from wbc.collision.solids import describe_solids
 
 _MOST_KEPT = 4  # Sets of bodies whose tables outlive a call: a few robots, or a few loads.
@@ -61,12 +60,12 @@ _placed_bodies = lru_cache(_MOST_KEPT)(PlacedBodies)
 
 
 def without_robot(
-    cloud: Cloud, pose: Vector, state: Any, obstacles: Obstacles, padding: float
+    cloud: Cloud, pose: Vector, state: Any, holds: list[Hold], padding: float
 ) -> Cloud:
     """`cloud`, at `pose`, less the balls within `padding` (m) of a `wbc.State`'s robot and load."""
     robot = state.robot
     link_names(robot, None)  # Refuses a robot that has no shapes.
-    bodies = (*robot_bodies(robot), *(hold.body for hold in holds_of(robot, obstacles)))
+    bodies = (*robot_bodies(robot), *(hold.body for hold in holds))
     is_covered = _placed_bodies(bodies).covered(cloud, pose, state.placements, padding)
     return cloud.subset(~is_covered) if is_covered.any() else cloud
 

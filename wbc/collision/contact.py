@@ -7,11 +7,11 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array
-from wbc.collision.bodies import CoalScene, Pair, Shapes, moving_bodies, obstacle_bodies
+from wbc.collision.bodies import CoalScene, Pair, Shapes, moving_bodies
 from wbc.collision.cloud import Cloud
-from wbc.collision.holding import carried_bodies, held_pairs, holds_of
+from wbc.collision.holding import carried_bodies, held_pairs
 from wbc.collision.obstacles import SELF, Obstacles
-from wbc.collision.pairs import self_pairs
+from wbc.collision.pairs import obstacle_bodies, self_pairs
 from wbc.collision.survey import survey
 from wbc.kernel import kernel
 from wbc.robot.views import packed_view
@@ -118,7 +118,7 @@ class ContactJudge:
         return found
 
     def _build(self) -> None:
-        robot, holds = self._robot, holds_of(self._robot, self._obstacles)
+        robot, holds = self._robot, self._obstacles.holds_of(self._robot)
         others = obstacle_bodies(self._obstacles, holder=robot)
         exposed = moving_bodies(robot, self._shapes) + carried_bodies(holds) if others else []
         convex = [other for other in others if not isinstance(other.geometry, Cloud)]

@@ -11,8 +11,7 @@ import pinocchio as pin
 from wbc.arrays import Matrix, Vector
 from wbc.collision.bodies import Body, CoalScene, Pair, link_names, robot_bodies
 from wbc.collision.cloud import Cloud
-from wbc.collision.obstacles import Obstacle, Obstacles
-from wbc.collision.shapes import hull
+from wbc.collision.shapes import Obstacle, hull
 from wbc.collision.survey import TOUCHING
 from wbc.errors import WbcError
 
@@ -53,11 +52,6 @@ def take_hold(obstacle: Obstacle, frame: str, state: Any, grip: Sequence[str] | 
     rigid = {own.link for own in robot_bodies(robot) if own.joint == joint}
     moving = _gripping(body, state) if grip is None else link_names(robot, grip) if grip else set()
     return Hold(robot, state.placements, frame, body, frozenset(rigid | moving))
-
-
-def holds_of(robot: "Robot", obstacles: Obstacles) -> list[Hold]:
-    """What `robot` holds. To any other robot those are obstacles still."""
-    return [hold for hold in obstacles.holds.values() if hold.robot is robot]
 
 
 def carried_bodies(holds: Sequence[Hold], links: Sequence[str] | None = None) -> list[Body]:

@@ -1,16 +1,15 @@
 """The things around the robot, which may be added, moved and removed between ticks."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pinocchio as pin
 
-from wbc.arrays import Matrix, Vector, as_array
+from wbc.arrays import Matrix, as_array
 from wbc.collision.cloud import Cloud
-from wbc.collision.shapes import to_geometry
+from wbc.collision.shapes import Obstacle, to_geometry
 from wbc.errors import WbcError, look_up
 
 SELF = "self"
@@ -20,22 +19,6 @@ _LARGEST = 1e12
 _ROTATION_TOLERANCE = 1e-4
 _FIRST_DT = 0.001  # s: what a state holds until a tick has given it its own.
 _AT_REST = (0.0, 0.0, 0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class Obstacle:
-    """A copy of one obstacle as it is now, in the world frame: m, a 3 x 3 matrix, and m/s.
-
-    `geometry` is a convex coal shape, or a cloud with `points` (k x 3, in the obstacle's frame) and
-    a `radius`. `held_by` is the frame that it is attached to, if any.
-    """
-
-    name: str
-    geometry: Any
-    position: Vector
-    rotation: Matrix
-    velocity: Vector
-    held_by: str | None = None
 
 
 class Obstacles:
@@ -139,7 +122,8 @@ class Obstacles:
 
             if not hasattr(without, "placements"):
                 raise WbcError("without must be a wbc.State, such as controller.state.")
-            cloud = without_robot(cloud, self._poses[row], without, self, padding)
+            holds = self.holds_of(without.robot)
+            cloud = without_robot(cloud, self._poses[row], without, holds, padding)
         self._geometries[row] = cloud
 
     def attach(
@@ -181,6 +165,10 @@ class Obstacles:
             raise WbcError(f"Obstacle {name!r} is not held. Attach it first.")
         self._holds.pop(name).write_pose(self._poses[row])
         self._revision += 1
+
+    def holds_of(self, robot: Any) -> list[Any]:
+        """For wbc itself: what `robot` holds. To any other robot those are obstacles still."""
+        return [hold for hold in self._holds.values() if hold.robot is robot]
 
     def remove(self, name: str) -> None:
         row = self._row(name)

@@ -1,7 +1,10 @@
-"""Which bodies of a robot are kept apart from each other."""
+"""Which bodies are kept apart: a robot's from each other, and from which obstacles."""
 
+import warnings
 from collections.abc import Sequence
+from difflib import get_close_matches
 from itertools import combinations
+from string import digits
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -9,6 +12,7 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.collision.bodies import (
+    Body,
     CoalScene,
     Pair,
     Shapes,
@@ -17,12 +21,14 @@ from wbc.collision.bodies import (
     robot_bodies,
     wants_capsules,
 )
+from wbc.collision.obstacles import Obstacles
 from wbc.collision.survey import CLEAR, TOUCHING, Finding, survey
 from wbc.errors import WbcError
 
 if TYPE_CHECKING:
     from wbc.robot.robot import Robot
 
+_ALIKE = 0.75  # How much of two names must match for one to be taken for a slip.
 LinkPairs = Sequence[tuple[str, str]]
 
 _SNUG = 0.08  # m. A pair that is mostly nearer than this is built to move close by.
@@ -117,3 +123,22 @@ def _as_capsules(robot: "Robot", pairs: list[Pair]) -> list[Pair]:
         robot.model, robot.model.createData(), scene.model, scene.data, robot.configuration()
     )
     return [pair if scene.distance(k) < CLEAR else fat[k] for k, pair in enumerate(pairs)]
+
+
+def obstacle_bodies(
+    obstacles: Obstacles, names: Sequence[str] | None = None, holder: "Robot | None" = None
+) -> list[Body]:
+    """The obstacles, or those of `names` that exist now, less what `holder` holds."""
+    held = {name for name, hold in obstacles.holds.items() if hold.robot is holder}
+    unwatched = [name for name in obstacles.names if name not in (names or obstacles.names)]
+    for name in names or ():
+        alike = [] if name in obstacles else get_close_matches(name, unwatched, 1, _ALIKE)
+        if alike and alike[0].rstrip(digits) != name.rstrip(digits):
+            warnings.warn(
+                f"No obstacle is named {name!r}, and {alike[0]!r} is not avoided.", stacklevel=2
+            )
+    return [
+        Body(obstacle.name, obstacle.geometry, row=row)
+        for row, obstacle in enumerate(obstacles)
+        if (names is None or obstacle.name in names) and obstacle.name not in held
+    ]

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
@@ -9,7 +10,7 @@ import coal
 import numpy as np
 from pydantic import Field, model_validator
 
-from wbc.arrays import IndexMatrix, Matrix, as_array
+from wbc.arrays import IndexMatrix, Matrix, Vector, as_array
 from wbc.collision.cloud import Cloud, as_points
 from wbc.collision.sampling import surface_points
 from wbc.errors import WbcError, look_up
@@ -20,6 +21,22 @@ from wbc.units import Unit
 _FLAT_MESH_THICKNESS = 1e-5
 _MOST_NEIGHBOURS = 254  # Of one corner of a hull: coal counts them in a byte.
 _THINNED_NEIGHBOURS = 240  # So many corners miss a circle by under 0.04% of its radius.
+
+
+@dataclass(frozen=True, eq=False)
+class Obstacle:
+    """A copy of one obstacle as it is now, in the world frame: m, a 3 x 3 matrix, and m/s.
+
+    `geometry` is a convex coal shape, or a cloud with `points` (k x 3, in the obstacle's frame) and
+    a `radius`. `held_by` is the frame that it is attached to, if any.
+    """
+
+    name: str
+    geometry: Any
+    position: Vector
+    rotation: Matrix
+    velocity: Vector
+    held_by: str | None = None
 
 
 class Sphere(Parameters):

@@ -11,7 +11,7 @@ import numpy as np
 from wbc.arrays import IndexMatrix, Matrix, Vector
 from wbc.errors import WbcError
 from wbc.robot.files import decode
-from wbc.robot.formats.native import call_parser
+from wbc.robot.native import call_parser
 from wbc.robot.notes import listed
 
 MOST_MESH_BYTES = 256 * 2**20

@@ -8,7 +8,8 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import Matrix, Vector
-from wbc.collision.obstacles import Obstacle, Obstacles
+from wbc.collision.obstacles import Obstacles
+from wbc.collision.shapes import Obstacle
 from wbc.robot.robot import Robot
 from wbc.tasks.state import State
 from wbc.tasks.table import evaluate

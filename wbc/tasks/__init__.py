@@ -1,1 +1,1 @@
-"""The task contract, the registry and the plugin checker."""
+"""The task contract and the registry."""

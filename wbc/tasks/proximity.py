@@ -10,11 +10,11 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import Indices, Matrix, as_array
-from wbc.collision.bodies import Body, Pair, Shapes, moving_bodies, obstacle_bodies, pair_up
+from wbc.collision.bodies import Body, Pair, Shapes, moving_bodies, pair_up
 from wbc.collision.cloud import Cloud
-from wbc.collision.holding import Hold, carried_bodies, held_pairs, holds_of
+from wbc.collision.holding import Hold, carried_bodies, held_pairs
 from wbc.collision.meter import Meter
-from wbc.collision.pairs import LinkPairs, self_pairs
+from wbc.collision.pairs import LinkPairs, obstacle_bodies, self_pairs
 from wbc.collision.shapes import to_geometry
 from wbc.errors import WbcError
 from wbc.tasks.markers import Marker
@@ -167,7 +167,7 @@ class Proximity:
         meter, obstacles = self._meters.get(state), state.obstacles
         if meter is None or meter.revision != obstacles.revision:
             model, pairs, exposed, names, carried, held = self._recipe
-            holds = holds_of(state.robot, obstacles)
+            holds = obstacles.holds_of(state.robot)
             others = obstacle_bodies(obstacles, names, state.robot) if exposed else []
             convex, clouds = pair_up(exposed + (carried(holds) if carried else []), others)
             pairs = pairs + (held(holds) if held else []) + convex

@@ -19,7 +19,7 @@ from wbc.arrays import Matrix
 from wbc.errors import WbcError, look_up
 from wbc.robot.description import MOST_JOINTS, Description, Mimic
 from wbc.robot.files import numbers, resolve
-from wbc.robot.formats.native import call_parser
+from wbc.robot.native import call_parser
 from wbc.robot.notes import note_each
 from wbc.robot.shapes import LinkShape
 
