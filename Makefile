@@ -36,6 +36,7 @@ test-lowest: .venv-lowest/.extras
 # PlaCo needs Pinocchio 3.8, so all contestants run on it.
 bench: .venv-pin38/.extras
 	.venv-pin38/bin/python -m benchmarks.speed
+	.venv-pin38/bin/python -m benchmarks.ik
 	.venv-pin38/bin/python -m benchmarks.rest
 
 bench-ros: .venv-ros/.ros

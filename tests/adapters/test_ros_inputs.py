@@ -171,7 +171,7 @@ def test_a_cloud_is_placed_as_the_robot_stood_for_the_image(tmp_path):
     rig.run(0.3)
     rig.pilot.surroundings.take_cloud("tool0", np.array([[0, 0, 2.0], own]), taken)
     cloud = rig.run(DT).pilot.controller.obstacles[CLOUD]
-    assert cloud.geometry.points.tolist() == [[0, 0, 2.0]]
+    assert cloud.geometry.points == pytest.approx(np.array([[0, 0, 2.0]]))
     assert cloud.position == pytest.approx(position) and np.abs(rig.tool() - position).max() > 0.1
 
 

@@ -116,3 +116,33 @@ def test_a_pair_that_cannot_be_mended_weakens_no_other(guard):
             controller.obstacles.add("collar", {"type": "sphere", "radius": 0.02}, [0, 0, 0.12])
         paths.append(drive(controller, q, 2.0, 0.02)[0])
     assert paths[1] == pytest.approx(paths[0], abs=1e-3)
+
+
+def ball_on_a_line(controller, start, velocity, seconds, dt):
+    """Hold the hand while a ball comes. Returns the errors, and the ball's least distance."""
+    controller.obstacles.add("ball", BALL, start)
+    judge, q, errors, least = ContactJudge(panda(), controller.obstacles, False), PANDA_HOME, [], 9
+    for time in np.arange(0.0, seconds, dt):
+        controller.obstacles.move("ball", start + time * np.array(velocity), velocity=velocity)
+        command, least = controller.step(q, dt), min(least, judge.distances(q).min())
+        q, errors = panda().integrate(q, command.velocity, dt), [*errors, command.primary_error]
+    return errors, least
+
+
+@pytest.mark.parametrize("shapes", ["capsule", "hull"])
+def test_a_link_that_cannot_dodge_does_not_try_from_afar(shapes):
+    circle = {"type": "circle", "center": [-0.1, 0, 0], "radius": 0.1, "period": 4}
+    hand = frame("position", "panda_hand_tcp", path=circle, relative=True)
+    avoid = wbc.create_task("obstacle", shapes=shapes, guard="above_primary")
+    controller = wbc.Controller(panda(), hand, avoid, acceleration_limit=2.0)
+    errors, least = ball_on_a_line(controller, np.array([0, 2.5, 0.3]), [0, -0.8, 0], 2.0, 0.01)
+    assert 0.5 < least < 0.8 and max(errors) < 1e-4
+
+
+@pytest.mark.parametrize("dt", [0.002, 0.02])
+def test_a_held_hand_makes_way_early_enough_for_its_acceleration_limit(dt):
+    hand, avoid = frame("pose", "panda_hand_tcp"), wbc.create_task("obstacle")
+    controller = wbc.Controller(panda(), hand, avoid, acceleration_limit=3.0)
+    start = places(panda(), PANDA_HOME, "panda_hand")[0] + [0, 0.6, 0]
+    errors, least = ball_on_a_line(controller, start, [0, -0.4, 0], 1.4, dt)
+    assert least > 0.0 and errors[-1] > 0.1

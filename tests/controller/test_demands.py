@@ -38,29 +38,29 @@ def test_demands_guards_statuses_and_urgencies(seed, acceleration):
     controller.reset(moving := np.linspace(0.0, 0.6, 9))
     command, problem = controller.step(np.zeros(9), 0.01), spy.problem
 
-    def curve(task, row, gap, rate, seconds=None):
-        seconds = 0.6 / (acceleration or np.inf) if seconds is None else seconds
+    stop_time = 0.6 / (acceleration or np.inf)
+
+    def curve(task, row, gap, rate, seconds=stop_time):
         return gap / (1 / rate + 1.25 * seconds)
 
     h, d = main.h, main.d
-    feedback = curve(main, [0, 1], -h[:2], 10)
+    feedback = curve(main, [0, 1], -h[:2], 10, 0.6 * stop_time)
     feedback /= max(1, np.linalg.norm(feedback) / 1.5)
-    wanted = min(curve(main, 2, 0.2 - h[2], 10), 1.5) - d[2]
+    wanted = min(curve(main, 2, 0.2 - h[2], 10, 0.6 * stop_time), 1.5) - d[2]
     on = np.array([1, 1, wanted > 0 and h[2] < 0.19, 1, 1])
     assert problem.primary_demand == pytest.approx(on * [*(feedback - d[:2]), wanted, *h[3:5]])
     assert np.array_equal(problem.primary_jacobian, on[:, None] * main.J[:5])
     assert command.primary_error == pytest.approx(np.linalg.norm([*h[:2], min(h[2], 0)]))
 
     def barrier(task, row, most):
-        h, d, agility = (
-            task.h[row],
-            task.d[row],
-            (acceleration or np.inf) * np.linalg.norm(task.J[row]),
-        )
-        making_way = min(-curve(task, row, h, 5, max(-d, 0) / agility if h > 0 else None), most) - d
+        h, d, length = task.h[row], task.d[row], np.linalg.norm(task.J[row])
+        lead = min(d**2 / (2 * (acceleration or np.inf) * length), 0.25 * length)
+        to_match = lead / (1.25 * -d) if d < 0 else 0
+        making_way = min(-curve(task, row, h, 5, to_match if h > 0 else stop_time), most) - d
         return max(making_way, -curve(task, row, max(h, 0), 5) - max(d, 0))
 
-    bounds = [max(barrier(main, 2, 1.5), wanted), barrier(main, 5, 1.5)]
+    braked = min(curve(main, 2, 0.2 - h[2], 10), 1.5) - d[2]
+    bounds = [max(barrier(main, 2, 1.5), braked), barrier(main, 5, 1.5)]
     assert problem.guard_bound == pytest.approx(
         [*bounds, barrier(side, 2, 0.5), barrier(side, 5, 0.5)]
     )

@@ -18,39 +18,19 @@ from tests.controller.rig import (
 )
 
 UPRIGHT = {"shoulder_lift_joint": -np.pi / 2, "wrist_1_joint": -np.pi / 2}
+UR, FINGER = load("ur16e"), chain((0.03, 0.02))
+# A robot, its start, a frame, a kind of task, and a step of the target.
 STARTS = {
-    "upright": lambda: (
-        load("ur16e"),
-        load("ur16e").configuration(UPRIGHT),
-        "tool0",
-        "pose",
-        [0, 0, -0.2],
-    ),
-    "level": lambda: (load("ur16e"), np.zeros(6), "tool0", "pose", [-0.2, 0, 0]),
-    "finger": lambda: (chain((0.02, 0.02, 0.01)), np.zeros(4), "tip", "position", [-0.01, 0, 0]),
-    "two links": lambda: (chain((0.5, 0.4)), np.zeros(3), "tip", "position", [-0.3, 0, 0]),
+    "upright": (UR, UR.configuration(UPRIGHT), "tool0", "pose", [0, 0, -0.2]),
+    "level": (UR, np.zeros(6), "tool0", "pose", [-0.2, 0, 0]),
+    "finger": (chain((0.02, 0.02, 0.01)), np.zeros(4), "tip", "position", [-0.01, 0, 0]),
+    "two links": (chain((0.5, 0.4)), np.zeros(3), "tip", "position", [-0.3, 0, 0]),
 }
-# The joint that straightens at full reach, and where.
+# The same four; then the joint that straightens at full reach, where, and how far the target goes.
 REACHES = {
-    "ur16e": lambda: (
-        load("ur16e"),
-        load("ur16e").configuration(SERVING),
-        "tool0",
-        "pose",
-        2,
-        0.0,
-        0.7,
-    ),
-    "panda": lambda: (panda(), PANDA_HOME, "panda_hand_tcp", "pose", 3, -0.467, 0.7),
-    "finger": lambda: (
-        chain((0.03, 0.02)),
-        np.array([0, -0.5, 1.4]),
-        "tip",
-        "position",
-        2,
-        0.0,
-        0.03,
-    ),
+    "ur16e": (UR, UR.configuration(SERVING), "tool0", "pose", 2, 0.0, 0.7),
+    "panda": (panda(), PANDA_HOME, "panda_hand_tcp", "pose", 3, -0.467, 0.7),
+    "finger": (FINGER, np.array([0, -0.5, 1.4]), "tip", "position", 2, 0.0, 0.03),
 }
 
 
@@ -58,7 +38,7 @@ REACHES = {
 @pytest.mark.parametrize("limit", [None, 5.0])
 @pytest.mark.parametrize("start", STARTS)
 def test_a_singular_start_is_left(start, limit, dt):
-    robot, q, tip, kind, step = STARTS[start]()
+    robot, q, tip, kind, step = STARTS[start]
     task = frame(kind, tip, target=places(robot, q, tip)[0] + step)
     commands = drive(wbc.Controller(robot, task, acceleration_limit=limit), q, 5.0, dt)[2]
     assert commands[-1].primary_error < 1e-4
@@ -67,7 +47,7 @@ def test_a_singular_start_is_left(start, limit, dt):
 
 @pytest.mark.parametrize("start", STARTS)
 def test_a_singular_pose_can_be_held_and_returned_to(start):
-    robot, q, tip, kind, step = STARTS[start]()
+    robot, q, tip, kind, step = STARTS[start]
     task = frame(kind, tip)
     controller = wbc.Controller(robot, task)
     assert np.abs(drive(controller, q, 0.5)[1]).max() < 1e-6
@@ -82,7 +62,7 @@ def test_a_singular_pose_can_be_held_and_returned_to(start):
 @pytest.mark.parametrize("posture", [False, True])
 @pytest.mark.parametrize("arm", REACHES)
 def test_full_reach_is_calm_unflipped_and_soon_forgotten(arm, posture, limit, dt):
-    robot, q, tip, kind, elbow, straight, far = REACHES[arm]()
+    robot, q, tip, kind, elbow, straight, far = REACHES[arm]
     home, task = places(robot, q, tip)[0], frame(kind, tip)
     subtasks = [wbc.create_task("posture")] * posture
     controller = wbc.Controller(robot, task, subtasks, acceleration_limit=limit)
@@ -99,7 +79,7 @@ def test_full_reach_is_calm_unflipped_and_soon_forgotten(arm, posture, limit, dt
 
     path, v, commands = drive(controller, q, 9.0, dt, out_round_and_back)
     # Braking under a limit takes a quarter of a second by itself, even without a singularity.
-    resting, late = slice(round(5.5 / dt), round(6 / dt)), round((8.75 if limit else 8.5) / dt)
+    resting, late = slice(round(5.5 / dt), round(6 / dt)), round((8.6 if limit else 8.5) / dt)
     assert np.abs(v[resting]).max() < 0.01
     assert {command.outcome for command in commands[resting]} == {"unreachable"}
     assert np.all((path[:, elbow] - straight) * (q[elbow] - straight) > 0.0)

@@ -72,7 +72,7 @@ def test_its_wheel_speeds_drive_mujocos_cart_along_the_planned_arc(robot):
     model = mujoco.MjModel.from_xml_string(CART)
     data, q, dt = mujoco.MjData(model), robot.configuration(), model.opt.timestep
     drive = wbc.create_task("joint_velocity", joints=robot.dof_names[:6])
-    controller = wbc.Controller(robot, [wheels(), [drive]])
+    controller = wbc.Controller(robot, [wheels(), [drive]], acceleration_limit=10.0)
     for tick in range(1500):
         drive.target = min(tick / 200, 1.0) * np.array([0.2, 0, 0, 0, 0, 0.4])
         velocity = controller.step(q, dt).velocity

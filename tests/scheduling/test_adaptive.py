@@ -136,6 +136,13 @@ def test_auction_equals_its_literal_form(seed):
         rows = rng.normal(size=(7, 4)) * 10 ** rng.uniform(-2.7, -0.3, (7, 1))
         rows[rng.integers(7)] = 0.0
         urgency, ranks = 2 * rng.random(7) ** 3, np.sort(rng.integers(0, 5, 7))
-        held, winners = rng.integers(0, 2, 7), np.zeros(4, np.int64)
-        auction(urgency, ranks, held, rows, 0.11, winners)
-        assert winners.tolist() == literal_auction(urgency, ranks, held == 1, rows, 4)
+        before = rng.permutation(np.eye(10, 7))[:4]
+        seats, held = before.copy(), before.any(axis=0)
+        changed = auction(urgency, ranks, rows, 0.11, seats)
+
+        winners = [j for j in literal_auction(urgency, ranks, held, rows, 4) if j >= 0]
+        expected = before * np.isin(np.arange(7), winners)
+        for j in (j for j in winners if not held[j]):
+            expected[expected.any(axis=1).argmin(), j] = 1.0
+        assert np.array_equal(seats, expected)
+        assert changed == (not np.array_equal(seats, before))

@@ -35,10 +35,8 @@ def literal_update(A, status, gamma, step):
 
 def test_worked_values():
     A, status = np.array([[0.5, 0.3, 0], [0, 0.2, 0.6]]), np.array([0.1, 0.4, 1.0])
-    rates = np.zeros((2, 3))
-    soft_priority(A, 0.8, rates)
-    assert np.allclose(rates, [[0.8, 0.3, 0.07], [0.15, 0.35, 0.64]])
-    winner_take_all(A, 0.8, status, rates)
+    assert np.allclose(soft_priority(A, 0.8), [[0.8, 0.3, 0.07], [0.15, 0.35, 0.64]])
+    rates = winner_take_all(A, 0.8, status)
     assert np.allclose(rates, [[-0.02, 0.02, -0.03], [-0.375, -0.25, 0.25]])
     scheduler = wbc.create_scheduler("paper", slots=2, subtasks=3, gamma=0.8, rate=1.0)
     scheduler.merging = A

@@ -1,17 +1,13 @@
-from functools import partial
-
 import numpy as np
 import pytest
-import qpsolvers
 from hypothesis import given
 from scipy.optimize import lsq_linear
 
 import wbc
 from tests.solvers.literal import optimality_gap, random_problem, seeds
-from wbc.solvers import drivers
 from wbc.solvers.active_set import minimise
 from wbc.solvers.laws import WEAKEST_UNDAMPED
-from wbc.solvers.program import allocate, restart
+from wbc.solvers.program import FAILED, allocate, restart
 
 
 def limits(rng, dofs):
@@ -21,17 +17,14 @@ def limits(rng, dofs):
     return lower, upper
 
 
-@pytest.mark.parametrize("qp_solver", ["active_set", "daqp", "osqp", "qpsolvers"])
+@pytest.mark.parametrize("qp_solver", ["active_set", "daqp", "osqp"])
 @pytest.mark.parametrize("rank_loss", [0, 1])
 @given(seed=seeds)
 def test_each_level_is_optimal_when_limits_bind(qp_solver, rank_loss, seed):
     rng = np.random.default_rng(seed)
     J1, x1, J_sub, x_sub, A = random_problem(rng, rank_loss)
     lower, upper = limits(rng, J1.shape[1])
-    solver = wbc.create_solver("qp", qp_solver=qp_solver.replace("qpsolvers", "daqp"))
-    if qp_solver == "qpsolvers":
-        through = partial(drivers._with_qpsolvers, partial(qpsolvers.solve_qp, solver="daqp"))
-        solver._driver = partial(drivers._drive, through)
+    solver = wbc.create_solver("qp", qp_solver=qp_solver)
     v = wbc.resolve(J1, x1, J_sub, x_sub, A, solver, lower=lower, upper=upper)
 
     assert np.all((lower <= v) & (v <= upper))
@@ -72,17 +65,27 @@ def test_the_active_set_method_meets_the_conditions_of_optimality(seed):
 @pytest.mark.parametrize("answer", [None, np.nan, 1e3])
 def test_a_library_that_fails_or_lies_changes_nothing(answer):
     problem, bounds = random_problem(np.random.default_rng(1)), {"lower": -0.1, "upper": 0.1}
-    solver = wbc.create_solver("qp")
-    solver._driver = partial(
-        drivers._drive, lambda rows, *_: answer and np.full(rows.shape[1], answer)
-    )
+    solver = wbc.create_solver("qp", qp_solver="daqp")
+    solver._driver.solve = lambda hessian, *_: answer and np.full(len(hessian), answer)
     assert wbc.resolve(*problem, solver, **bounds) == pytest.approx(
         wbc.resolve(*problem, **bounds), abs=1e-7
     )
 
 
+@pytest.mark.parametrize("library", ["daqp", "osqp"])
+def test_a_library_does_the_last_solve_but_for_the_polish(library, monkeypatch):
+    solver = wbc.create_solver("qp", qp_solver=library)
+    monkeypatch.setattr("wbc.solvers.hierarchy._solve", lambda *_: None)
+    bounds = {"lower": [-1, 0.1, -1], "upper": [1, 0.2, 2]}
+    v = wbc.resolve([[1, 0, 0]], [0.5], [[0, 1, 1]], [1.5], [[0.8]], solver, **bounds)
+    assert v == pytest.approx([0.5, 0.2, 1.3], abs=0.1)  # Without it, v stays at [0.5, 0.1, 0].
+
+
 def test_a_solve_that_does_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr("wbc.solvers.hierarchy.minimise", lambda program: False)
+    def give_up(program, *_):
+        program.counts[FAILED] += 1
+
+    monkeypatch.setattr("wbc.solvers.hierarchy._solve", give_up)
     with pytest.raises(wbc.WbcError, match="did not converge"):
         wbc.resolve([[1, 0]], [5], [[0, 1]], [0.5], [[0.8]], lower=-1, upper=1)
 

@@ -1,56 +1,17 @@
 """What a tick returns."""
 
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from wbc.arrays import Indices, Matrix, Vector
-from wbc.control.limits import Limits
+from wbc.arrays import Vector
+from wbc.control.layout import Legend
 from wbc.solvers.barrier import closing_speed, stop_rate
-from wbc.solvers.stack import BOUND, PUSH
+from wbc.solvers.laws import least_rates
+from wbc.solvers.stack import GOAL, Demands, Stack
 
-_TOUCHING = 1e-7
-_GAVE_WAY = 1e-6
+_TOUCHING, _GAVE_WAY = 1e-7, 1e-6  # m/s or rad/s from a limit and from a guard: above rounding.
 _UNMET = 1e-3  # m/s or rad/s that a solver of one's own may leave of the primary demand.
-
-
-class Record(NamedTuple):
-    """A tick's numbers: by free DOF, by row of the stack, by subtask, by row of the table."""
-
-    velocity: Vector
-    previous: Vector
-    joints: Vector
-    lower: Vector
-    upper: Vector
-    wanted: Vector
-    bend: Vector
-    rate: Vector
-    status: Vector
-    engagement: Vector
-    value: Vector
-    distance: Vector  # Behind each guard of contact.
-
-
-class Legend(NamedTuple):
-    """The names behind a command's numbers, and where each lies in its record."""
-
-    parts: list[slice]
-    limits: Limits
-    dof_names: tuple[str, ...]
-    speeds: Vector
-    accelerations: Vector
-    gamma: float
-    row_names: list[str]
-    primary: slice
-    guards: slice
-    subtasks: slice
-    causes: list[str]  # A pair of bodies goes by its own name, without that of its task.
-    is_contact: Any
-    role: Indices
-    subtask_names: tuple[str, ...]
-    subtask_rows: Indices
-    margin_names: tuple[str, ...]
-    margin_rows: Indices
 
 
 class Command:
@@ -58,42 +19,23 @@ class Command:
 
     - velocity: nv, in Pinocchio's order: rad/s or m/s, and a mobile base's twist in its own frame.
     - merging: A, slots x subtasks. A row sums to gamma, or to less while its slot is empty.
+    - subtask_names: the columns of `merging`, highest priority first. margin_names: of `margins`.
+    - status: for each subtask, from 0 (idle) to 1 (active).
     - time: seconds since the last reset, at the start of the tick.
     - primary_error: the norm of the primary task's error, in m and rad.
     - failure: None, or why the solver fell back to a higher level or to a stop.
-
-    The other diagnostics are computed when read.
     """
 
-    __slots__ = (
-        "_buffer",
-        "_legend",
-        "_tick",
-        "failure",
-        "merging",
-        "primary_error",
-        "time",
-        "velocity",
-    )
-
     def __init__(
-        self,
-        legend: Legend,
-        buffer: Vector,
-        velocity: Vector,
-        stack: Any,
-        time: float,
-        error: float,
+        self, legend: Legend, stack: Stack, rows: Vector, sent: Vector, time: float, error: float
     ) -> None:
-        self._legend, self._buffer = legend, buffer
-        self._tick = stack.dt, stack.window_time, stack.trouble
-        self.velocity, self.time, self.primary_error = velocity, time, error
-        self.merging: Matrix = stack.merging
-        self.failure: str | None = stack.failure
-
-    @property
-    def _record(self) -> Record:
-        return Record._make(self._buffer[part] for part in self._legend.parts)
+        self._legend, self._values, self._trouble = legend, rows.copy(), stack.trouble
+        self._copies = stack.by_dof.copy(), stack.by_row[:4].copy()
+        self._dt, self._stop_time, self._gamma = stack.dt, stack.stop_time, stack.gamma
+        self.velocity, self.time, self.primary_error = sent, time, error
+        self.subtask_names, self.margin_names = legend.subtask_names, legend.margin_names
+        self.merging, self.failure = stack.merging, stack.failure
+        self.status, self._engagement = stack.needs.status.copy(), stack.needs.engagement.copy()
 
     @property
     def ok(self) -> bool:
@@ -105,151 +47,107 @@ class Command:
         """One of tracking, slowed, blocked, unreachable and failed. `reason` says why."""
         return self.reason.partition(":")[0]
 
-    @property
+    @cached_property
     def reason(self) -> str:
         """The outcome and its cause, such as "blocked: forearm_link/table"."""
+        legend, missing = self._legend, np.abs(self.primary_residual)
         if not self.ok:
             return f"failed: {self.failure or 'exceeds ' + ', '.join(self.exceeded)}"
-        legend, trouble = self._legend, self._tick[2]
-        if trouble is None:
-            missing = np.abs(self.primary_residual)
-            if missing.max(initial=0.0) <= _UNMET:
-                return "tracking"
-            task = legend.row_names[legend.primary][missing.argmax()]
-            return f"slowed: the solver leaves {task} short"
-        outcome, unmet, culprit = trouble
-        task, is_slowed = legend.row_names[unmet], outcome == "slowed"
+        if self._trouble is None and missing.max(initial=0.0) <= _UNMET:
+            return "tracking"
+        if self._trouble is None:
+            return f"slowed: the solver leaves {legend.owners[missing.argmax()]} short"
+        outcome, unmet, culprit = self._trouble
+        if culprit >= legend.guarded.start:
+            return f"{outcome}: {legend.causes[culprit - legend.guarded.start]}"
+        task, is_slowed = legend.owners[unmet - legend.primary.start], outcome == "slowed"
         if culprit < 0:
             return f"{outcome}: the joints cannot {'follow' if is_slowed else 'meet'} all of {task}"
-        if culprit < legend.limits.free.size:
-            joint = legend.dof_names[legend.limits.free[culprit]]
-            on = [name for name in self.binding if name.rpartition(" ")[0] == joint]
-            on.append(f"{joint} speed")  # A base that sets the pace need not be at its limit.
-            return f"{outcome}: {on[0] if is_slowed else joint + ' position'}"
-        if culprit < legend.guards.start:
+        if culprit >= legend.limits.free.size:
             return f"{outcome}: {task} is {'near a singularity' if is_slowed else 'at full reach'}"
-        return f"{outcome}: {legend.causes[culprit - legend.guards.start]}"
-
-    @property
-    def subtask_names(self) -> tuple[str, ...]:
-        """The columns of `merging`, highest priority first."""
-        return self._legend.subtask_names
+        joint = legend.dof_names[legend.limits.free[culprit]]
+        on = [name for name in self.binding if name.rpartition(" ")[0] == joint]
+        on.append(f"{joint} speed")  # A base that sets the pace need not be at its limit.
+        return f"{outcome}: {on[0] if is_slowed else joint + ' position'}"
 
     @property
     def holders(self) -> tuple[str | None, ...]:
         """For each slot, the subtask with more than half of it, or None."""
-        half, names = self._legend.gamma / 2, self.subtask_names
-        return tuple(
-            names[row.argmax()] if row.max(initial=0.0) > half else None for row in self.merging
-        )
-
-    @property
-    def status(self) -> Vector:
-        """Each subtask's status, from 0 (idle) to 1 (active)."""
-        return self._record.status
+        half, names = self._gamma / 2, self.subtask_names
+        return tuple(names[a.argmax()] if a.max(initial=0.0) > half else None for a in self.merging)
 
     @property
     def value(self) -> Vector:
         """Each subtask's error or margin, in its own unit."""
-        return self._record.value[self._legend.subtask_rows]
+        return self._values[self._legend.subtask_rows]
 
     @property
     def demand(self) -> Vector:
         """The rate that each subtask asks for, in its unit per second."""
-        record = self._record
-        demand = (record.wanted + record.bend)[self._legend.subtasks]
-        return np.where(self._legend.role == BOUND, np.maximum(demand, 0.0), demand)
+        asked, legend = self._asked, self._legend
+        return least_rates(legend.role, (asked.wanted + asked.bend)[legend.subtasks])
 
     @property
     def residual(self) -> Vector:
         """The unmet part of `demand`. A margin or push that is idle or exceeded has none."""
-        record, rows, role = self._record, self._legend.subtasks, self._legend.role
-        missing = record.wanted[rows] - record.rate[rows]
-        short = missing * (missing * record.wanted[rows] > 0.0) * record.engagement
-        return np.where((role == BOUND) | (role == PUSH), short, missing)
+        wanted = self._asked.wanted[self._legend.subtasks]
+        missing = wanted - self._asked.rate[self._legend.subtasks]
+        return missing * ((self._legend.role == GOAL) | (missing * wanted > 0.0)) * self._engagement
 
     @property
     def primary_residual(self) -> Vector:
         """`x1 - J1 v`, in m/s and rad/s."""
-        record, rows = self._record, self._legend.primary
-        return record.wanted[rows] - record.rate[rows]
-
-    @property
-    def margin_names(self) -> tuple[str, ...]:
-        """The entries of `margins`."""
-        return self._legend.margin_names
+        return self._asked.wanted[self._legend.primary] - self._asked.rate[self._legend.primary]
 
     @property
     def margins(self) -> Vector:
         """Every margin that a task reports, in its own unit. Negative means violated."""
-        return self._record.value[self._legend.margin_rows]
+        return self._values[self._legend.margin_rows]
 
     @property
     def yielded(self) -> tuple[str, ...]:
         """The guards that this velocity does not keep. Under `analytic`, none is enforced."""
-        record, rows = self._record, self._legend.guards
-        broken = np.flatnonzero(record.wanted[rows] - record.rate[rows] > _GAVE_WAY)
-        return tuple(dict.fromkeys(self._legend.row_names[rows.start + k] for k in broken))
+        short = (self._asked.wanted - self._asked.rate)[self._legend.guarded]
+        names = [self._legend.guards[k] for k in np.flatnonzero(short > _GAVE_WAY)]
+        return tuple(dict.fromkeys(names))
 
     @property
     def binding(self) -> tuple[str, ...]:
         """The limits that the velocity sits on, such as "elbow_joint speed"."""
-        record = self._record
-        return self._limits(record, np.abs(_excess(record)) <= _TOUCHING)
+        return self._limits(-_TOUCHING, _TOUCHING)
 
-    @property
+    @cached_property
     def exceeded(self) -> tuple[str, ...]:
         """The limits that the velocity is beyond, and each "... contact" that it closes.
 
         Under `qp`, only an acceleration limit can be, and only to spare a stop or a contact.
         """
-        record, legend, dt = self._record, self._legend, self._tick[0]
-        ratio, column = np.abs(legend.limits.ratio), legend.limits.column
-        speed, change = (
-            np.abs([record.velocity, record.velocity - record.previous])[:, column] * ratio
-        )
-        found = [
-            name
-            for name in self._limits(record, _excess(record) > _TOUCHING)
-            if name.endswith(" position")
-        ]
-        for cause, excess in (
-            ("speed", speed - legend.speeds),
-            ("acceleration", change - legend.accelerations * dt),
-        ):
-            found += [
-                f"{legend.dof_names[dof]} {cause}" for dof in np.flatnonzero(excess > _TOUCHING)
-            ]
-        rate = record.rate[legend.guards]
-        closes = legend.is_contact & (rate < -_UNMET) & (record.distance < -rate * dt)
-        return (
-            *found,
-            *(f"{legend.causes[k]} contact" for k in np.flatnonzero(closes)),
-        )
+        asked, legend, limits = self._asked, self._legend, self._legend.limits
+        found = [name for name in self._limits(_TOUCHING, np.inf) if name.endswith(" position")]
+        solved, rate = asked.rate[: limits.free.size], asked.rate[legend.guarded]
+        motion = np.abs([solved, solved - asked.previous])[:, limits.column] * np.abs(limits.ratio)
+        for is_change, dof in np.argwhere(motion - limits.of_dofs * [[1], [self._dt]] > _TOUCHING):
+            found.append(f"{legend.dof_names[dof]} {'acceleration' if is_change else 'speed'}")
+        closes = (rate < -_UNMET) & (asked.distance[legend.guarded] < -rate * self._dt)
+        return (*found, *(f"{legend.causes[k]} contact" for k in np.flatnonzero(closes)))
 
-    def _limits(self, record: Record, hit: Any) -> tuple[str, ...]:
-        limits, (dt, stop_time, _), names = self._legend.limits, self._tick, []
-        for k, is_upper in np.argwhere(hit.T).tolist():
-            edge = record.upper[k] if is_upper else -record.lower[k]
-            gap = (
-                (limits.highest[k] - record.joints[k])
-                if is_upper
-                else (record.joints[k] - limits.lowest[k])
-            )
-            cause = "speed" if edge >= limits.speed[k] else "acceleration"
-            if edge >= closing_speed(float(gap), stop_rate(dt), stop_time) - 1e-12 or gap < 0.0:
-                cause = "position"
+    @cached_property
+    def _asked(self) -> Demands:
+        return Demands._make([*self._copies[0], *self._copies[1], *[np.zeros(0)] * 4])
+
+    def _limits(self, least: float, most: float) -> tuple[str, ...]:
+        """The limits that the velocity is beyond by between `least` and `most`."""
+        asked, limits, names = self._asked, self._legend.limits, []
+        edges, gaps = np.array([-asked.lower, asked.upper]), [asked.below, asked.above]
+        excess = np.outer([-1.0, 1.0], asked.rate[: limits.free.size]) - edges
+        for k, side in np.argwhere(((least <= excess) & (excess <= most)).T).tolist():
+            braking = closing_speed(gaps[side][k], stop_rate(self._dt), self._stop_time) - 1e-12
+            cause = "speed" if edges[side, k] >= limits.speed[k] else "acceleration"
+            cause = "position" if gaps[side][k] < 0.0 or edges[side, k] >= braking else cause
             names.append(f"{self._legend.dof_names[limits.free[k]]} {cause}")
         return tuple(dict.fromkeys(names))
 
     def __repr__(self) -> str:
-        return (
-            f"Command(time={self.time:g}, velocity={np.round(self.velocity, 4).tolist()}, "
-            f"reason={self.reason!r}, holders={self.holders}, "
-            f"primary_error={self.primary_error:.3g}, binding={self.binding}, "
-            f"exceeded={self.exceeded}, yielded={self.yielded}, failure={self.failure!r})"
-        )
-
-
-def _excess(record: Record) -> Matrix:
-    return np.array([record.lower - record.velocity, record.velocity - record.upper])
+        shown = "reason", "holders", "primary_error", "binding", "exceeded", "yielded", "failure"
+        parts = ", ".join(f"{name}={getattr(self, name)!r}" for name in shown)
+        return f"Command(time={self.time:g}, velocity={self.velocity.round(4).tolist()}, {parts})"

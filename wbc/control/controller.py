@@ -9,12 +9,13 @@ import numpy as np
 from wbc.arrays import Vector, as_array, as_time_step
 from wbc.collision.obstacles import Obstacles
 from wbc.control.command import Command
-from wbc.control.limits import accelerations, limits_of
+from wbc.control.jerk import JerkFilter
+from wbc.control.joints import joint_costs
+from wbc.control.limits import limits_of
 from wbc.control.workspace import Workspace
 from wbc.errors import WbcError
 from wbc.robot.robot import Robot
 from wbc.scheduling import as_scheduler, schedule_of
-from wbc.scheduling.base import BaseScheduler
 from wbc.solvers import as_gamma, as_solver, runner_of
 from wbc.solvers.laws import Blend, merged_law, shared_law
 from wbc.tasks.markers import Marker
@@ -24,18 +25,20 @@ from wbc.tasks.table import RowTable, task_failure
 from wbc.tasks.task import Task
 
 _SHIFT_TIME = 0.5  # s for a change of subtasks to fade, unless the scheduler has its own.
+_FIXED = {"robot", "state", "obstacles", "scheduler", "solver", "guards", "acceleration_limit"}
 
 
 class Controller:
     """Serves the primary tasks, and shares the freedom that they leave among the subtasks.
 
     `primary` is one level of tasks, or a list of levels in strict order. `subtasks` are listed
-    highest priority first. `scheduler` and `solver` are each a name, a
-    mapping such as `{"type": "paper", "rate": 5}`, or an object of one's own. `guards=False` stops
-    `qp` from protecting margins. `acceleration_limit` (rad/s² or m/s²) is one number, one per DOF,
-    or a mapping by joint name; it tightens the robot's own.
+    highest priority first. `scheduler` and `solver` are each a name, a mapping such as
+    `{"type": "paper", "rate": 5}`, or an object of one's own. `guards=False` stops `qp` from
+    protecting margins. `acceleration_limit` (rad/s² or m/s²; it tightens the robot's own),
+    `jerk_limit` (per s³) and `joint_weights` (1 or more) are one number, one per DOF, or by name.
 
-    A controller is not thread-safe, but any number of them may share one robot.
+    `state` is the kinematics of the latest tick. A controller is not thread-safe, but any number
+    of them may share one robot.
     """
 
     def __init__(
@@ -49,27 +52,25 @@ class Controller:
         guards: bool = True,
         acceleration_limit: Any = None,
         obstacles: Obstacles | None = None,
+        jerk_limit: Any = None,
+        joint_weights: Any = None,
     ) -> None:
         if not isinstance(robot, Robot):
-            raise WbcError(
-                "robot must be a wbc.Robot: use wbc.Robot.load(...) or wbc.Robot(model)."
-            )
+            raise WbcError("robot must be a wbc.Robot: use wbc.Robot.load or wbc.Robot(model).")
         if not isinstance(obstacles, Obstacles | None):
             raise WbcError("obstacles must be a wbc.Obstacles. Or call controller.obstacles.add.")
         if guards not in (True, False):
             raise WbcError(f"guards must be True or False, not {guards!r}.")
-        self._state = State(robot, obstacles)
-        self._roster = Roster(robot, primary, subtasks)
-        self._limits = limits_of(robot, acceleration_limit)
-        self._accelerations = accelerations(robot, acceleration_limit)
-        self._guards, self._acceleration_limit = guards, acceleration_limit
-        self._solver = as_solver(solver)
-        self._runner = runner_of(self._solver)
-        self._time = 0.0
-        # The second is that of the last tick, which several changes in a row must all fade from.
-        self._workspace = self._last_used = work = self._build_workspace()
-        self._scheduler: Any = as_scheduler(scheduler, work.slots, len(work.subtasks))
-        self._schedule, self._slots = schedule_of(self._scheduler), work.slots
+        self.robot, self.guards, self.acceleration_limit = robot, guards, acceleration_limit
+        self.state, self.solver = State(robot, obstacles), as_solver(solver)
+        self.obstacles, self._roster = self.state.obstacles, Roster(robot, primary, subtasks)
+        self.jerk_filter = JerkFilter(robot, acceleration_limit, jerk_limit)
+        limits = limits_of(robot, self.jerk_filter.accelerations)
+        self._setting = limits, guards, joint_costs(robot, joint_weights)
+        work = Workspace(self._new_table(), *self._setting)
+        self.scheduler = as_scheduler(scheduler, work.slots, len(work.subtasks))
+        self._slots = work.slots
+        self._schedule, self._runner = schedule_of(self.scheduler), runner_of(self.solver)
         self._adopt(work)
         self.reset()
 
@@ -80,24 +81,26 @@ class Controller:
         """
         if type(dt) is not float or not 0.0 < dt < math.inf:
             dt = as_time_step(dt)
-        state, time, solver = self._state, self._time, self._runner
+        state, time, solver, jerk = self.state, self._time, self._runner, self.jerk_filter
         state.update(q)
+        if jerk.lag:
+            state.update(self.robot.integrate(state.q, jerk.sent, jerk.lag))
         vars(state).update(time=time, dt=dt)
         work = self._current()
         stack = work.stack
 
         work.table.update()
-        primary_error = work.gather(dt, self._horizon, self._shift_time)
+        error = work.gather(dt, self._horizon, self._shift_time)
         if work.slots != self._slots:  # The primary rows have shown their rank.
             self._rearrange(work.slots, np.arange(len(work.subtasks)))
-        stack.merging = self._schedule(stack.needs, stack.projected, dt)
+        stack.merging = self._schedule(stack.needs, dt)
         solver.run(stack)
         work.rehearsal.check(solver)
-        work.accept(solver.enforces)
+        work.accept(error, solver.enforces)
 
-        self._time, self._last_used = time + dt, work
-        velocity = state.velocity.copy()
-        return Command(self._legend, work.buffer.copy(), velocity, stack, time, primary_error)
+        vars(self).update(_time=time + dt, _last_used=work)
+        velocity = jerk.send(state.velocity, dt)
+        return Command(work.legend, stack, work.history.value, velocity, time, error)
 
     def reset(self, velocity: Any = None) -> None:
         """Start again at time zero: tasks forget held poses, and the scheduler its past.
@@ -107,11 +110,13 @@ class Controller:
         moving = 0.0 if velocity is None else as_array(velocity, (self.robot.nv,), "velocity")
         for task in (*self.primary, *self.subtasks):
             task.reset()
-        self.state.velocity[:] = moving
+        self.state.velocity[:] = self.jerk_filter.sent[:] = moving
         self.state.time = self._time = 0.0
-        self._current().restart()
-        if hasattr(self._scheduler, "reset"):
-            self._scheduler.reset()
+        work = Workspace(self._current().table, *self._setting)
+        work.slots, self._last_used = self._slots, work
+        self._adopt(work)
+        if hasattr(self.scheduler, "reset"):
+            self.scheduler.reset()
 
     def add_subtask(self, task: Task, rank: int | None = None) -> None:
         """Insert a subtask at `rank` (0 is the highest priority), or else last."""
@@ -127,11 +132,11 @@ class Controller:
 
     def attach(self, name: str, frame: str, **options: Any) -> None:
         """Make an obstacle part of the robot, fixed to `frame` as it was on the latest tick."""
-        self.obstacles.attach(name, frame, self.state, **options)  # type: ignore[attr-defined,unused-ignore]
+        self.obstacles.attach(name, frame, self.state, **options)
 
     def detach(self, name: str) -> None:
         """Let go of an attached obstacle, and leave it where it is."""
-        self.obstacles.detach(name)  # type: ignore[attr-defined,unused-ignore]
+        self.obstacles.detach(name)
 
     def task(self, name: str) -> Any:
         """The primary task or subtask of this name."""
@@ -140,9 +145,8 @@ class Controller:
     def markers(self) -> list[tuple[str, Marker]]:
         """What the tasks draw for the latest tick, each with its task's name."""
         table, drawn = self._workspace.table, []
-        if self._time == 0.0 or table.stale or table.revision != self._state.obstacles.revision:
-            return []
-        for owner, (task, rows) in table.tasks.items():
+        is_fresh = self._time and not table.stale and table.revision == self.obstacles.revision
+        for owner, (task, rows) in table.tasks.items() if is_fresh else ():
             try:
                 drawn += [(owner, marker) for marker in task.markers(self.state, rows)]
             except Exception as error:
@@ -152,40 +156,10 @@ class Controller:
     def __reduce__(self) -> Any:
         raise WbcError("A controller cannot be copied or pickled. Build another from its tasks.")
 
-    @property
-    def robot(self) -> Robot:
-        """The robot."""
-        return self._state.robot
-
-    @property
-    def state(self) -> State:
-        """The kinematics of the latest tick."""
-        return self._state
-
-    @property
-    def obstacles(self) -> Obstacles:
-        """The obstacles that the tasks see. Change them in place: they cannot be replaced."""
-        return self._state.obstacles
-
-    @property
-    def scheduler(self) -> Any:
-        """The scheduler object."""
-        return self._scheduler
-
-    @property
-    def solver(self) -> Any:
-        """The solver object."""
-        return self._solver
-
-    @property
-    def guards(self) -> bool:
-        """Whether `qp` protects the tasks' margins."""
-        return self._guards
-
-    @property
-    def acceleration_limit(self) -> Any:
-        """The acceleration limit, as it was given."""
-        return self._acceleration_limit
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _FIXED and name in vars(self):
+            raise AttributeError(f"{name} is fixed. Change it in place, or build a new controller.")
+        super().__setattr__(name, value)
 
     @property
     def primary(self) -> tuple[Task, ...]:
@@ -205,14 +179,12 @@ class Controller:
     @property
     def subtask_names(self) -> tuple[str, ...]:
         """One name for each one-row subtask: the columns of A."""
-        self._current()
-        return self._legend.subtask_names
+        return self._current().legend.subtask_names
 
     @property
     def margin_names(self) -> tuple[str, ...]:
         """One name for each margin that a task reports."""
-        self._current()
-        return self._legend.margin_names
+        return self._current().legend.margin_names
 
     @property
     def subtask_owners(self) -> tuple[str, ...]:
@@ -227,20 +199,19 @@ class Controller:
     @property
     def margin_units(self) -> tuple[str, ...]:
         """The unit of each of `margin_names`."""
-        return tuple(entry.row.unit for entry in self._current().margins)
+        work = self._current()
+        return tuple(work.table.entries[row].row.unit for row in work.legend.margin_rows)
 
     @property
     def margin_activation(self) -> Vector:
         """The activation distance of each of `margin_names`."""
-        return self._current().table.tuning.activation[self._legend.margin_rows]
+        return self._current().table.tuning.activation[self._workspace.legend.margin_rows]
 
-    def _build_workspace(self) -> Workspace:
-        table = RowTable(self.state, self._roster.levels, self._roster.subtasks)
-        return Workspace(table, self._limits, self._guards)
+    def _new_table(self) -> RowTable:
+        return RowTable(self.state, self._roster.levels, self._roster.subtasks)
 
     def _change(self, roster: Roster) -> None:
-        before, self._roster = self._roster, roster
-        self._workspace.table.stale = True
+        before, self._roster, self._workspace.table.stale = self._roster, roster, True
         try:
             self._current()
         except WbcError:
@@ -250,40 +221,33 @@ class Controller:
     def _current(self) -> Workspace:
         """The workspace, laid out anew if a task or the set of obstacles has changed."""
         old = self._workspace
-        if not old.table.stale and old.table.revision == self._state.obstacles.revision:
+        if not old.table.stale and old.table.revision == self.obstacles.revision:
             return old
-        new = self._build_workspace()
+        new = Workspace(self._new_table(), *self._setting)
         previous = new.inherit(old, is_running=self._time > 0.0)
         is_same = new.slots == self._slots and np.array_equal(previous, range(len(old.subtasks)))
-        keeps_holders = self._law is shared_law and new.slots == self._slots
+        keeps_holders = is_same or (old.stack.law is shared_law and new.slots == self._slots)
         if not is_same:
             self._rearrange(new.slots, previous)
-        if self._time > 0.0 and (not (is_same or keeps_holders) or new.misses(self._last_used)):
-            new.fade_from(self._last_used)
+        # Several changes in a row must all fade from the last tick.
+        if self._time > 0.0 and (not keeps_holders or new.misses(self._last_used)):
+            last, memory = self._last_used.stack.program, new.stack.memory
+            memory.fading, memory.fade_share, memory.has_jumped = last.x - last.origin, 1.0, True
         self._adopt(new)
         return new
 
     def _rearrange(self, slots: int, previous: Any) -> None:
-        if hasattr(self._scheduler, "rearrange"):
-            self._scheduler.rearrange(slots, previous)
+        if hasattr(self.scheduler, "rearrange"):
+            self.scheduler.rearrange(slots, previous)
         self._slots = slots
 
     def _adopt(self, work: Workspace) -> None:
-        stack, scheduler, expected = work.stack, self._scheduler, (work.slots, len(work.subtasks))
-        if (
-            isinstance(scheduler, BaseScheduler)
-            and (scheduler.slots, scheduler.subtasks) != expected
-        ):
-            raise WbcError(
-                f"The scheduler was built for (slots, subtasks) = "
-                f"{scheduler.slots, scheduler.subtasks}, but the tasks make {expected}. "
-                "Build it for those, or pass its name."
-            )
+        """A scheduler of one's own need have none of these attributes."""
+        stack, scheduler, self._workspace = work.stack, self.scheduler, work
         stack.gamma = as_gamma(getattr(scheduler, "gamma", stack.gamma))
         is_blended = isinstance(getattr(scheduler, "blend", None), Blend)
-        stack.law = self._law = shared_law if is_blended else merged_law
-        self._horizon = scheduler.horizon if is_blended and hasattr(scheduler, "horizon") else 0.0
+        stack.law = shared_law if is_blended else merged_law
+        self._horizon = getattr(scheduler, "horizon", 0.0) if is_blended else 0.0
         self._shift_time = getattr(scheduler, "shift_time", _SHIFT_TIME)
         if getattr(scheduler, "scales_by_status", False):
             stack.letting_go = np.ones(len(work.subtasks))
-        self._workspace, self._legend = work, work.legend(stack.gamma, self._accelerations)

@@ -1,16 +1,16 @@
-"""Turn the rows that tasks wrote into demands, guards and statuses."""
+"""Turn the tasks' rows into the rates that they ask for, and how urgently."""
 
 import math
 from typing import NamedTuple
 
 from wbc.arrays import Indices, Vector
-from wbc.control.history import History, first_unusable, measure, take_in
+from wbc.control.history import History, measure, take_in
 from wbc.control.limits import Limits, write_window
-from wbc.kernel import kernel, unchecked
+from wbc.kernel import entry, kernel
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
-from wbc.solvers.barrier import SETTLED, closing_speed, stop_rate, wall_speed
-from wbc.solvers.program import Program, dot
-from wbc.solvers.stack import Demands, Needs
+from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, stop_rate, wall_speed
+from wbc.solvers.program import Program, dot, norm
+from wbc.solvers.stack import LARGEST, Demands, Needs
 from wbc.tasks.table import KINDS, Buffers, Tuning
 
 GOAL, MARGIN, _, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
@@ -19,6 +19,8 @@ PLAIN, CONTACT, DEMANDING = range(3)
 _PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin takes up no DOF.
 _SKIN, _THINNEST = 0.1, 1e-3  # The last gap: this much of the clearance, or of the robot's size.
 _WALL_SKIN = 0.05  # Of a margin's activation. See `barrier.WALL_SKIN`.
+_GOAL_BRAKING = 0.6  # Of the stop time. A primary goal takes two thirds of the acceleration limits.
+_DODGE = 0.25  # rad. A body that has little room to make way starts no earlier than that gains.
 _RELEASE_TIME = 1.0  # s for urgency to fall by 1: serving a margin removes what won it the slot.
 _URGENT_PUSH = 1.0  # A push of this many units per second is as urgent as a violated margin.
 _RESISTING = 0.01  # rad/s of force. A subtask that holds another back is still needed.
@@ -39,8 +41,8 @@ class Plan(NamedTuple):
     starts: Indices  # The program's first primary, guard and subtask row.
 
 
-class Sources(NamedTuple):
-    """All that a tick's demands are made from."""
+class Tick(NamedTuple):
+    """A tick's arrays, from what the tasks write to what the solver reads."""
 
     table: Buffers
     tuning: Tuning
@@ -48,12 +50,15 @@ class Sources(NamedTuple):
     limits: Limits
     history: History
     joints: Vector
+    program: Program
+    out: Demands
+    needs: Needs
 
 
 @kernel
-def skin_of(sources: Sources, row: int) -> float:
+def skin_of(clearance: float, size: float) -> float:
     """The distance (m) at which a contact guard stops."""
-    return max(_SKIN * sources.table.clearance[row], _THINNEST * sources.limits.size)
+    return max(_SKIN * clearance, _THINNEST * size)
 
 
 @kernel
@@ -64,102 +69,91 @@ def _place(history: History, row: int, program: Program, place: int, scale: floa
 
 
 @kernel
-def _feedback(sources: Sources, row: int, dt: float, stop_time: float) -> float:
+def _feedback(tuning: Tuning, row: int, kind: int, value: float, dt: float, stop: float) -> float:
     """`gain * error`, but no faster than the robot can brake before the error is gone."""
-    tuning, is_goal = sources.tuning, sources.plan.kind[row] == GOAL
-    error = tuning.activation[row] * (not is_goal) - sources.table.value[row]
-    speed = closing_speed(error, min(tuning.gain[row], 1.0 / dt), stop_time)
-    return speed if is_goal else min(speed, tuning.max_speed[row])
+    error = tuning.activation[row] * (kind != GOAL) - value
+    speed = closing_speed(error, min(tuning.gain[row], 1.0 / dt), stop)
+    return speed if kind == GOAL else min(speed, tuning.max_speed[row]) if kind == MARGIN else value
 
 
 @kernel
-def _gather_primary(
-    sources: Sources, program: Program, out: Demands, dt: float, stop_time: float
-) -> float:
+def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
     """Write J1 and x1, and return the norm of the error. A task is capped as a whole."""
-    plan, tuning, table = sources.plan, sources.tuning, sources.table
+    table, tuning, plan, _, history, _, program, out, _ = tick
     chosen, error, start = plan.primary, 0.0, 0
     while start < chosen.size:
         end, square = start, 0.0
         while end < chosen.size and plan.owner[chosen[end]] == plan.owner[chosen[start]]:
-            row, end = chosen[end], end + 1
-            if plan.kind[row] == GOAL:
-                square += (_feedback(sources, row, dt, stop_time) / tuning.max_speed[row]) ** 2
+            row, place, end = chosen[end], plan.starts[0] + end, end + 1
+            kind = plan.kind[row]
+            out.wanted[place] = _feedback(tuning, row, kind, table.value[row], dt, stop_time)
+            square += (out.wanted[place] / tuning.max_speed[row]) ** 2 if kind == GOAL else 0.0
         excess = max(math.sqrt(square), 1.0)
         for k in range(start, end):
-            row, place, active, bend = chosen[k], plan.starts[0] + k, 1.0, 0.0
-            value, wanted = table.value[row], _feedback(sources, row, dt, stop_time)
+            row, place, active, bend = chosen[k], plan.starts[0] + k, True, 0.0
+            value, wanted = table.value[row], out.wanted[place]
             if plan.kind[row] == GOAL:
-                wanted, bend = wanted / excess - table.drift[row], sources.history.bend[row]
+                wanted, bend = wanted / excess - table.drift[row], history.bend[row]
                 error += value**2
             elif plan.kind[row] == MARGIN:
                 wanted, error = wanted - table.drift[row], error + min(value, 0.0) ** 2
-                active = 1.0 * (
-                    wanted > 0.0 and value < _PRIMARY_MARGIN_ENDS * tuning.activation[row]
-                )
-            else:
-                wanted = value
+                active = wanted > 0.0 and value < _PRIMARY_MARGIN_ENDS * tuning.activation[row]
             out.wanted[place], out.bend[place] = active * wanted - bend, bend
             # A capped task pulls as hard as it would uncapped, so that caps shift no compromise.
             out.weight[place] = tuning.level_weight[row] * excess
-            _place(sources.history, row, program, place, active)
+            _place(history, row, program, place, 1.0 * active)
         start = end
     return math.sqrt(error)
 
 
 @kernel
-def _gather_guards(
-    sources: Sources, program: Program, out: Demands, dt: float, stop_time: float
-) -> None:
+def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
     """The robot's own motion must be able to brake, and must make way for what comes at it."""
-    plan, tuning, table = sources.plan, sources.tuning, sources.table
+    table, tuning, plan, limits, history, _, program, out, _ = tick
     for k, row in enumerate(plan.guards):
         place, gap, drift = plan.starts[1] + k, table.value[row], table.drift[row]
         rate, skin = stop_rate(dt, tuning.guard_rate[row]), _WALL_SKIN * tuning.activation[row]
-        receding, length = max(drift, 0.0), sources.history.longest[row]
+        receding, length, agility = max(drift, 0.0), history.longest[row], 0.0
         if plan.style[k] == CONTACT:
-            skin, distance, receding = skin_of(sources, row), gap + table.clearance[row], 0.0
+            skin, distance = skin_of(table.clearance[row], limits.size), gap + table.clearance[row]
             # Bodies that already overlap go no deeper. Their clearance's guard parts them.
             gap = max(distance - skin, min(distance - SETTLED * skin, 0.0)) * (distance > 0.0)
-            rate = max(rate, stop_rate(dt))
-            length *= length > _THINNEST * sources.limits.size  # Shorter is the normal's noise.
-        _place(sources.history, row, program, place, 1.0 * (length > 0.0))
-        agility = 0.0
-        for dof in range(sources.limits.free.size if drift < 0.0 else 0):
+            rate, receding, out.distance[place] = max(rate, stop_rate(dt)), 0.0, distance
+            length *= length > _THINNEST * limits.size  # Shorter is the normal's noise.
+        _place(history, row, program, place, 1.0 * (length > 0.0))
+        for dof in range(limits.free.size if drift < 0.0 else 0):
             if program.rows[place, dof] != 0.0:
-                agility += (program.rows[place, dof] * sources.limits.acceleration[dof]) ** 2
-        to_match = -drift / math.sqrt(agility) if agility > 0.0 else 0.0
+                agility += (program.rows[place, dof] * limits.acceleration[dof]) ** 2
+        lead = min(drift**2 / (2.0 * math.sqrt(agility)), _DODGE * length) if agility else 0.0
+        to_match = -lead / (BRAKING * drift) if lead else 0.0
         closing = closing_speed(gap, rate, stop_time)
-        least = min(
-            -closing_speed(gap, rate, to_match if gap > 0.0 else stop_time), tuning.max_speed[row]
-        )
-        least = max(least - drift, -max(closing, 0.0) - receding)
-        wall = least * wall_speed(gap, skin, closing) / closing if least < 0.0 < closing else least
+        least = -closing_speed(gap, rate, to_match if gap > 0.0 else stop_time)
+        least = max(min(least, tuning.max_speed[row]) - drift, -max(closing, 0.0) - receding)
+        wall = least + closing - wall_speed(gap, skin, closing, dt)
         if plan.style[k] == DEMANDING:
-            least = wall = max(least, _feedback(sources, row, dt, stop_time) - drift)
-        out.wanted[place], out.wall[place] = least, wall
-        out.drift[place] = drift
+            least = wall = max(least, _feedback(tuning, row, MARGIN, gap, dt, stop_time) - drift)
+        out.wanted[place], out.wall[place], out.drift[place] = least, wall, drift
 
 
 @kernel
-def _gather_subtasks(
-    sources: Sources, program: Program, out: Demands, needs: Needs, dt: float, stop_time: float
-) -> None:
-    """Write J_sub, x_sub and the statuses. A margin demands a least rate, which may be negative."""
-    plan, tuning, table = sources.plan, sources.tuning, sources.table
+def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, shift: float) -> None:
+    """Write J_sub, x_sub and the needs. A margin demands a least rate, which may be negative.
+
+    A goal's urgency is 1, reached or not, so that it keeps its slot. A margin closes at the worse
+    of two rates: under the last command, and under its primary part. If it is guarded, only the
+    second can lift it above a goal, or it would take that slot, recover, and lose it for ever.
+    """
+    table, tuning, plan, _, history, _, program, out, needs = tick
     for k, row in enumerate(plan.subtasks):
-        place, kind, asked, bend = plan.starts[2] + k, plan.kind[row], table.value[row], 0.0
-        out.drift[place] = 0.0 if kind in (RATE, PUSH) else table.drift[row]
+        place, kind, value, bend = plan.starts[2] + k, plan.kind[row], table.value[row], 0.0
+        asked = _feedback(tuning, row, kind, value, dt, stop_time)
+        drift, is_guarded = 0.0 if kind in (RATE, PUSH) else table.drift[row], plan.is_guarded[row]
         if kind == GOAL:
-            limit, bend = tuning.max_speed[row], sources.history.bend[row]
-            asked = _feedback(sources, row, dt, stop_time)
-            out.weight[place] = max(abs(asked) / limit, 1.0)  # So that caps shift no compromise.
-            asked = asked / out.weight[place] - out.drift[place]
-        elif kind == MARGIN:
-            asked = _feedback(sources, row, dt, stop_time) - out.drift[place]
-        out.wanted[place], out.bend[place] = asked - bend, bend
-        out.length[place] = sources.history.length[row]
-        _place(sources.history, row, program, place, 1.0)
+            out.weight[place], bend = max(abs(asked) / tuning.max_speed[row], 1), history.bend[row]
+        asked, out.length[place] = asked / out.weight[place] - drift, history.length[row]
+        out.wanted[place], out.bend[place], out.drift[place] = asked - bend, bend, drift
+        _place(history, row, program, place, 1.0)
+
         asked = max(asked, 0.0) if kind == MARGIN else asked
         slope, width = tuning.status_slope[row], tuning.status_range[row]
         needs.status[k] = status_of(asked, slope, width)
@@ -167,57 +161,33 @@ def _gather_subtasks(
             idle = status_of(0.0, slope, width) if asked != 0.0 else 0.0
             engaged = max(needs.status[k] - idle, 0.0) / (1.0 - idle) if idle < 1.0 else 1.0
             needs.engagement[k] = engaged * (asked != 0.0)
-
-
-@kernel
-def _update_urgency(
-    sources: Sources, program: Program, out: Demands, needs: Needs, dt: float, horizon: float
-) -> None:
-    """A goal's urgency is 1, reached or not, so that it keeps its slot.
-
-    A margin is taken to close at the worse of two rates: that under the last command, and that
-    under its primary part alone. If it is guarded, only the second can lift it above a goal:
-    otherwise it would take its slot from that goal, recover, and lose it again for ever.
-    """
-    plan, table = sources.plan, sources.table
-    for k, row in enumerate(plan.subtasks):
-        place, value, drift = plan.starts[2] + k, table.value[row], table.drift[row]
-        strength = min(abs(value) / _URGENT_PUSH, 1.0) * (plan.kind[row] == PUSH)
-        need = needs.engagement[k] * (1.0 + strength)
-        if plan.kind[row] == MARGIN:
+        need = needs.engagement[k] * (1.0 + min(abs(value) / _URGENT_PUSH, 1.0) * (kind == PUSH))
+        if kind == MARGIN:
             given = dot(program.rows[place], program.origin)
             closing = -drift - min(dot(out.previous, program.rows[place]), given)
-            need = margin_urgency(value, sources.tuning.activation[row], closing, horizon)
-            if plan.is_guarded[row]:
+            need = margin_urgency(value, tuning.activation[row], closing, horizon)
+            if is_guarded:
                 need = max(min(need, 1.0), predicted_urgency(value, -drift - given, horizon))
         if abs(program.force[place]) * out.length[place] > _RESISTING:
-            need = max(need, min(needs.urgency[k], 1.0 if plan.is_guarded[row] else 2.0))
-        needs.urgency[k] = max(need, needs.urgency[k] - dt / _RELEASE_TIME)
+            need = max(need, min(history.urgency[row], 1.0 if is_guarded else 2.0))
+        history.urgency[row] = max(need, history.urgency[row] - dt / _RELEASE_TIME)
+        history.absence[row] = max(history.absence[row] - dt / shift, 0.0)
+        needs.urgency[k], needs.presence[k] = history.urgency[row], 1.0 - history.absence[row]
 
 
-class Times(NamedTuple):
-    """Seconds: the tick; for the robot, and for its primary motion, to stop; and to look ahead."""
-
-    dt: float
-    stop: float
-    primary_stop: float
-    horizon: float
-
-
-@unchecked
-@kernel
+@entry
 def gather(
-    sources: Sources, program: Program, out: Demands, needs: Needs, times: Times
-) -> tuple[int, float]:
-    """Fill the stack. Returns the first unusable row or -1, and the primary error."""
-    unusable, (dt, stop_time, primary_stop_time, horizon) = first_unusable(sources.table), times
-    if unusable >= 0:
-        return unusable, 0.0
-    plan, limits = sources.plan, sources.limits
-    take_in(sources.table, limits, out.previous, dt, program.scratch[0], sources.history)
-    measure(plan.group, plan.is_contact, limits.size, sources.history)
-    write_window(limits, sources.joints, dt, stop_time, out)
-    _gather_guards(sources, program, out, dt, stop_time)
-    _gather_subtasks(sources, program, out, needs, dt, stop_time)
-    _update_urgency(sources, program, out, needs, dt, horizon)
-    return -1, _gather_primary(sources, program, out, dt, primary_stop_time)
+    tick: Tick, dt: float, stop_time: float, primary_stop_time: float, horizon: float, shift: float
+) -> tuple[int, float, bool]:
+    """Fill the stack. Returns a row that is NaN or absurd, or -1; the primary error; any stir."""
+    table, tuning, plan, limits, history, joints, _, out, _ = tick
+    for row, value in enumerate(table.value):
+        size = abs(value) + abs(table.drift[row]) + abs(table.clearance[row])
+        if not size + norm(table.jacobian[row]) < LARGEST:
+            return row, 0.0, False
+    write_window(limits, joints, dt, stop_time, out)
+    is_stirred = take_in(table, plan.kind, tuning.activation, limits, out, dt, history)
+    measure(plan.group, plan.is_contact, limits.size, history)
+    _gather_guards(tick, dt, stop_time)
+    _gather_subtasks(tick, dt, stop_time, horizon, shift)
+    return -1, _gather_primary(tick, dt, _GOAL_BRAKING * primary_stop_time), is_stirred

@@ -1,20 +1,23 @@
-"""What is known of each row beyond this tick: its length, and how it bends."""
+"""What is known of each row beyond this tick: its length, how it bends, and what is new."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.limits import Limits
 from wbc.kernel import kernel
-from wbc.tasks.table import Buffers
+from wbc.solvers.program import dot, norm
+from wbc.solvers.stack import Demands
+from wbc.tasks.table import KINDS, Buffers
 
-_LARGEST = 1e15
 # Shares of the robot's size: a vanishing gradient is not magnified, and still bends.
 _SHORTEST, _LEAST_BEND = 0.05, 0.3
-_SHARPEST = 100.0  # 1/rad. At a corner, a distance bends without bound.
-_CORNER_TIME = 0.5  # s for which a corner is remembered.
+_NEWS = 1e-3  # rad of joint motion, which is more than an encoder's noise.
+# Shares of the robot's motion by which a value may stray from its Jacobian, with no outside cause.
+# A goal is smooth. A distance has corners and bounds, and a push is not its Jacobian's value.
+_STRAYS = tuple({"goal": 0.1, "push": 300.0}.get(kind, 10.0) for kind in KINDS)
+# Shares of the activation beyond which a distance is idle, and may be a bound that jumps.
+_IDLE = tuple({"margin": 1.0, "guard": 0.4}.get(kind, math.inf) for kind in KINDS)
 
 
 class History(NamedTuple):
@@ -29,79 +32,62 @@ class History(NamedTuple):
     length: Vector
     longest: Vector
     curvature: Vector
-    secant: Vector  # How much the row turned over the last tick, per radian of motion.
-    corner: Vector  # Its recent peak, over two ticks in a row.
+    news: Vector  # The change of the value that the robot's own motion does not explain.
+    urgency: Vector
+    absence: Vector  # Falls from 1 to 0 after a subtask is added.
     is_curved: Vector
     is_known: Vector
 
 
-def empty_history(count: int, dofs: int) -> History:
-    return History(np.zeros((count, dofs)), *np.zeros((len(History._fields) - 1, count)))
-
-
-@kernel
-def first_unusable(table: Buffers) -> int:
-    """The first row that holds NaN or a number too large to square, or -1."""
-    for row in range(table.value.size):
-        size = abs(table.value[row]) + abs(table.drift[row]) + abs(table.clearance[row])
-        for dof in range(table.jacobian.shape[1]):
-            size += abs(table.jacobian[row, dof])
-        if not size < _LARGEST:
-            return row
-    return -1
-
-
 @kernel
 def take_in(
-    table: Buffers, limits: Limits, previous: Vector, dt: float, line: Vector, history: History
-) -> None:
-    """Take in this tick's rows. `line` is scratch.
+    table: Buffers, kinds: Indices, activation: Vector, limits: Limits, out: Demands, dt: float,
+    history: History,
+) -> bool:  # fmt: skip
+    """Take in this tick's rows. Returns whether anything outside the robot has changed.
 
     A row's mean rate over the coming tick is its rate now plus a bend: half of what the rate of the
-    `previous` velocity has changed over the last tick. That is Adams and Bashforth's rule.
+    previous velocity has changed over the last tick. That is Adams and Bashforth's rule.
     """
-    speed = 0.0
-    for k in range(previous.size):
-        speed += previous[k] ** 2
-    for row in range(table.value.size):
-        own, past = table.jacobian[row], history.jacobian[row]
+    previous, line = out.previous, out.rate[: out.previous.size]  # The rates come later.
+    speed, is_stirred = norm(previous), False
+    for row, value in enumerate(table.value):
+        own, past, known = table.jacobian[row], history.jacobian[row], history.is_known[row]
         if previous.size < own.size:
             line[:] = 0.0
             for dof in range(own.size):
                 line[limits.column[dof]] += limits.ratio[dof] * own[dof]
             own = line
-        turn, moved, square = 0.0, 0.0, 0.0
+        rate, last, moved, square = dot(own, previous), dot(past, previous), 0.0, 0.0
         for k in range(previous.size):
-            turn += (own[k] - past[k]) * previous[k]
-            moved += (own[k] - past[k]) ** 2
-            square += own[k] ** 2
+            moved, square = moved + (own[k] - past[k]) ** 2, square + own[k] ** 2 / out.cost[k]
             past[k] = own[k]
-        known, most = history.is_known[row], history.curvature[row] * speed * dt
         history.is_curved[row] = max(history.is_curved[row], known * (moved > 1e-24 * square))
-        secant = known * (table.drift[row] == 0.0) * math.sqrt(moved / (speed * dt * dt + 1e-18))
-        corner = history.corner[row] * math.exp(-dt / _CORNER_TIME)
-        history.corner[row] = min(
-            max(corner, min(secant, history.secant[row])), _SHARPEST * math.sqrt(square)
-        )
-        history.secant[row] = secant
+
+        news = history.news[row] + known * (value - history.value[row] - dt * (rate + last) / 2)
+        length, drift = history.length[row], table.drift[row]
+        counts = min(value, history.value[row]) < _IDLE[kinds[row]] * activation[row]
+        left = counts * abs(news) - _STRAYS[kinds[row]] * length * speed * dt
+        history.news[row] = math.copysign(left, news) * (0.0 < left <= _NEWS * length)
+        is_stirred |= left > _NEWS * length or drift != 0.0
+
         # A jump is no bend, so a drift's change counts up to twice the one before.
-        change, before = known * (table.drift[row] - history.drift[row]), history.change[row]
+        change, before = known * (drift - history.drift[row]), history.change[row]
         history.drift_bend[row] = 0.5 * min(max(change, min(2 * before, 0.0)), max(2 * before, 0.0))
-        history.bend[row] = history.drift_bend[row] + min(max(0.5 * known * turn, -most), most)
-        history.value[row], history.drift[row] = table.value[row], table.drift[row]
-        history.change[row], history.is_known[row] = change, 1.0
-        history.length[row] = history.longest[row] = math.sqrt(square)
+        most = known * history.curvature[row] * speed**2 * dt
+        history.bend[row] = history.drift_bend[row] + min(max((rate - last) / 2, -most), most)
+        history.value[row], history.drift[row], history.change[row] = value, drift, change
+        history.is_known[row], history.longest[row] = 1.0, math.sqrt(square)
+    return is_stirred
 
 
 @kernel
 def measure(group: Indices, is_contact: Indices, size: float, history: History) -> None:
     """Give the rows of a group, such as the three of a position, the length of the longest."""
     for row, first in enumerate(group):
-        history.longest[first] = max(history.longest[first], history.length[row])
+        history.longest[first] = max(history.longest[first], history.longest[row])
     for row, first in enumerate(group):
-        longest = history.longest[first]
+        longest, bending = history.longest[first], max(is_contact[row], history.is_curved[row])
         is_alone = first == row and (row + 1 == group.size or group[row + 1] != row)
         history.length[row] = max(longest, _SHORTEST * size)
-        bending = max(is_contact[row], history.is_curved[row])
         history.curvature[row] = bending * max(longest, _LEAST_BEND * size * is_alone)
-        history.curvature[row] = max(history.curvature[row], is_contact[row] * history.corner[row])

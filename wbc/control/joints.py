@@ -9,6 +9,8 @@ from wbc.arrays import Vector, as_array
 from wbc.errors import WbcError
 from wbc.robot.robot import Robot
 
+_HEAVIEST = 1e4  # A joint that weighs more is as good as locked.
+
 
 def per_dof(robot: Robot, given: Any, default: Any, what: str) -> Vector:
     """A positive number for each DOF, from None, one number, nv of them or {joint: number}."""
@@ -22,6 +24,20 @@ def per_dof(robot: Robot, given: Any, default: Any, what: str) -> Vector:
     if np.any(numbers <= 0.0):
         raise WbcError(f"{what} must be above zero, not {numbers.min():g}.")
     return numbers
+
+
+def accelerations(robot: Robot, given: Any) -> Vector:
+    """Each DOF's acceleration limit: the robot's own, or the one `given` if that is tighter."""
+    return np.minimum(robot.acceleration, per_dof(robot, given, np.inf, "acceleration_limit"))
+
+
+def joint_costs(robot: Robot, weights: Any) -> Vector:
+    """Each DOF's weight, which a mimic joint hands on to its leader."""
+    costs = per_dof(robot, weights, 1.0, "joint_weights")
+    if not np.all((costs >= 1.0) & (costs <= _HEAVIEST)):
+        raise WbcError(f"joint_weights must lie between 1, the default, and {_HEAVIEST:g}.")
+    np.maximum.at(costs, robot.leader, costs.copy())
+    return costs
 
 
 def as_configuration(robot: Robot, given: Any, what: str) -> Vector:

@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wbc.arrays import Indices, Matrix, Vector, as_array
-from wbc.errors import WbcError, look_up
+from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel
 from wbc.robot.robot import Robot
 from wbc.solvers.barrier import WALL_SKIN, closing_speed, stop_rate, wall_speed
@@ -27,52 +26,31 @@ class Limits(NamedTuple):
     highest: Vector
     speed: Vector
     acceleration: Vector
+    of_dofs: Matrix  # The speed and acceleration limits of every DOF, free or not.
     travels: Indices
     size: float  # m: the robot's reach, or 1 if that is more.
 
 
-def limits_of(robot: Robot, acceleration: Any = None) -> Limits:
-    """A follower's acceleration limit binds its leader."""
+def limits_of(robot: Robot, acceleration: Vector) -> Limits:
+    """`acceleration` has a limit for each DOF. That of a follower binds its leader."""
     is_free = (robot.leader == np.arange(robot.nv)) & (robot.ratio != 0.0)
     free, ratio = np.flatnonzero(is_free), robot.ratio * is_free[robot.leader]
     column = np.maximum(np.cumsum(is_free) - 1, 0)[robot.leader]
     tightest, moves = np.full(free.size, np.inf), ratio != 0.0
-    own = accelerations(robot, acceleration)
-    np.minimum.at(tightest, column[moves], own[moves] / np.abs(ratio[moves]))
+    np.minimum.at(tightest, column[moves], acceleration[moves] / np.abs(ratio[moves]))
     travels = (np.array(robot.dof_units) == "m") & (robot.upper - robot.lower > _TRAVELS)
-    return Limits(
-        free, column, ratio, robot.lower[free], robot.upper[free], robot.speed[free], tightest,
-        np.flatnonzero(travels[free]), _size(robot),
-    )  # fmt: skip
+    ranges = robot.lower[free], robot.upper[free], robot.speed[free], tightest
+    of_dofs, far = np.array([robot.speed, acceleration]), np.flatnonzero(travels[free])
+    return Limits(free, column, ratio, *ranges, of_dofs, far, _size(robot.model))
 
 
-def accelerations(robot: Robot, given: Any) -> Vector:
-    """Each DOF's acceleration limit: the robot's own, or the one `given` if that is tighter."""
-    values: Any = np.full(robot.nv, np.inf)
-    if isinstance(given, dict):
-        values = values.tolist()
-        for name, value in given.items():
-            values[robot.dof_names.index(look_up(name, robot.dof_names, "joint"))] = value
-    elif given is not None:
-        values = [given] * robot.nv if np.isscalar(given) else given
-    limits = as_array(values, (robot.nv,), "acceleration_limit", infinite=True)
-    if np.any(limits <= 0.0):
-        raise WbcError("acceleration_limit must be above zero, in rad/s² or m/s².")
-    return np.minimum(robot.acceleration, limits)
-
-
-def _size(robot: Robot) -> float:
-    model, reach = robot.model, np.zeros(robot.model.njoints)
+def _size(model: Any) -> float:
+    reach, ends = np.zeros(model.njoints), [frame for frame in model.frames if frame.parentJoint]
     for joint in range(1, model.njoints):
         link = np.linalg.norm(model.jointPlacements[joint].translation)
         reach[joint] = reach[model.parents[joint]] + link if model.parents[joint] else 0.0
-    ends = [frame for frame in model.frames if frame.parentJoint]
-    size = (
-        max(reach[end.parentJoint] + np.linalg.norm(end.placement.translation) for end in ends)
-        if ends
-        else 0.0
-    )
-    return min(float(size), 1.0) or 1.0
+    reaches = [reach[end.parentJoint] + np.linalg.norm(end.placement.translation) for end in ends]
+    return min(float(max(reaches, default=0.0)), 1.0) or 1.0
 
 
 @kernel
@@ -87,8 +65,8 @@ def write_window(limits: Limits, joints: Vector, dt: float, stop_time: float, ou
         out.below[k], out.above[k] = below, above
         down = closing_speed(below, stop_rate(dt), stop_time)
         up = closing_speed(above, stop_rate(dt), stop_time)
-        out.lower_wall[k] = -wall_speed(below, WALL_SKIN, down)
-        out.upper_wall[k] = wall_speed(above, WALL_SKIN, up)
+        out.lower_wall[k] = -wall_speed(below, WALL_SKIN, down, dt)
+        out.upper_wall[k] = wall_speed(above, WALL_SKIN, up, dt)
         change, speed = limits.acceleration[k] * dt, limits.speed[k]
         slowest, fastest = out.previous[k] - change, out.previous[k] + change
         floor, ceiling = max(-max(below, 0.0) / dt, -speed), min(max(above, 0.0) / dt, speed)
@@ -118,9 +96,8 @@ def base_pace(
         along, square, most = 0.0, 1e-300, limits.speed[k] * dt
         for row in range(wanted.size):
             along, square = along + rows[row, k] * wanted[row], square + rows[row, k] ** 2
-        own = max(
-            1.0 - (abs(behind[k]) - lead) / _EASING, most / (abs(along / square) * dt + 1e-300)
-        )
+        keeps_up = most / (abs(along / square) * dt + 1e-300)
+        own = max(1.0 - (abs(behind[k]) - lead) / _EASING, keeps_up)
         owed = behind[k] + min(own, 1.0) * along / square * dt
         behind[k] = owed - min(max(owed, -most), most)
         if own < pace:

@@ -52,7 +52,7 @@ class PositionLoop:
 
     _q: Vector
     _joints: Vector  # The setpoint by DOF, with whole turns.
-    _velocity: Vector
+    _velocity: Vector  # Before the jerk filter.
     _trail: Vector  # How far the slowest servo that is allowed may be behind by now.
     _stopped: str | None
 
@@ -68,8 +68,7 @@ class PositionLoop:
         self._tolerance = per_dof(robot, tolerance, usual, "tolerance")
         self._tolerance[robot.leader != np.arange(robot.nv)] = np.inf
         self._tolerance[[dof for dof in robot.base_dofs if robot.q_index[dof] < 0]] = np.inf
-        given = per_dof(robot, controller.acceleration_limit, np.inf, "acceleration_limit")
-        self._acceleration = np.minimum(robot.acceleration, given)
+        self._filter = controller.jerk_filter
         self._odometry = slice(robot.model.nqs[1] if robot.base in _WHEELED else 0)
         self._reading = State(robot)
         self.reset()
@@ -96,12 +95,13 @@ class PositionLoop:
             )
         if self._stopped is None:
             command = self._controller.step(self._q, dt)
-            velocity = command.velocity
+            velocity, self._velocity = command.velocity, self._controller.state.velocity.copy()
         else:
-            command, velocity = None, self._braking(dt)
+            command, self._velocity = None, self._braking(dt)
             # Braking gently would only press a stuck joint harder.
-            velocity[(is_astray & (lead * velocity > 0.0))[robot.leader]] = 0.0
-        self._velocity = velocity.copy()
+            is_pressed = (is_astray & (lead * self._filter.sent > 0.0))[robot.leader]
+            self._velocity[is_pressed] = self._filter.sent[is_pressed] = 0.0
+            velocity = self._filter.send(self._velocity, dt)
         self._q = robot.integrate(self._q, velocity, dt)
         self._joints += velocity * dt
         fading = math.exp(-dt / self._lag) if self._lag else 0.0
@@ -110,15 +110,16 @@ class PositionLoop:
         return Setpoint(dict(positions), self._q.copy(), velocity, command, self._stopped)
 
     def halt(self, reason: str = "halted") -> None:
-        """Brake within the acceleration limits, and then hold. The first reason given is kept."""
+        """Brake within the acceleration and jerk limits, and hold. The first reason is kept."""
         if self._stopped is None:
             self._stopped = str(reason) or "halted"
 
     def resume(self) -> None:
         """After a stop, reset the controller and go on from the present setpoint, with no jump."""
         if self._stopped is not None:
+            sent = self._filter.sent.copy()
             self._controller.reset(self._velocity)
-            self._stopped = None
+            self._filter.sent[:], self._stopped = sent, None
 
     def reset(self) -> None:
         """Reset the controller, and start at rest from where the next reading finds the robot."""
@@ -154,8 +155,9 @@ class PositionLoop:
     def _braking(self, dt: float) -> Vector:
         """All joints slow together, which is the stop that the controller has left room for."""
         robot, velocity = self._robot, self._velocity
-        stop_time = np.max(np.abs(velocity) / self._acceleration)
+        stop_time = np.max(np.abs(velocity) / self._filter.accelerations)
         slower = velocity * (1.0 - dt / max(stop_time, dt))
-        down, up = (robot.lower - self._joints) / dt, (robot.upper - self._joints) / dt
+        ahead = self._joints + self._filter.lag * self._filter.sent
+        down, up = (robot.lower - ahead) / dt, (robot.upper - ahead) / dt
         within = np.clip(slower, np.minimum(down, 0.0), np.maximum(up, 0.0))
         return robot.ratio * within[robot.leader]

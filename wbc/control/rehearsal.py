@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.control.demands import CONTACT, GOAL, Sources, skin_of
-from wbc.kernel import kernel, unchecked
-from wbc.solvers.program import Program, dot
-from wbc.solvers.stack import Demands, Stack
+from wbc.control.demands import CONTACT, GOAL, Tick, skin_of
+from wbc.kernel import entry
+from wbc.solvers.program import dot, norm
+from wbc.solvers.stack import Stack
 from wbc.tasks.table import RowTable
 from wbc.tasks.task import may_rehearse
 
@@ -27,34 +27,29 @@ _NUDGE = 0.3  # rad or m from the first pose, to see the primary rows away from 
 class Rehearsal:
     """Steps are over the free DOFs, in rad or m. The state is put back, but not the table."""
 
-    def __init__(self, table: RowTable, sources: Sources, stack: Stack) -> None:
-        self._table, self._sources, self._stack = table, sources, stack
-        limits, entries = sources.limits, table.entries
+    def __init__(self, table: RowTable, tick: Tick, stack: Stack) -> None:
+        self._table, self._tick, self._stack = table, tick, stack
+        limits, plan, entries = tick.limits, tick.plan, table.entries
         self._expand = limits.ratio[:, None] * np.eye(limits.free.size)[limits.column]
-        askable = {name for name, (task, _) in table.tasks.items() if may_rehearse(task)}
+        askable = {name: pair for name, pair in table.tasks.items() if may_rehearse(pair[0])}
         self._is_asked = np.array([entry.owner in askable for entry in entries], np.int64)
-        plan = sources.plan
-        stack.sees_all = all(
-            self._is_asked[row] or entries[row].row.jacobian is not None for row in plan.primary
-        )
+        unseen = [entries[row].row for row in plan.primary if not self._is_asked[row]]
+        stack.peek, stack.sees_all = self.peek, all(row.jacobian is not None for row in unseen)
+        chosen = plan.primary, plan.guards[plan.style == CONTACT], range(len(entries))
         self._primary, self._contact, self._all = (
-            [(task.update, rows) for name, (task, rows) in table.tasks.items() if name in names]
-            for names in (
-                askable & {entries[row].owner for row in plan.primary},
-                askable & {entries[row].owner for row in plan.guards[plan.style == CONTACT]},
-                askable,
-            )
+            [(task.update, rows) for name, (task, rows) in askable.items() if name in owners]
+            for owners in [{entries[row].owner for row in rows} for rows in chosen]
         )
 
     def peek(self, step: Vector) -> Matrix:
         """How the primary rows change over `step`."""
         self._visit(step, self._primary)
-        rows = self._sources.plan.primary
-        return self._table.jacobian[rows] @ self._expand - self._sources.history.jacobian[rows]
+        rows = self._tick.plan.primary
+        return self._table.jacobian[rows] @ self._expand - self._tick.history.jacobian[rows]
 
     def calibrate(self) -> int:
         """Before the first tick: learn which primary rows bend, and return their usual rank."""
-        rows, history = self._sources.plan.primary, self._sources.history
+        rows, history = self._tick.plan.primary, self._tick.history
         history.jacobian[rows] = here = self._table.jacobian[rows] @ self._expand
         change = self.peek(_NUDGE * np.cos(np.arange(self._stack.dofs)))
         self._table.update(self._primary)
@@ -66,29 +61,24 @@ class Rehearsal:
 
     def check(self, solver: Any) -> None:
         """Solve again for what the step really does, and cut it short of any contact."""
-        stack, sources, is_asked = self._stack, self._sources, self._is_asked
-        program, demands, dt = stack.program, stack.demands, stack.dt
-        bends, is_near = _doubts(sources, program, demands, dt)
-        is_near &= solver.enforces
+        stack, tick, is_asked, dt = self._stack, self._tick, self._is_asked, self._stack.dt
+        bends, is_near = _doubts(tick, dt, solver.enforces)
         if not solver.repeatable or not (bends or is_near):
             return
         self._visit(dt * stack.velocity, self._all if bends else self._contact)
-        for turns_left in reversed(range(_CORRECTIONS)):
-            if not _correct(sources, program, demands, is_asked, dt, bends):
+        for turns_left in reversed(range(_CORRECTIONS if bends else 1)):
+            if not _correct(tick, is_asked, dt, bends):
                 break
             stack.factor()
             solver.run(stack)
-            is_near = solver.enforces and _doubts(sources, program, demands, dt)[1]
-            again = self._all if bends and turns_left else self._contact
-            self._visit(dt * stack.velocity, again if bends or is_near else [])
-            if not bends:
-                break
+            is_near = _doubts(tick, dt, solver.enforces)[1]
+            self._visit(dt * stack.velocity, self._all if turns_left else self._contact * is_near)
         for cut in range(_CUTS + 1 if is_near else 0):
-            guard, share = _safe_share(sources, program, is_asked, dt)
+            guard, share = _safe_share(tick, is_asked, dt)
             if guard < 0:
                 return
             stack.velocity *= 0.9 * share * (cut < _CUTS)
-            stack.trouble = "blocked", stack.primary.start, stack.guarded.start + guard
+            stack.trouble = "blocked", stack.primary.start, guard
             self._visit(dt * stack.velocity, self._contact)
 
     def _visit(self, step: Vector, updates: list) -> None:
@@ -102,80 +92,57 @@ class Rehearsal:
                 state.update(home)
 
 
-@kernel
-def _distance(sources: Sources, row: int) -> float:
-    return sources.history.value[row] + sources.table.clearance[row]
-
-
-@kernel
-def _sweep(sources: Sources, program: Program, place: int, dt: float) -> float:
-    """The most (m) that the step can change a distance."""
-    total = 0.0
-    for k in range(sources.limits.free.size):
-        total += abs(program.x[k] * dt) * (program.rows[place, k] != 0.0)
-    return total * max(
-        _SWEEP * sources.limits.size, math.sqrt(dot(program.rows[place], program.rows[place]))
-    )
-
-
-@unchecked
-@kernel
-def _doubts(sources: Sources, program: Program, demands: Demands, dt: float) -> tuple[bool, bool]:
-    plan, change, speed, total = sources.plan, 0.0, 0.0, 0.0
-    for k, before in enumerate(demands.previous):
-        change, total = change + (program.x[k] - before) ** 2, total + abs(program.x[k] * dt)
-        speed += max(program.x[k] ** 2, before**2)
-    is_near = False
-    for k, row in enumerate(plan.guards):
-        if plan.style[k] != CONTACT:
-            break
-        gap = _distance(sources, row) - _DIPPED * skin_of(sources, row)
-        is_near |= gap < _SWEEP * total and gap < _sweep(sources, program, plan.starts[1] + k, dt)
+@entry
+def _doubts(tick: Tick, dt: float, enforces: bool) -> tuple[bool, bool]:
+    """Whether the step's bends may be out, and whether it may come near a contact."""
+    table, _, plan, limits, _, _, program, out, _ = tick
+    x, change, speed, total, is_near = program.x, 0.0, 0.0, 0.0, False
+    for k, before in enumerate(out.previous):
+        change, total = change + (x[k] - before) ** 2, total + abs(x[k] * dt)
+        speed += max(x[k] ** 2, before**2)
+    for place, row in enumerate(plan.guards, plan.starts[1]):
+        gap, swept = out.distance[place] - _DIPPED * skin_of(table.clearance[row], limits.size), 0.0
+        if enforces and gap < _SWEEP * total:
+            for dof in range(limits.free.size):
+                swept += abs(x[dof] * dt) * (program.rows[place, dof] != 0.0)
+            is_near |= gap < swept * max(_SWEEP * limits.size, norm(program.rows[place]))
     return math.sqrt(change * speed) * dt * dt > _SURPRISE, is_near
 
 
-@unchecked
-@kernel
-def _correct(
-    sources: Sources, program: Program, out: Demands, is_asked: Indices, dt: float, bends: bool
-) -> bool:
-    plan, history, ends = sources.plan, sources.history, sources.table.value
-    changed, most = False, 2.0 * dot(out.previous, out.previous) * dt
-    most += 2.0 * dot(program.x[: out.previous.size], program.x) * dt
+@entry
+def _correct(tick: Tick, is_asked: Indices, dt: float, bends: bool) -> bool:
+    """Move the demands by what the rehearsed step has shown. Returns whether any has moved."""
+    table, _, plan, limits, history, _, program, out, _ = tick
+    changed, square = False, norm(out.previous) ** 2 + norm(program.x[: limits.free.size]) ** 2
     for block, rows in enumerate((plan.primary, plan.guards, plan.subtasks)):
-        for k, row in enumerate(rows):
-            place = plan.starts[block] + k
-            extra = (ends[row] - history.value[row]) / dt - dot(program.rows[place], program.x)
+        for place, row in enumerate(rows, plan.starts[block]):
+            change, distance = table.value[row] - history.value[row], out.distance[place]
+            extra = change / dt - dot(program.rows[place], program.x)
             if not is_asked[row] or not math.isfinite(extra):
                 continue
-            if bends and plan.kind[row] == GOAL:
-                limit = most * history.curvature[row]
-                bend = history.drift_bend[row] + min(max(extra, -limit), limit)
-                if abs(out.bend[place] - bend) * dt > _CLOSE * sources.limits.size:
-                    out.wanted[place] += out.bend[place] - bend
-                    out.bend[place], changed = bend, True
-            elif block == 1 and plan.style[k] == CONTACT and _distance(sources, row) > 0.0:
-                room = max(_distance(sources, row) - _DIPPED * skin_of(sources, row), 0.0)
-                if ends[row] < history.value[row] - room - 1e-9:
-                    out.wanted[place] = max(out.wanted[place], -room / dt - extra)
-                    out.wall[place] = max(out.wall[place], min(out.wanted[place], -extra))
-                    changed = True
+            most = 2.0 * square * dt * history.curvature[row]
+            off = out.bend[place] - history.drift_bend[row] - min(max(extra, -most), most)
+            room = max(distance - _DIPPED * skin_of(table.clearance[row], limits.size), 0.0)
+            if bends and plan.kind[row] == GOAL and abs(off) * dt > _CLOSE * limits.size:
+                out.wanted[place] += off
+                out.bend[place], changed = out.bend[place] - off, True
+            elif distance > 0.0 and change < -room - 1e-9:
+                out.wanted[place], changed = max(out.wanted[place], -room / dt - extra), True
+                out.wall[place] = max(out.wall[place], min(out.wanted[place], -extra))
     return changed
 
 
-@unchecked
-@kernel
-def _safe_share(
-    sources: Sources, program: Program, is_asked: Indices, dt: float
-) -> tuple[int, float]:
-    plan, history, table = sources.plan, sources.history, sources.table
+@entry
+def _safe_share(tick: Tick, is_asked: Indices, dt: float) -> tuple[int, float]:
+    """The guard whose last gap the step would close first, or -1, and the share that would not."""
+    table, _, plan, limits, history, _, program, out, _ = tick
     culprit, share = -1, 1.0
-    for k, row in enumerate(plan.guards):
-        distance = _distance(sources, row)
-        if plan.style[k] == CONTACT and distance > 0.0:
-            fall = -dot(program.rows[plan.starts[1] + k], program.x) * dt
-            fall = max(fall, history.value[row] - table.value[row]) if is_asked[row] else fall
-            room = max(distance - _LAST_GAP * skin_of(sources, row), 1e-5 * distance)
-            if fall * share > room:
-                culprit, share = k, room / fall
+    for place, row in enumerate(plan.guards, plan.starts[1]):
+        distance, fall = out.distance[place], -dot(program.rows[place], program.x) * dt
+        fall = max(fall, history.value[row] - table.value[row]) if is_asked[row] else fall
+        room = max(
+            distance - _LAST_GAP * skin_of(table.clearance[row], limits.size), distance / 1e5
+        )
+        if distance > 0.0 and fall * share > room:
+            culprit, share = place, room / fall
     return culprit, share

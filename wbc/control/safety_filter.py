@@ -10,7 +10,7 @@ from wbc.arrays import Indices, Matrix, Vector, as_array
 from wbc.collision.obstacles import Obstacles
 from wbc.control.command import Command
 from wbc.control.controller import Controller
-from wbc.control.joints import per_dof
+from wbc.control.joints import accelerations
 from wbc.errors import WbcError
 from wbc.robot.configurations import joint_values
 from wbc.robot.robot import Robot
@@ -50,8 +50,7 @@ class SafetyFilter(Controller):
             acceleration_limit=acceleration_limit,
             obstacles=obstacles,
         )
-        given = per_dof(robot, acceleration_limit, np.inf, "acceleration_limit")
-        self._request.limit_acceleration(robot, np.minimum(robot.acceleration, given))
+        self._request.limit_acceleration(robot, accelerations(robot, acceleration_limit))
         for task in _checked_guards(robot, guards, self.obstacles):
             self.add_subtask(task)
 

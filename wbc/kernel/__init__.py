@@ -51,6 +51,11 @@ def kernel(function: Function) -> Function:
     return _compile(function, types, inputs)
 
 
+def entry(function: Function) -> Function:
+    """A kernel that only Python calls, with arrays of its own making: see `unchecked`."""
+    return unchecked(kernel(function))
+
+
 def unchecked(compiled: Function) -> Function:
     """A kernel without the check of its argument types, for a caller that made the arrays."""
     overloads = getattr(compiled, "overloads", None)

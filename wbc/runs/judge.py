@@ -8,7 +8,7 @@ import numpy as np
 
 from wbc.arrays import Matrix, Vector
 from wbc.collision.contact import SELF
-from wbc.control.limits import accelerations
+from wbc.control.joints import accelerations
 from wbc.robot.robot import Robot
 from wbc.runs.evidence import TOLERANCE, Evidence
 from wbc.scenario.schema import Requirements

@@ -30,11 +30,13 @@ def _units_at(location: Location, settings: ScenarioFile, robot: Robot) -> list[
             length = len(pose) if isinstance(pose, list) else 0
             parts = IN_SPACE.get(length, ()) if robot.base == "floating" else ON_FLOOR
             return list(parts[index : index + 1])
-        case ("robot", "initial" | "locked" | "limits", joint, *_) | ("acceleration_limit", joint):
+        case ("robot", "initial" | "locked" | "limits", joint, *_):
+            name = str(joint)
+        case ("acceleration_limit" | "jerk_limit", joint):
             name = str(joint)
         case ("requirements", "thresholds", int(index), "lower" | "upper"):
             name = settings.requirements.thresholds[index].joint
-        case ("acceleration_limit",):
+        case ("acceleration_limit" | "jerk_limit",):
             name = "*"
         case _:
             return []

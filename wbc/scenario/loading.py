@@ -92,6 +92,8 @@ class Scenario:
             "solver": self.solver,
             "guards": self.settings.guards,
             "acceleration_limit": self.settings.acceleration_limit,
+            "jerk_limit": self.settings.jerk_limit,
+            "joint_weights": self.settings.joint_weights,
             "obstacles": Obstacles(),
         }
         overridden = {

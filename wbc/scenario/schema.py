@@ -133,6 +133,8 @@ class ScenarioFile(Parameters):
     solver: Any = "qp"
     guards: bool = True
     acceleration_limit: PositiveFloat | dict[str, PositiveFloat] | None = None
+    jerk_limit: PositiveFloat | dict[str, PositiveFloat] | None = None
+    joint_weights: dict[str, PositiveFloat] | None = None
     obstacles: list[ObstacleEntry] = []
     requirements: Requirements = Field(default_factory=Requirements)
     simulation: Simulation = Field(default_factory=Simulation)

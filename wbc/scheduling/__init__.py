@@ -1,30 +1,22 @@
 """Share the slots among the subtasks: statuses in, the merging matrix A out. Arrays only."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from wbc.arrays import Matrix, Vector, as_array
+from wbc.arrays import Matrix, as_array
 from wbc.errors import WbcError, look_up
 from wbc.parameters import choose
 from wbc.scheduling.adaptive import AdaptiveScheduler
+from wbc.scheduling.base import BaseScheduler
 from wbc.scheduling.baselines import FixedScheduler, WeightedScheduler
 from wbc.scheduling.paper import PaperScheduler
 from wbc.solvers.stack import Needs
 
 _LARGEST_WEIGHT = 1e6
-SCHEDULERS: dict[str, Any] = {
-    scheduler.name: scheduler
-    for scheduler in (AdaptiveScheduler, PaperScheduler, FixedScheduler, WeightedScheduler)
-}
-
-
-class Scheduler(Protocol):
-    """What a controller needs of a scheduler. `gamma`, `reset` and `rearrange` are optional."""
-
-    def update(self, status: Vector, dt: float) -> Any:
-        """Return A, with one column for each subtask."""
+_BUILT_IN = AdaptiveScheduler, PaperScheduler, FixedScheduler, WeightedScheduler
+SCHEDULERS: dict[str, Any] = {scheduler.name: scheduler for scheduler in _BUILT_IN}
 
 
 def create_scheduler(
@@ -38,24 +30,29 @@ def create_scheduler(
     return SCHEDULERS[look_up(name, SCHEDULERS, "scheduler")](slots, subtasks, **options)
 
 
-def as_scheduler(choice: Any, slots: int, subtasks: int) -> Scheduler:
+def as_scheduler(choice: Any, slots: int, subtasks: int) -> Any:
     """A scheduler from its name, a mapping with `type` and options, or an object of one's own."""
+    if isinstance(choice, BaseScheduler) and (choice.slots, choice.subtasks) != (slots, subtasks):
+        raise WbcError(
+            f"The scheduler was built for (slots, subtasks) = {choice.slots, choice.subtasks}, but "
+            f"the tasks make {slots, subtasks}. Build it for those, or pass its name."
+        )
     if hasattr(choice, "update") and not isinstance(choice, dict | type):
         return choice
     name, options = choose(choice, "scheduler", "update(status, dt)")
     return SCHEDULERS[look_up(name, SCHEDULERS, "scheduler")](slots, subtasks, **options)
 
 
-def schedule_of(scheduler: Any) -> Callable[[Needs, Matrix, float], Matrix]:
+def schedule_of(scheduler: Any) -> Callable[[Needs, float], Matrix]:
     """What a controller calls for A. Only a built-in scheduler's answer goes unchecked."""
     if type(scheduler) in SCHEDULERS.values() and "update" not in vars(scheduler):
         return scheduler.schedule
     name = type(scheduler).__name__
 
-    def checked(needs: Needs, rows: Matrix, dt: float) -> Matrix:
+    def checked(needs: Needs, dt: float) -> Matrix:
         try:
             if isinstance(scheduler, AdaptiveScheduler):
-                merging = scheduler.update(needs.urgency.copy(), dt, rows.copy())
+                merging = scheduler.update(needs.urgency.copy(), dt, needs.rows.copy())
             else:
                 merging = scheduler.update(needs.status.copy(), dt)
         except Exception as error:

@@ -1,15 +1,14 @@
 """The default scheduler: A is a moving average of the auction's recent results."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array, as_time_step
+from wbc.arrays import Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
-from wbc.kernel import kernel, unchecked
-from wbc.scheduling.auction import LOYALTY, auction, reseat
+from wbc.scheduling.auction import LOYALTY, auction
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.laws import Blend
 from wbc.solvers.stack import Needs
@@ -19,69 +18,6 @@ _FILTER = 0.04  # Time constant of the filter on urgency.
 _POLL = 0.02  # Between auctions.
 _REST = 0.15  # After an auction that changed something.
 _RAMP = 0.6  # For a new assignment to take over.
-_MOST_ASSIGNMENTS = round(_RAMP / _REST) + 3
-_WAIT, _STARTED = 0, 1
-
-
-class _Memory(NamedTuple):
-    """Times are shares of shift_time, and assignments are listed newest first."""
-
-    clock: Vector
-    urgency: Vector  # Filtered.
-    seats: IndexMatrix  # For each assignment and slot, its holder or -1.
-    ages: Vector
-    merging: Matrix
-
-
-@kernel
-def _decide(memory: _Memory, ranks: Indices, rows: Matrix, loyalty: float) -> bool:
-    """Hold an auction. If its result is new, make it assignment 0 and return True."""
-    seats, ages = memory.seats, memory.ages
-    held, winners = np.zeros(ranks.size, np.int64), np.empty(seats.shape[1], np.int64)
-    for holder in seats[0]:
-        if holder >= 0:
-            held[holder] = 1
-    auction(memory.urgency, ranks, held, rows, loyalty, winners)
-    if not reseat(winners, seats[0]):
-        return False
-    for plan in range(ages.size - 1, -1, -1):
-        ages[plan] = ages[plan - 1] if plan else 0.0
-        for slot in range(winners.size):
-            seats[plan, slot] = seats[plan - 1, slot] if plan else winners[slot]
-    return True
-
-
-@unchecked
-@kernel
-def _advance(
-    memory: _Memory, urgency: Vector, ranks: Indices, rows: Matrix, elapsed: float, loyalty: float
-) -> None:
-    """One tick. Leaves each slot's shares, which sum to 1 or less, in `merging`."""
-    clock, seats, ages, merging = memory.clock, memory.seats, memory.ages, memory.merging
-    # The first holders need not be the first subtasks, if these cannot move.
-    at_once = clock[_STARTED] == 0.0 and rows.shape[1] > 0
-    smoothing = 1.0 - math.exp(-elapsed / _FILTER) if clock[_STARTED] else 1.0
-    for j in range(urgency.size):
-        memory.urgency[j] += smoothing * (urgency[j] - memory.urgency[j])
-    if at_once:
-        seats[0] = -1
-    clock[_WAIT], clock[_STARTED] = clock[_WAIT] - elapsed, 1.0
-    if clock[_WAIT] <= 0.0:
-        clock[_WAIT] = _REST if _decide(memory, ranks, rows, loyalty) else _POLL
-        if at_once:
-            ages[0], clock[_WAIT] = math.inf, _POLL
-
-    merging[:] = 0.0
-    newer = 0.0
-    for plan in range(ages.size):
-        ages[plan] += elapsed
-        progress = min(ages[plan] / _RAMP, 1.0)
-        arrived = progress * progress * (3.0 - 2.0 * progress)
-        for slot in range(seats.shape[1] if arrived > newer else 0):
-            holder = seats[plan, slot]
-            if holder >= 0:
-                merging[slot, holder] = min(merging[slot, holder] + arrived - newer, 1.0)
-        newer = arrived
 
 
 class AdaptiveScheduler(BaseScheduler):
@@ -98,10 +34,9 @@ class AdaptiveScheduler(BaseScheduler):
         super().reset()
         self.shift_time: float = self.options.shift_time
         self.horizon: float = self.options.horizon
-        first = np.arange(self.slots)
-        seats = np.tile(np.where(first < self.subtasks, first, -1), (_MOST_ASSIGNMENTS, 1))
-        ages, shares = np.full(_MOST_ASSIGNMENTS, np.inf), np.zeros_like(self._merging)
-        self._memory = _Memory(np.zeros(2), np.zeros(self.subtasks), seats, ages, shares)
+        self._urgency, self._clock, self._next_auction = np.zeros(self.subtasks), 0.0, 0.0
+        # When each assignment that still counts was made, and its 0/1 matrix, the newest first.
+        self._assignments = [(-math.inf, np.eye(self.slots, self.subtasks))]
 
     @property
     def blend(self) -> Blend:
@@ -110,17 +45,10 @@ class AdaptiveScheduler(BaseScheduler):
 
     def rearrange(self, slots: int, previous: Indices) -> None:
         if slots != self.slots:
-            super().rearrange(slots, previous)
-            return
-        # The extra last entries serve index -1: no holder, or a new subtask.
-        moved_to = np.full(self.subtasks + 1, -1)
-        moved_to[previous[previous >= 0]] = np.flatnonzero(previous >= 0)
-        self._merging = np.ascontiguousarray(np.pad(self._merging, ((0, 0), (0, 1)))[:, previous])
-        self._memory = self._memory._replace(
-            urgency=np.append(self._memory.urgency, 0.0)[previous],
-            seats=moved_to[self._memory.seats],
-            merging=np.zeros_like(self._merging),
-        )
+            return super().rearrange(slots, previous)
+        moves = 1.0 * (np.arange(self.subtasks)[:, None] == previous)
+        self._merging, self._urgency = self._merging @ moves, self._urgency @ moves
+        self._assignments = [(made, seats @ moves) for made, seats in self._assignments]
         self.subtasks = previous.size
 
     def update(self, status: Any, dt: float, rows: Any = None) -> Matrix:
@@ -135,12 +63,29 @@ class AdaptiveScheduler(BaseScheduler):
         geometry = as_array(geometry, (urgency.size, None), "rows")
         return self._advance(urgency, np.arange(urgency.size), geometry, as_time_step(dt))
 
-    def schedule(self, needs: Needs, rows: Matrix, dt: float) -> Matrix:
-        return self._advance(needs.urgency, needs.rank, rows, dt)
+    def schedule(self, needs: Needs, dt: float) -> Matrix:
+        return self._advance(needs.urgency, needs.rank, needs.rows, dt)
 
     def _advance(self, urgency: Vector, ranks: Indices, rows: Matrix, dt: float) -> Matrix:
-        memory = self._memory
-        if urgency.size != memory.urgency.size:
+        if urgency.size != self._urgency.size:
             raise WbcError("Another controller has changed this scheduler. Give each its own.")
-        _advance(memory, urgency, ranks, rows, dt / self.shift_time, self._loyalty)
-        return np.multiply(self.gamma, memory.merging, out=self._merging).copy()
+        then, self._clock = self._clock, self._clock + dt / self.shift_time
+        smoothing = -math.expm1((then - self._clock) / _FILTER) if then else 1.0
+        self._urgency += smoothing * (urgency - self._urgency)
+        if at_once := not then and rows.shape[1] > 0:  # The first subtasks may be unable to move.
+            self._assignments = [(-math.inf, np.zeros_like(self._merging))]
+        if self._clock >= self._next_auction:
+            seats = self._assignments[0][1].copy()
+            is_new = auction(self._urgency, ranks, rows, self._loyalty, seats)
+            self._assignments[:0] = [(-math.inf if at_once else then, seats)] * is_new
+            self._next_auction = self._clock + (_REST if is_new and not at_once else _POLL)
+        if len(self._assignments) > 1 or at_once:
+            shares, newer = np.zeros_like(self._merging), 0.0
+            for count, (made, seats) in enumerate(self._assignments, 1):
+                progress = min((self._clock - made) / _RAMP, 1.0)
+                arrived = progress * progress * (3.0 - 2.0 * progress)
+                shares, newer = shares + (arrived - newer) * seats, arrived
+                if progress == 1.0:
+                    del self._assignments[count:]
+            self._merging = self.gamma * np.minimum(shares, 1.0)
+        return self._merging.copy()

@@ -8,18 +8,15 @@ from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel
 from wbc.solvers.program import add, dot
 
-# Soft priority: of the bids within this band of the best one, the highest priority wins.
-_BAND = 0.15
-# A holder's advantage. Below the band, so that priority pre-empts it at equal urgency.
-LOYALTY = 0.11
-_IDLE = 0.05
+_BAND = 0.15  # Soft priority: of the bids within this of the best one, the highest priority wins.
+LOYALTY = 0.11  # A holder's advantage. Below the band, so that priority pre-empts it.
+_IDLE = 0.05  # A challenger that bids less comes last.
 # The share of its row that a challenger needs left to it: to bid at all, and to bid in full.
 _USABLE_TO_WIN, _USABLE_TO_BID = 0.02, 0.04
 # A holder with less than this is stuck. It keeps its slot, or one that chases an unreachable goal
 # would lose and retake it for ever, unless a newcomer repeats it or its row is void.
 _STUCK, _VOID = 0.008, 1e-6
-# Among the rows of one task, which share a priority, a holder's merit counts this many times.
-_TENURE = 4.0
+_TENURE = 4.0  # Among the rows of one task, a holder's merit counts this many times.
 _OUT = -math.inf
 
 
@@ -33,89 +30,54 @@ def _bid(urgency: float, left: float, holds: bool, upset: bool) -> float:
 
 
 @kernel
-def _pick(bids: Vector, enough: float, ranks: Indices, held: Indices, left: Vector) -> int:
-    """The best row of the highest-ranking task that bids `enough`."""
-    winner, merit = -1, -1.0
-    for j in range(bids.size):
-        if winner >= 0 and ranks[j] != ranks[winner]:
-            break
-        if bids[j] >= enough:
-            own = max(bids[j], 0.0) * math.sqrt(left[j]) * (_TENURE if held[j] else 1.0)
-            if own > merit:
-                winner, merit = j, own
+def _pick(
+    bids: Vector, strongest: float, ranks: Indices, held: Vector, left: Vector, loyalty: float
+) -> int:
+    """The best row of the highest-ranking task that bids enough."""
+    scale = min(0.5 + 0.5 * strongest, 1.0)  # So that a mild need still beats an idle holder.
+    best, winner, merit = _OUT, -1, -1.0
+    for j, bid in enumerate(bids):
+        bids[j] = bid + loyalty * scale if held[j] else -1.0 if 0.0 <= bid < _IDLE else bid
+        best = max(best, bids[j])
+    for j, bid in enumerate(bids):
+        if bid >= best - _BAND * scale and (winner < 0 or ranks[j] == ranks[winner]):
+            own = max(bid, 0.0) * math.sqrt(left[j]) * (_TENURE if held[j] else 1.0)
+            winner, merit = (j, own) if own > merit else (winner, merit)
     return winner
 
 
 @kernel
-def _take_direction(
-    rows: Matrix, winner: int, taken: Matrix, turn: int, bids: Vector, left: Vector
-) -> None:
-    """One step of Gram-Schmidt: the winner's own direction is no longer left to the others."""
-    for k in range(rows.shape[1]):
-        taken[turn, k] = rows[winner, k]
-    for earlier in range(turn):
-        add(taken[turn], -dot(taken[turn], taken[earlier]), taken[earlier])
-    scale = 1.0 / math.sqrt(left[winner])
-    for k in range(rows.shape[1]):
-        taken[turn, k] *= scale
-    for j in range(bids.size):
-        if bids[j] != _OUT:
-            left[j] = max(left[j] - dot(rows[j], taken[turn]) ** 2, 0.0)
-
-
-@kernel
-def auction(
-    urgency: Vector, ranks: Indices, held: Indices, rows: Matrix, loyalty: float, winners: Indices
-) -> None:
-    """Fill `winners`, strongest first, and -1 where no subtask can use a slot.
+def auction(urgency: Vector, ranks: Indices, rows: Matrix, loyalty: float, seats: Matrix) -> bool:
+    """Turn the present `seats` (slots x subtasks, 0 or 1) into the next. Returns if they differ.
 
     `rows` are the subtasks' unit rows in the null space; with no columns, geometry is ignored.
-    `ranks` never fall, and `held` is 1 for the present holders.
+    `ranks` never fall. Holders keep their slot, and one that nobody can use stays empty.
     """
-    subtasks, freedom = rows.shape
-    # The squared share of each row that the winners so far have left to it.
-    left, bids, taken = np.ones(subtasks), np.zeros(subtasks), np.zeros((winners.size, freedom))
-    for j in range(subtasks if freedom else 0):
-        left[j] = dot(rows[j], rows[j])
+    (slots, count), rest, upset = seats.shape, rows.copy(), False
+    left, bids, held, turns = np.ones(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    for j in range(count):  # `left` is the squared share of a row that the winners have left.
+        held[j], left[j] = seats[:, j].sum(), dot(rest[j], rest[j]) if rest.size else 1.0
         bids[j] = _OUT if left[j] < _VOID**2 else 0.0
-    winners[:] = -1
-    upset = False
-    for turn in range(winners.size):
+    for turn in range(1, slots + 1):
         strongest = _OUT
-        for j in range(subtasks):
-            if bids[j] != _OUT:
-                bids[j] = _bid(urgency[j], left[j], held[j] != 0, upset)
-                strongest = max(strongest, bids[j])
+        for j in range(count):
+            bids[j] = _bid(urgency[j], left[j], held[j] > 0, upset) if bids[j] != _OUT else _OUT
+            strongest = max(strongest, bids[j])
         if strongest == _OUT:
             break
-        # Narrower among faint bids, so that a mild need still beats an idle holder.
-        scale = min(0.5 + 0.5 * strongest, 1.0)
-        best = _OUT
-        for j in range(subtasks):
-            if held[j]:
-                bids[j] += loyalty * scale
-            elif 0.0 <= bids[j] < _IDLE:
-                bids[j] = -1.0
-            best = max(best, bids[j])
-        winners[turn] = winner = _pick(bids, best - _BAND * scale, ranks, held, left)
-        bids[winner] = _OUT
-        upset |= not held[winner]
-        if left[winner] >= _STUCK**2:
-            _take_direction(rows, winner, taken, turn, bids, left)
-
-
-@kernel
-def reseat(winners: Indices, before: Indices) -> bool:
-    """Sort `winners` by slot. Holders keep theirs. Returns whether any slot changes hands."""
-    queue, changed = winners.copy(), False
-    winners[:] = -1
-    for turn in range(queue.size):
-        for slot in range(before.size):
-            if queue[turn] == before[slot] >= 0:
-                winners[slot], queue[turn] = queue[turn], -1
-    turn = 0
-    for slot in range(winners.size):
-        while winners[slot] < 0 and turn < queue.size:
-            winners[slot], turn = queue[turn], turn + 1
-        changed |= winners[slot] != before[slot]
-    return changed
+        won = _pick(bids, strongest, ranks, held, left, loyalty)
+        bids[won], turns[won], upset = _OUT, turn, upset or not held[won]
+        for j in range(count if rest.size and left[won] >= _STUCK**2 else 0):
+            if bids[j] != _OUT:  # One step of Gram-Schmidt.
+                add(rest[j], -dot(rest[j], rest[won]) / left[won], rest[won])
+                left[j] = dot(rest[j], rest[j])
+    for j in range(count):
+        if held[j] and not turns[j]:
+            seats[:, j], upset = 0.0, True
+    for turn in range(1, slots + 1):
+        for j in range(count):
+            for slot in range(slots if turns[j] == turn and not held[j] else 0):
+                if not seats[slot].any():
+                    seats[slot, j] = 1.0
+                    break
+    return upset

@@ -48,7 +48,7 @@ class BaseScheduler:
             self.slots, self.subtasks = before
             raise
 
-    def schedule(self, needs: Needs, rows: Matrix, dt: float) -> Matrix:
+    def schedule(self, needs: Needs, dt: float) -> Matrix:
         """`update`, for a controller, which knows more than the statuses and has checked it."""
         return self.update(needs.status, dt)
 

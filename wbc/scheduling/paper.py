@@ -7,67 +7,25 @@ from pydantic import PositiveFloat
 
 from wbc.arrays import Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
-from wbc.kernel import kernel
 from wbc.scheduling.base import BaseScheduler
 
 
-@kernel
-def soft_priority(merging: Matrix, gamma: float, priority: Matrix) -> None:
+def soft_priority(merging: Matrix, gamma: float) -> Matrix:
     """`p_ij = prod_{u<i}(1 - a_uj) prod_{v<j}(1 - a_iv) prod_{u!=i}(gamma - a_uj)`."""
-    slots, subtasks = merging.shape
-    for j in range(subtasks):
-        above = 1.0
-        for i in range(slots):
-            priority[i, j] = above
-            above *= (1.0 - merging[i, j]) * (gamma - merging[i, j])
-        below = 1.0
-        for i in range(slots - 1, -1, -1):
-            priority[i, j] *= below
-            below *= gamma - merging[i, j]
-    for i in range(slots):
-        before = 1.0
-        for j in range(subtasks):
-            priority[i, j] *= before
-            before *= 1.0 - merging[i, j]
+    free, left, priority = 1.0 - merging, gamma - merging, np.ones_like(merging)
+    priority[1:] *= (free * left)[:-1].cumprod(axis=0)
+    priority[:-1] *= left[:0:-1].cumprod(axis=0)[::-1]
+    priority[:, 1:] *= free[:, :-1].cumprod(axis=1)
+    return priority
 
 
-@kernel
-def winner_take_all(merging: Matrix, gamma: float, status: Vector, rates: Matrix) -> None:
-    """Turn soft priorities, given in `rates`, into the rate of change of A."""
-    slots, subtasks = merging.shape
-    for i in range(slots):
-        winner, first, second = 0, -np.inf, -np.inf
-        for j in range(subtasks):
-            bid = rates[i, j] = rates[i, j] * status[j]
-            if bid > first:
-                winner, first, second = j, bid, first
-            elif bid > second:
-                second = bid
-        if subtasks < 2 or abs(merging[i, winner] - gamma) <= 1e-12:
-            rates[i] = 0.0
-            continue
-        moving = 0.0
-        for j in range(subtasks):
-            rates[i, j] -= (first + second) / 2.0
-            if rates[i, j] > 0.0 or merging[i, j] != 0.0:
-                moving += rates[i, j]
-        rates[i, winner] -= moving
-
-
-@kernel
-def _advance(merging: Matrix, gamma: float, status: Vector, step: float) -> None:
-    rates = np.empty_like(merging)
-    soft_priority(merging, gamma, rates)
-    winner_take_all(merging, gamma, status, rates)
-    # With fewer subtasks than slots, the spare rows stay empty.
-    for i in range(min(merging.shape[0], merging.shape[1])):
-        total = 0.0
-        for j in range(merging.shape[1]):
-            rates[i, j] = min(max(merging[i, j] + step * rates[i, j], 0.0), gamma)
-            total += rates[i, j]
-        if total > 0.0:
-            for j in range(merging.shape[1]):
-                merging[i, j] = min(gamma * rates[i, j] / total, gamma)
+def winner_take_all(merging: Matrix, gamma: float, status: Vector) -> Matrix:
+    """The rate of change of A, which has at least two columns."""
+    bids = soft_priority(merging, gamma) * status
+    winners = np.arange(len(bids)), bids.argmax(axis=1)
+    rates = bids - np.sort(bids)[:, -2:].sum(axis=1, keepdims=True) / 2.0
+    rates[winners] -= (rates * ((rates > 0.0) | (merging != 0.0))).sum(axis=1)
+    return rates * (np.abs(merging[winners] - gamma) > 1e-12)[:, None]
 
 
 class PaperScheduler(BaseScheduler):
@@ -92,6 +50,10 @@ class PaperScheduler(BaseScheduler):
 
     def update(self, status: Any, dt: float) -> Matrix:
         """Advance by `dt` seconds and return A (slots x subtasks). `status` is in [0, 1]."""
-        step = self.options.rate * as_time_step(dt)
-        _advance(self._merging, self.gamma, self._checked(status), step)
+        step, status = self.options.rate * as_time_step(dt), self._checked(status)
+        gamma, used = self.gamma, self._merging[: self.subtasks]  # Any spare rows stay empty.
+        rates = winner_take_all(self._merging, gamma, status)[: len(used)] if status.size > 1 else 0
+        moved = np.clip(used + step * rates, 0.0, gamma)
+        total = moved.sum(axis=1, keepdims=True)
+        np.copyto(used, np.minimum(gamma * moved / (total + 1e-300), gamma), where=total > 0.0)
         return self._merging.copy()

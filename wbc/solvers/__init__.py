@@ -1,6 +1,6 @@
 """Turn a primary task, subtasks and a merging matrix into a velocity. Arrays only."""
 
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -10,26 +10,18 @@ from wbc.parameters import choose
 from wbc.solvers.drivers import BUILT_IN
 from wbc.solvers.hierarchy import AnalyticSolver, HierarchicalSolver
 from wbc.solvers.laws import FASTEST_UNDAMPED, WEAKEST_UNDAMPED, Blend, merged_law, shared_law
-from wbc.solvers.problem import ForeignSolver, Problem
-from wbc.solvers.stack import Stack
+from wbc.solvers.problem import ForeignSolver
+from wbc.solvers.stack import LARGEST, Stack
 
-_LARGEST = 1e15
 SOLVERS: dict[str, Any] = {"qp": HierarchicalSolver, "analytic": AnalyticSolver}
 
 
-class Solver(Protocol):
-    """What a controller needs of a solver."""
-
-    def solve(self, problem: Problem) -> Any:
-        """Return a velocity over the problem's DOFs."""
-
-
-def create_solver(name: str, /, **options: Any) -> Solver:
+def create_solver(name: str, /, **options: Any) -> Any:
     """Build the solver "qp" (damping, qp_solver) or "analytic" (damping)."""
     return SOLVERS[look_up(name, SOLVERS, "solver")](**options)
 
 
-def as_solver(choice: Any) -> Solver:
+def as_solver(choice: Any) -> Any:
     """A solver from its name, a mapping with `type` and options, or an object of one's own."""
     if hasattr(choice, "solve") and not isinstance(choice, type):
         return choice
@@ -80,16 +72,14 @@ def resolve(
     wanted = as_array(_or_empty(x_sub, (0,)), (len(subtasks),), "x_sub")
     merging = as_array(_or_empty(A, (0, len(subtasks))), (None, len(subtasks)), "A")
     parts = (primary, subtasks, demand, wanted, merging)
-    if max(np.abs(part).max(initial=0.0) for part in parts) > _LARGEST:
-        raise WbcError(f"An entry is over {_LARGEST:g} and would overflow. Use ordinary units.")
+    if max(np.abs(part).max(initial=0.0) for part in parts) > LARGEST:
+        raise WbcError(f"An entry is over {LARGEST:g} and would overflow. Use ordinary units.")
     low, high = _bound(lower, -np.inf, dofs, "lower"), _bound(upper, np.inf, dofs, "upper")
     if (crossed := (low > high) | (low == np.inf) | (high == -np.inf)).any():
         raise WbcError(f"No velocity lies between lower and upper at index {crossed.argmax()}.")
     if isinstance(solver, str):
-        name = look_up(solver, SOLVERS, "solver")
-        solver = {"type": name, "damping": damping} | (
-            {"qp_solver": qp_solver} if name == "qp" else {}
-        )
+        library = {"qp_solver": qp_solver} if look_up(solver, SOLVERS, "solver") == "qp" else {}
+        solver = create_solver(solver, damping=damping, **library)
 
     stack = Stack(dofs, [count], len(subtasks))
     rows, demands = stack.program.rows[:, :dofs], stack.demands
@@ -120,9 +110,8 @@ def _within_reason(rows: Matrix, demand: Vector) -> Vector:
 
 
 def _or_empty(values: Any, shape: tuple[int, ...]) -> Any:
-    return (
-        np.zeros(shape) if values is None or (isinstance(values, list) and not values) else values
-    )
+    is_empty = values is None or (isinstance(values, list) and not values)
+    return np.zeros(shape) if is_empty else values
 
 
 def _gamma(merging: Any, given: float | None) -> float:

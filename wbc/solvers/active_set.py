@@ -8,17 +8,8 @@ import math
 
 from wbc.arrays import Vector
 from wbc.kernel import kernel
-from wbc.solvers.program import (
-    DEPENDENT,
-    MEMBERS,
-    SETTLED,
-    Program,
-    add,
-    admit,
-    dot,
-    release,
-    weigh,
-)
+from wbc.solvers import program as lp
+from wbc.solvers.program import MEMBERS, SETTLED, Program, add, dot, norm
 
 # A constraint is let go only for a force above the rounding of an EXACT row's.
 _FORCE_NOISE, _RELATIVE_NOISE = 1e-5, 1e-11
@@ -89,7 +80,7 @@ def advance(program: Program, count: int, step: Vector, zoned: bool, spared: int
     Returns -1 after the whole step. The zone of `spared` has just changed, and cannot change
     back on the spot.
     """
-    share, first, side, zone, size = 1.0, -1, 0, 0, math.sqrt(dot(step, step))
+    share, first, side, zone, size = 1.0, -1, 0, 0, norm(step)
     for row in program.listed[:count]:
         line = program.rows[row]
         slope, rate = dot(line, step), dot(line, program.x)
@@ -99,7 +90,7 @@ def advance(program: Program, count: int, step: Vector, zoned: bool, spared: int
         room = program.high[row] - rate if slope > 0.0 else rate - program.low[row]
         reach = (max(room, 0.0) + 1e-14) / abs(slope)
         is_free = reach < share and program.side[row] == 0
-        if is_free and abs(slope) > 2.0 * DEPENDENT * size * math.sqrt(dot(line, line)):
+        if is_free and abs(slope) > 2.0 * lp.DEPENDENT * size * norm(line):
             share, first, side = reach, row, -1 if slope > 0.0 else 1
         after = program.zone[row] + (-1 if slope > 0.0 else 1)
         if zoned and program.weight[row] > 0.0 and abs(after) <= 1:
@@ -109,7 +100,7 @@ def advance(program: Program, count: int, step: Vector, zoned: bool, spared: int
                 share, first, side, zone = max(reach, 0.0), row, 0, after
     add(program.x, share, step)
     if side:
-        admit(program, first, side, 0.0)
+        lp.admit(program, first, side, 0.0)
     elif first >= 0:
         program.zone[first] = zone
     return first
@@ -148,16 +139,16 @@ def minimise(program: Program) -> bool:
                 return True  # Only rounding had asked to let it go.
             freed = -1
             continue
-        weigh(program, gradient)
-        place, worst = -1, -_FORCE_NOISE - _RELATIVE_NOISE * math.sqrt(dot(gradient, gradient))
+        lp.weigh(program, gradient)
+        place, worst = -1, -_FORCE_NOISE - _RELATIVE_NOISE * norm(gradient)
         for k in range(program.counts[SETTLED], program.counts[MEMBERS]):
             row = program.members[k]
-            push = program.force[row] * math.sqrt(dot(program.rows[row], program.rows[row]))
-            if program.side[row] * push < worst:
-                place, worst = k, program.side[row] * push
+            push = program.side[row] * program.force[row] * norm(program.rows[row])
+            if push < worst:
+                place, worst = k, push
         if place < 0:
             return True
         freed, whole_steps = program.members[place], 0
         freed_side = program.side[freed]
-        release(program, place)
+        lp.release(program, place)
     return False

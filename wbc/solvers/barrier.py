@@ -7,7 +7,7 @@ from numba.extending import register_jitable
 _FASTEST, _SHARE_PER_TICK, _SLOWEST, _MOST_PER_TICK = 20.0, 0.1, 5.0, 0.5
 BRAKING = 1.25
 """Stop times added to a gap's time constant. Braking then takes 40% of the acceleration limits."""
-_WALL_RATE = 50.0  # 1/s. What would be hit later than in 20 ms slows the robot, and bends no path.
+_WALL_TIME = 0.02  # s, or a tick. What would be hit later slows the robot, and bends no path.
 SETTLED = 0.7  # Of the last gap to a contact or a fold. Down to here nothing nudges the robot.
 WALL_SKIN = 0.01  # rad or m before a stop at which the robot gives up slowing, and slides.
 
@@ -25,6 +25,6 @@ def closing_speed(gap: float, rate: float, stop_time: float) -> float:
 
 
 @register_jitable
-def wall_speed(gap: float, skin: float, closing: float) -> float:
+def wall_speed(gap: float, skin: float, closing: float, dt: float) -> float:
     """The speed above which a gap is in the way, and no longer just a reason to go slower."""
-    return max(closing, _WALL_RATE * (gap - skin)) if closing > 0.0 else closing
+    return max(closing, (gap - skin) / max(_WALL_TIME, dt)) if closing > 0.0 else closing

@@ -7,7 +7,8 @@ import numpy as np
 from wbc.arrays import Matrix, Vector, as_array
 from wbc.errors import WbcError
 from wbc.solvers.hierarchy import AnalyticSolver, Hierarchy
-from wbc.solvers.stack import BELOW, BOUND, Stack
+from wbc.solvers.laws import least_rates
+from wbc.solvers.stack import BELOW, Stack
 
 
 class Problem:
@@ -24,27 +25,28 @@ class Problem:
     """
 
     def __init__(self, stack: Stack) -> None:
-        self._stack = stack
-        arrays = {name: view.copy() for name, view in self._views().items()}
-        self.primary_jacobian: Matrix = arrays["primary_jacobian"]
-        self.primary_demand: Vector = arrays["primary_demand"]
-        self.subtask_jacobian: Matrix = arrays["subtask_jacobian"]
-        self.subtask_demand: Vector = arrays["subtask_demand"]
-        self.guard_jacobian, self.guard_bound = arrays["guard_jacobian"], arrays["guard_bound"]
-        self.lower, self.upper = arrays["lower"], arrays["upper"]
+        self._stack, rows, wanted = stack, stack.program.rows[:, : stack.dofs], stack.demands.wanted
+        self._views = {
+            "primary_jacobian": rows[stack.primary], "primary_demand": wanted[stack.primary],
+            "subtask_jacobian": rows[stack.subtasks], "subtask_demand": wanted[stack.subtasks],
+            "guard_jacobian": rows[stack.guarded], "guard_bound": wanted[stack.guarded],
+            "lower": stack.demands.lower, "upper": stack.demands.upper,
+        }  # fmt: skip
+        copies = [view.copy() for view in self._views.values()]
+        self.primary_jacobian, self.primary_demand, self.subtask_jacobian, *copies = copies
+        self.subtask_demand, self.guard_jacobian, self.guard_bound, self.lower, self.upper = copies
         self.primary_level = np.repeat(np.arange(len(stack.levels)), np.diff(stack.edges))
         self.primary_weight = stack.demands.weight[stack.primary].copy()
-        ranks = np.arange(len(stack.guards)) - sum(level != BELOW for _, level in stack.guards)
-        self.guard_rank = ranks.repeat([rows.stop - rows.start for rows, _ in stack.guards])
+        first, end, level = stack.ranks[: -len(stack.levels)].T
+        self.guard_rank = (np.arange(level.size) - np.sum(level != BELOW)).repeat(end - first)
         self.merging, self.gamma, self.dt = stack.merging.copy(), stack.gamma, stack.dt
         self.letting_go = stack.letting_go.copy()
         self.failure: str | None = None
 
     def merged(self) -> tuple[Matrix, Vector]:
         """The secondary task: `J2 = A J_sub / gamma` and `x2 = A x_sub / gamma`."""
-        demand, weights = self.subtask_demand, self.merging / self.gamma
-        demand = np.where(self._stack.needs.role == BOUND, np.maximum(demand, 0.0), demand)
-        return weights @ self.subtask_jacobian, weights @ demand
+        demand, shares = least_rates(self._stack.needs.role, self.subtask_demand), self.merging
+        return shares @ self.subtask_jacobian / self.gamma, shares @ demand / self.gamma
 
     def unconstrained(self, damping: float) -> Vector:
         """The velocity that ignores limits and guards."""
@@ -52,37 +54,23 @@ class Problem:
 
     def solved_by(self, solver: Hierarchy) -> Vector:
         """A built-in solver's velocity, for the arrays as they are now."""
-        stack, views = self._stack, self._views()
-        given = {
-            name: as_array(getattr(self, name), view.shape, f"problem.{name}", infinite=True)
-            for name, view in views.items()
-        }
-        if np.any(given["lower"] > given["upper"]):
-            raise WbcError("problem.lower is above problem.upper.")
-        merging = as_array(self.merging, (None, stack.needs.rank.size), "problem.merging")
+        stack, views, merging = self._stack, self._views, self._stack.merging
         before = {name: view.copy() for name, view in views.items()}
-        for name, view in views.items():
-            view[...] = given[name]
-        stack.merging, merging = merging, stack.merging
         try:
+            for name, view in views.items():
+                given = getattr(self, name)
+                view[:] = as_array(given, view.shape, f"problem.{name}", infinite=True)
+            if np.any(views["lower"] > views["upper"]):
+                raise WbcError("problem.lower is above problem.upper.")
+            stack.merging = as_array(self.merging, (None, merging.shape[1]), "problem.merging")
             stack.factor()
             solver.run(stack)
         finally:
             stack.merging = merging
             for name, view in views.items():
-                view[...] = before[name]
+                view[:] = before[name]
         self.failure = self.failure or stack.failure
         return stack.velocity.copy()
-
-    def _views(self) -> dict[str, Any]:
-        stack, demands = self._stack, self._stack.demands
-        rows, wanted = stack.program.rows[:, : stack.dofs], demands.wanted
-        return {
-            "primary_jacobian": rows[stack.primary], "primary_demand": wanted[stack.primary],
-            "subtask_jacobian": rows[stack.subtasks], "subtask_demand": wanted[stack.subtasks],
-            "guard_jacobian": rows[stack.guarded], "guard_bound": wanted[stack.guarded],
-            "lower": demands.lower, "upper": demands.upper,
-        }  # fmt: skip
 
 
 class ForeignSolver:
@@ -94,7 +82,8 @@ class ForeignSolver:
         self._solver = solver
 
     def run(self, stack: Stack) -> None:
-        problem, name, stack.trouble = Problem(stack), type(self._solver).__name__, None
+        problem, name = Problem(stack), type(self._solver).__name__
+        stack.trouble = stack.strained = None
         try:
             velocity = as_array(self._solver.solve(problem), (stack.dofs,), "its velocity")
             stack.failure = str(problem.failure) if problem.failure else None

@@ -17,9 +17,9 @@ EXACT = 1e10
 """The weight, against a damping of 1, that meets a row to rounding and still factors safely."""
 FIXED = 2
 """The `side` of a row whose rate may no longer change."""
-# Entries of `Program.counts`: the members that are fixed, which come first, and all members.
-SETTLED, MEMBERS = 0, 1
-DEPENDENT = 1e-9  # The share of a constraint below which the members already decide it.
+# `Program.counts` has the fixed members, which come first; all members; and the solves that failed.
+SETTLED, MEMBERS, FAILED = range(3)
+DEPENDENT = 1e-9  # A smaller share of a row is rounding, and so is a smaller entry.
 _STRONG = 0.1  # Rows with this share left are fixed first, which keeps the triangle well scaled.
 
 
@@ -42,6 +42,7 @@ class Program(NamedTuple):
     centre: Vector
     origin: Vector  # The part of `x` that was fixed when the stage began.
     load: Vector  # For each variable, the sum of |force| * curvature over the rows that use it.
+    ease: Vector  # Each variable's damping at rest: 1, or less for a wheel, which bends nothing.
     axes: Matrix  # Orthonormal. The first span the members, and the rest are free.
     triangle: Matrix  # rows[members] = triangle @ axes.
     members: Indices
@@ -53,15 +54,13 @@ class Program(NamedTuple):
 
 def allocate(count: int, size: int) -> Program:
     """A program with `count` rows over `size` variables."""
-    shapes: dict[str, Any] = dict.fromkeys(Program._fields, count) | {
-        "counts": 2,
-        "scratch": (4, size),
-    }
+    shapes: dict[str, Any] = dict.fromkeys(Program._fields, count)
+    shapes |= {"counts": 3, "scratch": (4, size)}
     shapes |= dict.fromkeys(("x", "damping", "centre", "origin", "load", "members"), size)
     shapes |= dict.fromkeys(("axes", "triangle", "hessian"), (size, size))
     whole = ("zone", "side", "members", "counts", "listed")
     arrays: Any = {n: np.zeros(shapes[n], np.int64 if n in whole else np.float64) for n in shapes}
-    return Program(**arrays | {"rows": np.eye(count, size)})
+    return Program(**arrays | {"rows": np.eye(count, size), "ease": np.ones(size)})
 
 
 @kernel
@@ -76,6 +75,11 @@ def dot(first: Vector, second: Vector) -> float:
 def add(total: Vector, times: float, step: Vector) -> None:
     for k in range(total.size):
         total[k] += times * step[k]
+
+
+@kernel
+def norm(vector: Vector) -> float:
+    return math.sqrt(dot(vector, vector))
 
 
 @kernel
@@ -120,7 +124,7 @@ def restart(program: Program, free: int) -> None:
     program.low[:], program.high[:] = -math.inf, math.inf
     program.weight[:], program.force[:], program.side[:] = 0.0, 0.0, 0
     program.x[:], program.centre[:], program.damping[:], program.axes[:] = 0.0, 0.0, 1.0, 0.0
-    program.counts[:] = size - free
+    program.counts[:FAILED] = size - free
     for k in range(size):
         program.axes[k, (k + free) % size] = 1.0
     for k in range(size - free):
@@ -141,15 +145,14 @@ def fix(program: Program, first: int, end: int, tolerance: float) -> None:
     program.counts[MEMBERS] = program.counts[SETTLED]
     for row in range(first, end):
         program.weight[row], program.force[row] = 0.0, 0.0
-        longest = max(longest, math.sqrt(dot(rows[row], rows[row])))
+        longest = max(longest, norm(rows[row]))
     for share in (_STRONG, tolerance):
         for row in range(first, end):
             if side[row] != FIXED:
                 admit(program, row, FIXED, max(share * longest, 1e-12))
     program.counts[SETTLED] = program.counts[MEMBERS]
     for row in held[:count]:
-        shortest = DEPENDENT * math.sqrt(dot(rows[row], rows[row]))
-        if side[row] != FIXED and not admit(program, row, side[row], shortest):
+        if side[row] != FIXED and not admit(program, row, side[row], DEPENDENT * norm(rows[row])):
             side[row], program.force[row] = 0, 0.0
 
 
@@ -167,16 +170,13 @@ def weigh(program: Program, gradient: Vector) -> None:
 @kernel
 def strain(program: Program) -> float:
     """Write `load`, and return its mean along `x`: how fast (1/s) a step undoes its own model."""
-    load, x = program.load, program.x
+    load, x, total = program.load, program.x, 0.0
     load[:] = 0.0
     for row in range(program.force.size):
-        if program.force[row] != 0.0 and program.curvature[row] != 0.0:
-            bending = abs(program.force[row]) * program.curvature[row]
-            for k in range(x.size):
-                load[k] += bending * (program.rows[row, k] != 0.0)
-    total = 0.0
-    for k in range(x.size):
-        total += load[k] * x[k] ** 2
+        bending = abs(program.force[row]) * program.curvature[row]
+        for k in range(x.size if bending > 0.0 else 0):
+            part = bending * program.ease[k] * (abs(program.rows[row, k]) > DEPENDENT)
+            load[k], total = load[k] + part, total + part * x[k] ** 2
     return total / (dot(x, x) + 1e-300)
 
 

@@ -6,11 +6,13 @@ like a joint's stop, so it is reached gently, never crossed, and left at once.
 """
 
 import math
+from itertools import count
 
 import numpy as np
 
 from wbc.arrays import Matrix, Vector
 from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, stop_rate, wall_speed
+from wbc.solvers.program import DEPENDENT
 from wbc.solvers.stack import BENT, FOLDS, Stack
 
 STRAIN_PACED, STRAIN_DAMPED = 0.5, 0.7
@@ -30,16 +32,16 @@ def survey(stack: Stack) -> list[float]:
     """Write each level's fold guards, and return the share of its demand that it may be served."""
     program, demands, dofs, first = stack.program, stack.demands, stack.dofs, stack.primary.start
     jacobian, curvature = program.rows[stack.primary, :dofs], program.curvature[stack.primary]
-    bending = curvature[:, None] * (jacobian != 0.0)
-    free, inverse, paces = np.eye(dofs), np.zeros((dofs, len(jacobian))), []
-    for level, folds in zip(stack.levels, stack.folds, strict=True):
-        demands.wanted[folds] = demands.wall[folds] = -np.inf
+    bending = curvature[:, None] * (np.abs(jacobian) > DEPENDENT) * program.ease[:dofs]
+    memory, free, inverse, paces = stack.memory, np.eye(dofs), np.zeros((dofs, len(jacobian))), []
+    for level, folds in zip(stack.levels, count(stack.folds.start, FOLDS), strict=False):
         own, scale = slice(level.start - first, level.stop - first), np.sqrt(demands.weight[level])
         if not scale.size:
             paces.append(1.0)
             continue
         scale /= scale.max()
-        rows, wanted = scale[:, None] * jacobian[own], stack.pace * scale * demands.wanted[level]
+        rows = scale[:, None] * jacobian[own]
+        wanted = memory.pace * scale * (demands.wanted[level] + demands.bend[level])
         left, sigma, right = np.linalg.svd(rows @ free, full_matrices=False)
         rank = np.count_nonzero(sigma > stack.tolerance * math.sqrt((rows**2).sum(axis=1).max()))
         left, sigma, right = left[:, :rank], sigma[:rank], right[:rank]
@@ -65,8 +67,8 @@ def survey(stack: Stack) -> list[float]:
         counted = np.minimum(sigma / (_FLAT * lengths + 1e-300), 1.0) ** 4
         shares = np.minimum(np.abs(asked) / (_MINOR * np.linalg.norm(asked) + 1e-300), 1.0) ** 4
         weakest = np.argsort(-nearness)[: FOLDS - 1]
-        for row, i in enumerate(weakest, folds.start):
-            if stack.peek and nearness[i] * (stack.trust_time + _ERROR_TIME) > 1.0:
+        for row, i in enumerate(weakest, folds):
+            if stack.peek and nearness[i] * (stack.restraint.trust + _ERROR_TIME) > 1.0:
                 mix = math.copysign(1.0, asked[i]) * mixes[:, i]
                 way = math.copysign(1.0, asked[i]) * right[i]
                 if i == rank:
@@ -75,25 +77,26 @@ def survey(stack: Stack) -> list[float]:
                 if abs(way @ slope) > _FLAT * lengths[i] / 2:
                     counted[i] = 1.0
                     _guard_fold(stack, row, way, slope, sigma[i], shares[i] * abs(asked[i]))
-        _leave_dead_ends(stack, folds.stop - 1)
+        _leave_dead_ends(stack, folds + FOLDS - 1)
         speeds = shares * counted * asked / sigma
         load, squares = np.abs(mixes @ (speeds / sigma)) @ bending, (speeds @ right) ** 2 + 1e-300
         forces, bound = mixes @ (speeds / sigma), load @ squares / squares.sum()
         strain = true_strain(stack, forces, speeds @ right, bound)
-        paces.append(max(STRAIN_PACED / max(strain, STRAIN_PACED), stack.patience))
-    stack.last_pace = min(paces)
+        paces.append(max(STRAIN_PACED / max(strain, STRAIN_PACED), memory.patience))
+    stack.singular_pace = min(paces)
     return paces
 
 
 def true_strain(stack: Stack, forces: Vector, velocity: Vector, bound: float) -> float:
     """How far a trust time at `velocity` goes towards a fold, given a `bound` on the strain."""
-    if not stack.peek or not stack.sees_all or stack.trust_time * bound * BENT < STRAIN_PACED / 2:
-        return stack.trust_time * bound * BENT
+    trust = stack.restraint.trust
+    if not stack.peek or not stack.sees_all or trust * bound * BENT < STRAIN_PACED / 2:
+        return trust * bound * BENT
     way = velocity / math.sqrt(velocity @ velocity)
     slope = forces @ stack.peek(_PEEK * way) / _PEEK
     leaving = min(max(float(way @ slope) / (_BENT_LEAVING * bound), 0.0), 1.0)
     least = bound * (BENT + leaving * (_BENT_LEAVING - BENT))
-    return stack.trust_time * max(least, math.sqrt(slope @ slope) * (1.0 - leaving / 2))
+    return trust * max(least, math.sqrt(slope @ slope) * (1.0 - leaving / 2))
 
 
 def _way_out(stack: Stack, mix: Vector, free: Matrix) -> Vector:
@@ -119,7 +122,7 @@ def _guard_fold(
     distance = sigma / abs(kappa)
     if distance > _NEAR_FOLD:
         return
-    beyond = -2.0 * asked / (kappa * closing_speed(1.0, 1.0 / _ERROR_TIME, stack.stop_time))
+    beyond = -2.0 * asked / (kappa * closing_speed(1.0, 1.0 / _ERROR_TIME, stack.memory.stop_time))
     # Stop as far short as the target is beyond, so that one that is just within reach is reached.
     wanted = math.sqrt(abs(distance**2 - beyond))
     along = math.copysign(1.0, kappa) * way
@@ -130,37 +133,32 @@ def _guard_fold(
     # Far from a fold, other joints change sigma freely: a wrist may pass through straight.
     nearness = min(max(3.0 - distance / (2.0 * _SHORT_OF_FOLD), 0.0), 1.0)
     stack.program.rows[row, : stack.dofs] = along + nearness * (slope / abs(kappa) - along)
-    speed = closing_speed(gap, rate, stack.stop_time)
-    stack.demands.wanted[row], stack.demands.wall[row] = -speed, -wall_speed(gap, WALL_SKIN, speed)
+    speed = closing_speed(gap, rate, stack.memory.stop_time)
+    stack.demands.wanted[row] = -speed
+    stack.demands.wall[row] = -wall_speed(gap, WALL_SKIN, speed, stack.dt)
     # Slowing down does not help with a target that is out of reach.
-    stack.patience = max(stack.patience, min(beyond / distance**2 - 1.0, 1.0))
+    stack.memory.patience = max(stack.memory.patience, min(beyond / distance**2 - 1.0, 1.0))
 
 
 def _note_dead_ends(
     stack: Stack, way: Vector, slope: Vector, distance: float, wanted: float
 ) -> None:
     """Find the joints that would leave a fold on a side that a stop soon ends, as behind a knee."""
-    demands = stack.demands
-    ahead, behind = np.where(
-        way > 0.0, [demands.above, demands.below], [demands.below, demands.above]
-    )
+    room, exits = [stack.demands.above, stack.demands.below], stack.memory.exits
+    ahead, behind = np.where(way > 0.0, room, room[::-1])
     width = ahead + distance * np.abs(way)
-    is_dead = width < np.minimum(
-        np.minimum(_DEAD_END, wanted * np.abs(way)), behind - np.minimum(width, _DEAD_END)
-    )
-    is_new = is_dead & (np.abs(slope) > np.abs(slope).max() / 2) & (stack.exits == 0.0)
-    stack.exits[is_new] = -np.copysign(width + 2 * _SHORT_OF_FOLD, way)[is_new]
+    is_dead = width < np.minimum(np.minimum(_DEAD_END, wanted * np.abs(way)), behind - width)
+    is_new = is_dead & (np.abs(slope) > np.abs(slope).max() / 2) & (exits == 0.0)
+    exits[is_new] = -np.copysign(width + 2 * _SHORT_OF_FOLD, way)[is_new]
 
 
 def _leave_dead_ends(stack: Stack, row: int) -> None:
     """Take those joints over to the fold's other side. `exits` is how far from their stops."""
-    if stack.exits.any():
-        gaps = np.where(stack.exits > 0.0, stack.demands.below, stack.demands.above)
-        left = np.abs(stack.exits) - gaps
-        stack.exits[left < _SHORT_OF_FOLD] = 0.0
-        step = np.sign(stack.exits) * np.maximum(left, 0.0)
-        stack.demands.wanted[stack.folds[0].start : row] = -np.inf
-        stack.demands.wall[stack.folds[0].start : row] = -np.inf
-        stack.program.rows[row, : stack.dofs] = step
-        speed = closing_speed(step @ step, stop_rate(stack.dt), stack.stop_time)
-        stack.demands.wanted[row] = stack.demands.wall[row] = speed
+    demands, exits = stack.demands, stack.memory.exits
+    if exits.any():
+        left = np.abs(exits) - np.where(exits > 0.0, demands.below, demands.above)
+        exits[left < _SHORT_OF_FOLD] = 0.0
+        stack.program.rows[row, : stack.dofs] = step = np.sign(exits) * np.maximum(left, 0.0)
+        demands.wanted[stack.folds.start : row] = demands.wall[stack.folds.start : row] = -np.inf
+        speed = closing_speed(step @ step, stop_rate(stack.dt), stack.memory.stop_time)
+        demands.wanted[row] = demands.wall[row] = speed

@@ -2,31 +2,29 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import kernel, unchecked
+from wbc.kernel import entry, kernel
 from wbc.solvers.barrier import stop_rate
-from wbc.solvers.damping import empty_memory
 from wbc.solvers.program import SETTLED, Program, add, allocate, dot, fix, restart, strain, weigh
 
 GOAL, BOUND, PUSH = range(3)
 """A subtask's demand is a rate to meet, a least rate, or a rate that matters less near zero."""
-BELOW = -1
-"""The `level` of guards that rank below every primary level."""
+BELOW = -1  # The `level` of guards that rank below every primary level.
 FOLDS = 5  # Guards of singularities in a level: a humanoid's four limbs, and a way out.
-FORCE = 5.0
-"""The greatest pull of a row at rest, in rad/s: the speed that it adds, over its usable share.
-This much serves the default 0.5 rad/s in full down to a usable share of 0.3."""
+FORCE = 5.0  # rad/s: a row's greatest pull. It serves 0.5 rad/s down to a usable share of 0.3.
+LARGEST = 1e15  # A number that can still be squared and weighted.
 BENT = 0.4  # The share of their bound by which rows are taken to bend.
 RANK_TOLERANCE = 1e-5  # Of a level's longest row. A right angle typed as 1.5708 is off by 4e-6.
 
 
 class Demands(NamedTuple):
-    """What a tick asks for. The first seven have an entry for each DOF, the others for each row."""
+    """What a tick asks for. The first eight have an entry for each DOF, the others for each row."""
 
     lower: Vector  # The velocities that keep every limit.
     upper: Vector
@@ -35,10 +33,13 @@ class Demands(NamedTuple):
     below: Vector  # How far the stops are.
     above: Vector
     previous: Vector
+    cost: Vector  # Of its motion: 1, or more for a joint that should move only if it must.
     wanted: Vector  # A rate less its bend, or a guard's least rate.
+    bend: Vector  # What the path's curvature adds to the rate within the tick.
+    rate: Vector  # What the row got.
+    distance: Vector  # Behind a guard of contact, and otherwise infinite.
     wall: Vector  # A guard's least rate, if the robot could stop at once.
     drift: Vector
-    bend: Vector  # What the path's curvature adds to the rate within the tick.
     weight: Vector
     length: Vector  # Of the row, or of the longest of its task: a rate per unit of joint speed.
 
@@ -48,99 +49,91 @@ class Needs(NamedTuple):
 
     rank: Indices
     role: Indices
+    rows: Matrix  # Of length 1, and then projected into the primary levels' null space.
     status: Vector
-    urgency: Vector
     engagement: Vector  # Falls from 1 to 0 as a margin or a push goes idle.
+    urgency: Vector
     presence: Vector  # Rises from 0 to 1 after a subtask is added.
 
 
-class Guards(NamedTuple):
-    """The guards of one rank, which is just above primary `level`, or BELOW."""
+class Restraint(NamedTuple):
+    """What holds the solves back, so that a step stays within what the rows describe, and ends."""
 
-    rows: slice
-    level: int
+    peak: Matrix  # Recent damping: of each level, the guards above and below, and the subtasks.
+    trust: float = 0.0  # s for which the rows must hold before the velocity can change.
+    doubt: float = 0.0  # s more, after a zigzag.
+    inertia: float = 0.0  # Ticks over which the velocity then changes.
+    brake: float = 0.0  # The damping of a primary motion that earns too little.
+    friction: float = 0.0  # That of a spare motion.
+
+
+@dataclass
+class Memory:
+    """What outlasts a tick, and any change of the rows."""
+
+    peak: Matrix
+    exits: Vector  # See `singularities._note_dead_ends`.
+    fading: Vector  # Times `fade_share`, it hides the jump when a subtask goes.
+    stop_time: float = 0.0  # s for the joints to stop, within their acceleration limits.
+    primary_stop_time: float = 0.0  # The same for the primary motion alone.
+    pace: float = 1.0  # The share of the primary demand that a slow base keeps up with.
+    patience: float = 0.0  # The least pace near a singularity: slowing does not help if stuck.
+    has_jumped: bool = False  # Whether `fading` is still the last spare motion itself.
+    fade_share: float = 0.0
 
 
 class Stack:
-    """The buffers of a tick. Each level adds two variables to the DOFs; see `stages.draw_lines`."""
+    """The buffers of a tick. Each level adds two variables to the DOFs; see `pace.py`.
+
+    `levels` are row counts, highest first. `guards` are (row count, the level that they outrank).
+    """
 
     def __init__(
-        self,
-        dofs: int,
-        levels: Sequence[int],
-        subtasks: int,
-        guards: Sequence[tuple[int, int]] = (),
+        self, dofs: int, levels: Sequence[int], subtasks: int, guards: Sequence[Sequence[int]] = ()
     ) -> None:
-        """`levels` are row counts, highest first. `guards` are (row count, level), likewise."""
         size, counts = dofs + 2 * len(levels), [count for count, _ in guards]
         blocks = [sum(levels), FOLDS * len(levels), sum(counts), subtasks, sum(levels), dofs]
-        self.primary, folds, self.guarded, self.subtasks, self.lines, self.merged = _spans(
-            size, blocks
-        )
+        self.primary, self.folds, self.guarded, self.subtasks, _, last = _spans(size, blocks)
         self.dofs, self.levels = dofs, _spans(size, levels)
-        self.edges = np.array([size, *(level.stop for level in self.levels)])
-        self.folds = _spans(folds.start, [FOLDS] * len(levels))
-        spans = _spans(self.guarded.start, counts)
-        self.guards = [Guards(rows, level) for rows, (_, level) in zip(spans, guards, strict=True)]
+        self.edges = np.cumsum([size, *levels])
+        spans = _spans(self.guarded.start, counts) + _spans(self.folds.start, [FOLDS] * len(levels))
+        above = [level for _, level in guards] + list(range(len(levels)))
+        # A line for each rank of guards, and then for each level's folds: first row, end, level.
+        self.ranks = np.array([(s.start, s.stop, n) for s, n in zip(spans, above, strict=True)])
 
-        self.program = allocate(self.merged.stop, size)
+        self.program = allocate(last.stop, size)
         self.velocity: Vector = self.program.x[:dofs]
-        box = np.outer([-np.inf, np.inf, -np.inf, np.inf, np.inf, np.inf, 0.0], np.ones(dofs))
-        rows = np.outer([0.0, 0.0, 0.0, 0.0, 1.0, 1.0], np.ones(self.subtasks.stop))
-        self.demands = Demands(*box, *rows)
-        self.needs = Needs(np.arange(subtasks), np.full(subtasks, GOAL), *np.ones((4, subtasks)))
+        self.by_dof = np.outer([-np.inf, np.inf, -np.inf, *[np.inf] * 3, 0, 1], np.ones(dofs))
+        self.by_row = np.outer([0, 0, 0, np.inf, 0, 0, 1, 1], np.ones(self.subtasks.stop))
+        self.demands = Demands(*self.by_dof, *self.by_row)
+        order, roles = np.arange(subtasks), np.full(subtasks, GOAL)
+        self.needs = Needs(order, roles, np.zeros((subtasks, dofs)), *np.ones((4, subtasks)))
+        self.memory = Memory(np.zeros((len(levels) + 3, size)), np.zeros(dofs), np.zeros(size))
+        self.restraint = Restraint(self.memory.peak)
         self.merging: Matrix = np.zeros((0, subtasks))
-        self.gamma = 0.8
-        # Seeks the subtasks' rows, given a damping. See `laws.py`.
-        self.law: Callable[[Stack, float], None]
+        self.law: Callable[[Stack, float], None]  # Seeks the subtasks' rows; see `laws.py`.
         self.letting_go: Vector = self.needs.engagement
-        self.floor, self.tolerance = 0.0, RANK_TOLERANCE
-        self.ease: Vector = np.ones(size)  # Each variable's damping at rest.
-
-        self.dt = 0.0
-        self.stop_time = 0.0  # s for the joints to stop, within their acceleration limits.
-        self.window_time = 0.0
-        self.trust_time = 0.0  # s for which the rows must hold before the velocity can change.
-        self.pace = 1.0  # The share of their demand that the primary tasks are served.
-        # How the primary rows change over a step, where the tasks may be asked.
+        self.dt, self.gamma, self.floor, self.tolerance = 0.0, 0.8, 0.0, RANK_TOLERANCE
+        # How the primary rows change over a step, and whether every primary task may be asked so.
         self.peek: Callable[[Vector], Matrix] | None = None
-        self.sees_all = False  # Whether that covers every primary task.
-        self.full_rank = 0
-
-        # What outlasts a tick: damping by level, guard rank and law; and see `singularities.py`.
-        self.memory = empty_memory(len(levels) + len(guards) + 2, size, self.merged.stop)
-        self.exits: Vector = np.zeros(dofs)
-        self.patience = self.last_pace = 0.0
-        self.fading: Vector | None = None  # Hides the jump when a subtask goes; see `Hierarchy`.
-        self.fade_share, self.will_fade = 0.0, False
+        self.sees_all, self.full_rank = False, 0
 
         # What a solve leaves behind.
         self.failure: str | None = None
         self.trouble: tuple[str, int, int] | None = None  # Outcome, unmet row, row at fault or -1.
-        self.projected: Matrix = np.zeros((subtasks, max(dofs - sum(levels), 0)))
-        self.is_met = self.is_gentle = True
-
-    @property
-    def rank(self) -> int:
-        """The rank of the primary rows at the last `factor`."""
-        return self.dofs - self.projected.shape[1]
+        self.strained: Vector | None = None  # The primary levels' aim, if it falls short.
+        self.singular_pace = self.stop_time = 0.0
 
     def factor(self) -> None:
         """Meet the primary levels with the least velocity, and project the subtasks' unit rows.
 
         The tick `is_gentle` if that meets every row, far from any singularity.
         """
-        program = self.program
-        bending = _meet(program, self.demands, self.edges, self.pace, self.tolerance)
-        self.is_met = bending < math.inf
-        horizon = self.trust_time + BENT / stop_rate(self.dt) if self.dt else 0.0
-        self.is_gentle = self.is_met and bending * horizon < 1.0
-        while (
-            freedom := _project(
-                program, self.demands, self.subtasks.start, self.ease, self.projected
-            )
-        ) >= 0:
-            self.projected = np.zeros((len(self.projected), freedom))
+        program, demands = self.program, self.demands
+        self.rank, bending = _meet(program, demands, self.edges, self.memory.pace, self.tolerance)
+        horizon = self.restraint.trust + BENT / stop_rate(self.dt) if self.dt else 0.0
+        self.is_met, self.is_gentle = bending < math.inf, bending * horizon < 1.0
+        _project(program, demands, self.subtasks.start, self.needs.rows)
 
     def stop(self) -> Vector:
         """The allowed velocity that is nearest to standing still."""
@@ -157,48 +150,36 @@ def paced(demands: Demands, row: int, pace: float) -> float:
     return pace * demands.wanted[row] - (1.0 - pace) * demands.bend[row]
 
 
-@unchecked
-@kernel
+@entry
 def _meet(
     program: Program, demands: Demands, edges: Indices, pace: float, tolerance: float
-) -> float:
-    """Returns the strain, which is infinite if the rows contradict each other."""
+) -> tuple[int, float]:
+    """Returns the rank, and the strain, which is infinite if the rows contradict each other."""
     x, dofs = program.x, demands.lower.size
     restart(program, dofs)
     for level in range(edges.size - 1):
         fix(program, edges[level], edges[level + 1], tolerance)
+    folds = slice(edges[-1], edges[-1] + FOLDS * (edges.size - 1))
+    demands.wanted[folds] = demands.wall[folds] = -math.inf
+    rank = program.counts[SETTLED] - (x.size - dofs)
     for k in range(x.size - dofs, program.counts[SETTLED]):
         row = program.members[k]
         missing = paced(demands, row, pace) - dot(program.rows[row], x)
         add(x, missing / program.triangle[k, k], program.axes[k])
     for row in range(edges[0], edges[-1]):
-        missing = paced(demands, row, pace) - dot(program.rows[row], x)
-        if not abs(missing) < 1e-9:
-            return math.inf
+        if not abs(paced(demands, row, pace) - dot(program.rows[row], x)) < 1e-9:
+            return rank, math.inf
     weigh(program, x)
-    return strain(program)
+    return rank, strain(program)
 
 
-@unchecked
-@kernel
-def _project(
-    program: Program, demands: Demands, first: int, ease: Vector, projected: Matrix
-) -> int:
-    """Returns -1, or the width that `projected` must have."""
-    free = program.axes[program.counts[SETTLED] :]
-    if free.shape[0] != projected.shape[1]:
-        return free.shape[0]
+@entry
+def _project(program: Program, demands: Demands, first: int, projected: Matrix) -> None:
     projected[:] = 0.0
-    for j in range(projected.shape[0]):
-        for dof in range(free.shape[1]):
-            entry = program.rows[first + j, dof] / demands.length[first + j]
-            if entry != 0.0:
-                for k in range(free.shape[0]):
-                    projected[j, k] += entry * free[k, dof]
-    for k in range(free.shape[0]):  # A wheel's turning costs less, so it serves a row better.
-        cost = 0.0
-        for dof in range(free.shape[1]):
-            cost += ease[dof] * free[k, dof] ** 2
-        for j in range(projected.shape[0] if cost < 0.999 else 0):
-            projected[j, k] /= math.sqrt(cost)
-    return -1
+    for k in range(program.x.size - program.counts[SETTLED]):
+        axis, cost = program.axes[program.counts[SETTLED] + k], 0.0  # Less for a wheel's turning.
+        for dof in range(axis.size):
+            cost += program.ease[dof] * axis[dof] ** 2
+        for j in range(projected.shape[0]):
+            length = demands.length[first + j] * math.sqrt(cost)
+            projected[j, k] = dot(program.rows[first + j], axis) / length

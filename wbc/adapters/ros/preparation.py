@@ -9,7 +9,8 @@ import numpy as np
 from wbc.adapters.ros.settings import Settings
 from wbc.adapters.ros.targets import add_twin
 from wbc.control.controller import Controller
-from wbc.control.limits import accelerations, limits_of
+from wbc.control.joints import accelerations
+from wbc.control.limits import limits_of
 from wbc.errors import WbcError
 from wbc.runs.recorder import Recording
 from wbc.scenario.loading import Scenario
@@ -62,7 +63,7 @@ def warm_up(scenario: Scenario) -> bool:
 def _acceleration_limits(scenario: Scenario, warn: Callable[[str], None]) -> dict[str, float]:
     robot, given = scenario.robot, scenario.settings.acceleration_limit
     limits = dict(zip(robot.dof_names, accelerations(robot, given).tolist(), strict=True))
-    binding = limits_of(robot, given)
+    binding = limits_of(robot, accelerations(robot, given))
     unlimited = binding.free[np.isinf(binding.acceleration)]
     limits |= {robot.dof_names[dof]: _GENTLE[robot.dof_units[dof]] for dof in unlimited}
     if unlimited.size:

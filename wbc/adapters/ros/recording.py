@@ -18,8 +18,7 @@ class _Braking(Command):
     """A tick of a halt. The tasks are not evaluated in it, so their rows are the last tick's."""
 
     def __init__(self, last: Command, velocity: Vector, cause: str) -> None:
-        for name in Command.__slots__:
-            setattr(self, name, getattr(last, name))
+        vars(self).update(vars(last))
         self.velocity, self.failure, self._cause = velocity, None, cause
         self.merging = np.zeros_like(last.merging)
 

@@ -1,0 +1,29 @@
+"""Keep a jerk limit by a low-pass filter between what is solved and what is sent."""
+
+from typing import Any
+
+import numpy as np
+
+from wbc.arrays import Vector
+from wbc.control.joints import accelerations, per_dof
+from wbc.robot.robot import Robot
+
+_LONGEST_LAG = 0.03  # s. The filtered path then cuts a bend of 1 m/s² by under 1 mm.
+
+
+class JerkFilter:
+    """Spreads a change of acceleration, which is at most twice its limit, over `lag` seconds.
+
+    The solved path runs `lag * sent` ahead of the robot, which follows it and never passes it.
+    """
+
+    def __init__(self, robot: Robot, acceleration_limit: Any, jerk_limit: Any) -> None:
+        jerks = per_dof(robot, jerk_limit, np.inf, "jerk_limit")
+        most = np.minimum(accelerations(robot, acceleration_limit), jerks * _LONGEST_LAG / 2)
+        self.lag = float((2.0 * most[jerks < np.inf] / jerks[jerks < np.inf]).max(initial=0.0))
+        self.accelerations, self.sent = most, np.zeros(robot.nv)
+
+    def send(self, solved: Vector, dt: float) -> Vector:
+        kept = self.lag / (dt + self.lag)
+        self.sent[:] = solved + kept * (self.sent - solved) if kept else solved
+        return self.sent.copy()

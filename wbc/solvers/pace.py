@@ -1,0 +1,79 @@
+"""Do as much of the primary levels' aim as speed, acceleration and braking allow, and no more.
+
+Each fixed row of a level becomes a line: its rate is a mix of its last rate and its aim. The two
+shares are variables, in units of speed, and common to the level. So a row that is held stays held.
+"""
+
+import math
+
+from wbc.arrays import IndexMatrix, Indices, Vector
+from wbc.kernel import entry, kernel
+from wbc.solvers.program import EXACT, FIXED, Program, add, dot, fix, norm
+from wbc.solvers.stack import Demands, Restraint
+from wbc.solvers.stages import begin, guard, shortfall, solve
+
+MET = 1e-4  # m/s or rad/s. What is left of it is an error of 0.01 mm or mrad.
+_HASTE = 5.0  # rad/s of spare motion that the primary tasks will spend on each rad/s of progress.
+_TURN_FIRST = 10.0  # Dropping the old direction counts this many times more than gaining speed.
+
+
+@kernel
+def _seek(
+    program: Program, demands: Demands, aim: Vector, first: int, end: int, inertia: float
+) -> None:
+    """Move `x` as little as it takes to meet these rows. A costly joint keeps near to its aim."""
+    is_off = False
+    for row in range(first, end):
+        program.weight[row], program.least[row] = EXACT, -program.most[row]
+        is_off |= abs(program.target[row] - dot(program.rows[row], program.x)) > 1e-12
+    if is_off:
+        program.damping[:], program.centre[:] = 1.0, 0.0
+        add(program.centre, 1.0, program.x)
+        for k, cost in enumerate(demands.cost):
+            program.damping[k], program.centre[k] = cost, aim[k] + (program.x[k] - aim[k]) / cost
+        solve(program, demands, inertia)
+
+
+@entry
+def keep_pace(
+    program: Program, demands: Demands, aim: Vector, edges: Indices, ranks: IndexMatrix,
+    bounded: bool, tolerance: float, held: Restraint,
+) -> tuple[int, int]:  # fmt: skip
+    """Returns the row that lags furthest behind its aim, or -1, and the constraint at fault."""
+    dofs, previous, bounds = demands.previous.size, demands.previous, demands.rate  # Scratch.
+    speed, lines = max(norm(aim), norm(previous), 1e-3), bounds.size - edges[0]
+    for row in range(bounds.size):  # A guard that gave way to geometry is not asked again for more.
+        got, wanted = program.low[row], demands.wanted[row]
+        bounds[row] = min(got, wanted) if got < demands.wall[row] else wanted
+    for level in range(edges.size - 1):
+        for row in range(edges[level], edges[level + 1]):
+            own, rates, bend = lines + row, program.rows[row], demands.bend[row]
+            line, program.target[row] = program.rows[own], dot(aim, rates)
+            program.most[own] = math.inf
+            line[:], program.target[own], program.curvature[own] = 0.0, 0.0, program.curvature[row]
+            if program.side[row] == FIXED:
+                add(line, 1.0, rates)
+                line[dofs + 2 * level] = (bend - dot(previous, rates)) / speed
+                line[dofs + 2 * level + 1] = -(bend + dot(aim, rates)) / speed
+                program.target[own] = -bend
+
+    begin(program, demands.lower, demands.upper, bounded, aim.size)
+    for k in range(aim.size):  # As near to the aim as the limits allow, with all of its share.
+        if k >= dofs:
+            program.low[k], program.high[k] = 0.0, speed
+            program.target[k] = speed * ((k - dofs) % 2)
+            program.most[k] = _HASTE * (1.0 if program.target[k] else _TURN_FIRST)
+        start = aim[k] if k < dofs else program.target[k]
+        program.x[k] = min(max(start, program.low[k]), program.high[k])
+    for level in range(edges.size - 1):
+        guard(program, demands, bounds, ranks, level, held, False)
+        _seek(program, demands, aim, lines + edges[level], lines + edges[level + 1], held.inertia)
+        fix(program, lines + edges[level], lines + edges[level + 1], tolerance)
+    lagging = -1, -1
+    for level in range(edges.size - 1):
+        _seek(program, demands, aim, dofs + 2 * level, dofs + 2 * level + 2, held.inertia)
+        unmet, culprit, missing, _ = shortfall(program, edges[level], edges[level + 1], dofs)
+        if missing > MET and lagging[0] < 0:
+            lagging = unmet, culprit
+        fix(program, dofs + 2 * level, dofs + 2 * level + 2, tolerance)
+    return lagging
