@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from wbc.arrays import Matrix, as_array
+from wbc.arrays import Matrix, Vector, as_array
 from wbc.collision.cloud import Cloud
 from wbc.collision.shapes import Obstacle, to_geometry
+from wbc.collision.track import Track
 from wbc.errors import WbcError, look_up
 
 SELF = "self"
@@ -37,6 +38,7 @@ class Obstacles:
         self._index: dict[str, int] = {}
         self._holds: dict[str, Any] = {}
         self._handled: dict[str, Any] = {}
+        self._tracks: dict[str, Track] = {}
 
     revision = property(attrgetter("_revision"))
     velocities = property(attrgetter("_velocities"))
@@ -80,22 +82,49 @@ class Obstacles:
         self._geometries.append(geometry)
         self._revision += 1
 
-    def move(self, name: str, position: Any, rotation: Any = None, velocity: Any = None) -> None:
+    def move(
+        self,
+        name: str,
+        position: Any,
+        rotation: Any = None,
+        velocity: Any = None,
+        *,
+        time: float | None = None,
+        noise: float = 0.005,
+    ) -> None:
         """Put an obstacle's centre at `position` (m).
 
-        Without a `rotation` (3 x 3) it keeps the one it has. Without a `velocity` (m/s) it is
-        taken to be at rest. The velocity only warns the controller: it moves nothing.
+        Without a `rotation` (3 x 3) it keeps the one it has. The `velocity` (m/s) only warns the
+        controller: it moves nothing. Without one it is taken to be at rest, unless `time` (s) says
+        when it was seen there, with `noise` (m) on each axis. Then its position and velocity are
+        estimated from the sightings so far.
         """
         row = self._row(name)
         if name in self._holds:
             raise self._is_held(name)
-        origin = _triple(position, "position", name)
+        origin, track = _triple(position, "position", name), None
         speed = _AT_REST if velocity is None else _triple(velocity, "velocity", name)
+        if time is not None:
+            if velocity is not None:
+                raise WbcError("Give a velocity, or a time to have it estimated, but not both.")
+            track = self._sighted(name, np.array(origin), time, noise)
+            origin, speed = track.at(track.time)
         poses, velocities = self._poses, self._velocities
         if rotation is not None:
             poses[row, :9] = _axes(rotation, name)
         poses[row, 9], poses[row, 10], poses[row, 11] = origin
         velocities[row, 0], velocities[row, 1], velocities[row, 2] = speed
+        if track is None:
+            self._tracks.pop(name, None)
+        else:
+            self._tracks[name] = track
+
+    def predict(self, time: float) -> None:
+        """Carry each obstacle that was last moved with a `time` on to this one (s)."""
+        time = float(as_array(time, (), "time"))
+        for name, track in self._tracks.items():
+            row = self._index[name]
+            self._poses[row, 9:], self._velocities[row] = track.at(time)
 
     def set_points(
         self, name: str, points: Any, *, without: Any = None, padding: float = 0.0
@@ -156,6 +185,7 @@ class Obstacles:
             state.update(before)
             raise
         self._velocities[self._row(name)] = 0.0
+        self._tracks.pop(name, None)
         self._revision += 1
 
     def detach(self, name: str) -> None:
@@ -174,6 +204,7 @@ class Obstacles:
         row = self._row(name)
         self._holds.pop(name, None)
         self._handled.pop(name, None)
+        self._tracks.pop(name, None)
         names = self.names
         del names[row], self._geometries[row]
         self._index = {kept: index for index, kept in enumerate(names)}
@@ -202,6 +233,15 @@ class Obstacles:
             return self._index[name]
         except (KeyError, TypeError):
             return self._index[look_up(name, self._index, "obstacle")]
+
+    def _sighted(self, name: str, position: Vector, time: Any, noise: Any) -> Track:
+        time, noise = as_array([time, noise], (2,), "time and noise").tolist()
+        if not 0.0 <= noise < _LARGEST:
+            raise WbcError(f"noise is a standard deviation in m, and cannot be {noise:g}.")
+        track = self._tracks.get(name)
+        if track is None or time < track.time:  # The clock has started again.
+            return Track(position, time, noise)
+        return track if time == track.time else track.seeing(position, time, noise)
 
     def _is_held(self, name: str) -> WbcError:
         return WbcError(

@@ -42,7 +42,7 @@ class Evidence:
         self.failures = 0
 
     def add(self, time: float, dt: float, q: Any, command: Any) -> None:
-        """One tick, with the obstacles still where the controller saw them."""
+        """One tick, with the obstacles still where they were in it."""
         if self._obstacles.revision != self._revision:
             self._build_contacts()
         distances = self._distances(q)

@@ -8,6 +8,7 @@ from wbc.runs.demand import UnmetDemand
 from wbc.runs.evidence import Evidence
 from wbc.runs.handovers import HandoverCount
 from wbc.runs.judge import Judge
+from wbc.runs.world import World
 from wbc.scenario.loading import Scenario
 
 _TICKS_PER_VERDICT = 250
@@ -37,16 +38,17 @@ def score(
     ticks, dt = settings.simulation.ticks, settings.simulation.dt
     stride = max(1, round(_SECONDS_PER_LOOK_AT_SLOTS / dt))
     slots = HandoverCount(controller.scheduler if isinstance(controller, Controller) else None)
-    q, ended = scenario.initial_q, False
+    world, ended = World(scenario, obstacles), False
     for first in range(0, ticks, _TICKS_PER_VERDICT):
         try:
             for tick in range(first, min(first + _TICKS_PER_VERDICT, ticks)):
-                scenario.move_obstacles(obstacles, tick * dt)
-                command = controller.step(q, dt)
-                evidence.add(tick * dt, dt, q, command)
+                world.sense(tick * dt)
+                command = controller.step(world.q, dt)
+                world.reveal(tick * dt)
+                evidence.add(tick * dt, dt, world.q, command)
                 if tick % stride == 0 or tick == ticks - 1:
                     slots.look(command)
-                q = robot.integrate(q, command.velocity, dt)
+                world.advance(command.velocity)
         except TaskError as error:
             if tick == 0:
                 raise

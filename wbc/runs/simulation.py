@@ -1,4 +1,4 @@
-"""Run a scenario on an ideal robot: one that moves at exactly the commanded velocity."""
+"""Run a scenario on a robot that moves at exactly the commanded velocity, at once or late."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +11,7 @@ from wbc.errors import WbcError
 from wbc.runs.interrupts import deferred_interrupt
 from wbc.runs.recorder import TICKS_PER_BATCH, NoRoomError, Recording
 from wbc.runs.run import Run
+from wbc.runs.world import World
 from wbc.scenario.loading import Scenario
 from wbc.scenario.plugin_files import with_origin
 
@@ -40,7 +41,7 @@ def simulate_into(
     """`simulate`, with the ticks spooled in `folder`, where they outlive a kill."""
     controller.reset()
     scenario.add_obstacles(controller.obstacles)
-    settings, q = scenario.settings, scenario.initial_q
+    settings, world = scenario.settings, World(scenario, controller.obstacles)
     ticks, dt = settings.simulation.ticks, settings.simulation.dt
     with scenario.blamed("requirements"):
         recorder = Recording(controller, name=scenario.name, requirements=settings.requirements)
@@ -50,17 +51,19 @@ def simulate_into(
     try:
         with deferred_interrupt() as interrupt:
             for tick in range(ticks):
-                scenario.move_obstacles(controller.obstacles, tick * dt)
-                start = perf_counter()
+                world.sense(tick * dt)
+                start, q = perf_counter(), world.q
                 command = controller.step(q, dt)
-                recorder.record(q, command, perf_counter() - start)
+                seconds = perf_counter() - start
+                world.reveal(tick * dt)
+                recorder.record(q, command, seconds)
                 if tick == 2 * TICKS_PER_BATCH:  # By now a full batch shows what a tick takes.
                     recorder.require_room(ticks - tick)
                 if on_tick is not None:
                     on_tick(tick, q, command)
                 if interrupt.is_set():
                     break
-                q = scenario.robot.integrate(q, command.velocity, dt)
+                world.advance(command.velocity)
     except (KeyboardInterrupt, WbcError) as error:
         if not len(recorder) or isinstance(error, NoRoomError):
             recorder.discard()

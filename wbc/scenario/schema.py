@@ -101,11 +101,20 @@ class Requirements(Parameters):
         return ["primary_error"] if is_missed else []
 
 
+class Sensing(Parameters):
+    """Moving obstacles are seen `rate` times a second, with `noise` (m) on each axis."""
+
+    rate: Annotated[PositiveFloat, Field(le=1e6), Unit("1/s")] = 30.0
+    noise: Annotated[float, Field(ge=0.0, le=1.0), Unit("m")] = 0.005
+
+
 class Simulation(Parameters):
-    """The length of the run and of one tick, in seconds."""
+    """The run's and a tick's length in seconds, the ticks by which the robot lags, and sensing."""
 
     duration: Annotated[PositiveFloat, Unit("s")] = 10.0
     dt: Annotated[float, Field(ge=1e-6, le=10.0), Unit("s")] = 0.002
+    lag: Annotated[int, Field(ge=0, le=1000)] = 0
+    sensing: Sensing | None = None
 
     @property
     def ticks(self) -> int:

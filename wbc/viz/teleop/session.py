@@ -9,6 +9,7 @@ from wbc.control.command import Command
 from wbc.errors import WbcError
 from wbc.runs.scene.capture import FrameGrabber
 from wbc.runs.scene.format import Frame
+from wbc.runs.world import World
 from wbc.scenario.loading import Scenario
 from wbc.viz.teleop.extent import extent
 from wbc.viz.teleop.messages import Drag, Restart
@@ -18,13 +19,13 @@ from wbc.viz.three import Json
 
 
 class Session:
-    """The scenario's controller on an ideal robot. Nothing is recorded, as nothing bounds it."""
+    """The scenario's controller in its simulation. Nothing is recorded, as nothing bounds it."""
 
-    q: Vector
     command: Command
     handles: list[TargetHandle | ObstacleHandle]
     robot_size: float
     _obstacles: list[ObstacleHandle]
+    _world: World
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self.dt = scenario, scenario.settings.simulation.dt
@@ -38,6 +39,10 @@ class Session:
                 "Add an obstacle, or a task such as frame_position."
             )
 
+    @property
+    def q(self) -> Vector:
+        return self._world.q
+
     def obey(self, message: Drag | Restart) -> None:
         """Act on a checked message from the page."""
         if isinstance(message, Drag):
@@ -49,8 +54,8 @@ class Session:
 
     def tick(self) -> None:
         """Advance by `dt`."""
-        self.q = self._scenario.robot.integrate(self.q, self.command.velocity, self.dt)
-        self._scenario.move_obstacles(self.controller.obstacles, self.command.time + self.dt)
+        self._world.advance(self.command.velocity)
+        self._world.sense(self.command.time + self.dt)
         for obstacle in self._obstacles:
             obstacle.glide(self.dt)
         self.command = self.controller.step(self.q, self.dt)
@@ -78,8 +83,8 @@ class Session:
     def _start(self) -> None:
         controller = self.controller
         controller.reset()
-        self.q = self._scenario.initial_q
-        self._scenario.move_obstacles(controller.obstacles, 0.0)
+        self._world = World(self._scenario, controller.obstacles)
+        self._world.sense(0.0)
         self.command = controller.step(self.q, self.dt)  # Targets are known only after a tick.
         frame, shapes = self.frame(), self.scene["shapes"]
         self.robot_size = size = extent(controller.state)[1]
