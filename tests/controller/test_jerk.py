@@ -84,3 +84,17 @@ def test_a_position_loop_halts_and_resumes_within_it(resumed):
 def test_a_bad_limit_is_refused(bad):
     with pytest.raises(wbc.WbcError, match=r"jerk_limit|elbow"):
         wbc.Controller(panda(), jerk_limit=bad)
+
+
+def test_a_grasp_on_the_move_takes_the_object_where_the_robot_really_is():
+    jog = frame("velocity", HAND, target=[0, 0.3, 0])
+    controller = wbc.Controller(panda(), jog, acceleration_limit=5.0, jerk_limit=300.0)
+    seen = drive(controller, PANDA_HOME, 0.5)[0][-2]
+    controller.obstacles.add(
+        "cup", {"type": "sphere", "radius": 0.01}, places(panda(), seen, HAND)[0]
+    )
+    controller.attach("cup", HAND)
+    controller.step(PANDA_HOME, 0.005)
+    assert controller.obstacles["cup"].position == pytest.approx(
+        places(panda(), PANDA_HOME, HAND)[0]
+    )

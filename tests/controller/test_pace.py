@@ -105,3 +105,21 @@ def test_a_slow_base_does_not_hold_up_what_the_arm_can_do():
     tool = frame("pose", "tool0", path=circle, relative=True)
     commands = drive(wbc.Controller(robot, tool), robot.configuration(SERVING), 6.0)[2]
     assert max(command.primary_error for command in commands) < 1e-4
+
+
+@pytest.mark.parametrize("yaw", [1e-8, 0.03])
+def test_a_base_axis_that_hardly_moves_the_task_does_not_set_the_pace(yaw):
+    robot = load("ur16e", "planar")
+    q = robot.configuration({"base": [0, 0, yaw], **SERVING})
+    drive_on = frame("velocity", "base_link", target=[0.3, 0, 0], axes=["x"])
+    path, _, commands = drive(wbc.Controller(robot, drive_on), q, 2.0, 0.01)
+    assert path[-1, 0] == pytest.approx(0.6, abs=1e-3) and commands[-1].outcome == "tracking"
+
+
+@pytest.mark.parametrize("limit", [None, 1.0])
+def test_a_row_that_nothing_can_move_does_not_slow_the_others(limit):
+    robot = load("ur16e", "differential")
+    arc = frame("velocity", "base_link", target=[0.2, 0, 0, 0, 0, 0.4], expressed_in="tool")
+    controller = wbc.Controller(robot, arc, acceleration_limit=limit)
+    v = drive(controller, robot.configuration(SERVING), 4.0, 0.01)[1]
+    assert np.abs(v[100:, :3] - [0.2, 0, 0.4]).max() < 1e-3

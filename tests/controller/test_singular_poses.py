@@ -3,6 +3,7 @@ import pytest
 
 import wbc
 from tests.controller.rig import (
+    DATA,
     FEET,
     PANDA_HOME,
     SERVING,
@@ -122,3 +123,16 @@ def test_slots_are_counted_by_rank_and_not_by_the_first_pose():
     assert twice.slots == 4
     upright = wbc.Controller(load("ur16e"), frame("pose", "tool0"), target("wrist_1_joint"))
     assert upright.step(load("ur16e").configuration(UPRIGHT), 0.01).merging.shape == (0, 1)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_jog_leaves_full_reach_promptly_under_an_acceleration_limit():
+    robot = load(DATA + "tiago_description/robots/tiago_no_hand.urdf")
+    arm = {f"arm_{n}_joint": a for n, a in enumerate([0.8, -0.3, -1.5, 1.5, 0, 0.5], 1)}
+    jog = frame("velocity", "arm_tool_link", target=[0.1, 0, 0], offset=[0, 0, 0.1])
+    controller = wbc.Controller(robot, jog, acceleration_limit=5.0)
+    path, _, commands = drive(controller, robot.configuration(arm), 8.0)
+    assert commands[-1].outcome in ("unreachable", "blocked")
+    jog.target = [-0.1, 0, 0]
+    reach = places(robot, drive(controller, path[-1], 1.5)[0], "arm_tool_link")[:, 0]
+    assert reach[0] - reach[-1] > 0.045

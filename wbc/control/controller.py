@@ -84,7 +84,7 @@ class Controller:
         state, time, solver, jerk = self.state, self._time, self._runner, self.jerk_filter
         state.update(q)
         if jerk.lag:
-            state.update(self.robot.integrate(state.q, jerk.sent, jerk.lag))
+            state.update(self.robot.integrate(q := state.q.copy(), jerk.sent, jerk.lag))
         vars(state).update(time=time, dt=dt)
         work = self._current()
         stack = work.stack
@@ -97,6 +97,8 @@ class Controller:
         solver.run(stack)
         work.rehearsal.check(solver)
         work.accept(error, solver.enforces)
+        if jerk.lag:
+            state.update(q)
 
         vars(self).update(_time=time + dt, _last_used=work)
         velocity = jerk.send(state.velocity, dt)

@@ -14,6 +14,7 @@ _TRAVELS = 1.0  # m. An arm can stand in for a shorter slide, such as a torso, b
 # m that an arm makes up for a slow base, on its path and far from its target. Over the next few,
 # everything slows to the base's pace.
 _LEAD, _LEAD_WHEN_LATE, _EASING = 0.3, 0.15, 0.1
+_FAINT = 0.05  # A squared column. A base that moves the rows less is not expected to serve them.
 
 
 class Limits(NamedTuple):
@@ -91,11 +92,16 @@ def base_pace(
 
     `behind` adds up how far each DOF that travels has fallen behind what it alone would do.
     """
-    pace, slowest, lead = 1.0, -1, max(_LEAD - error, _LEAD_WHEN_LATE)
+    pace, slowest, lead, square = 1.0, -1, max(_LEAD - error, _LEAD_WHEN_LATE), _FAINT
+    for k in limits.travels:  # So that none stands in for another that points the right way.
+        own = 0.0
+        for entry in rows[:, k]:
+            own += entry**2
+        square = max(square, own)
     for k in limits.travels:
-        along, square, most = 0.0, 1e-300, limits.speed[k] * dt
+        along, most = 0.0, limits.speed[k] * dt
         for row in range(wanted.size):
-            along, square = along + rows[row, k] * wanted[row], square + rows[row, k] ** 2
+            along += rows[row, k] * wanted[row]
         keeps_up = most / (abs(along / square) * dt + 1e-300)
         own = max(1.0 - (abs(behind[k]) - lead) / _EASING, keeps_up)
         owed = behind[k] + min(own, 1.0) * along / square * dt

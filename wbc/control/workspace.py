@@ -76,8 +76,8 @@ class Workspace:
             stack.full_rank = self.rehearsal.calibrate()
         stack.dt, stack.stop_time, stack.failure = dt, memory.stop_time, None
         stack.demands.previous[:] = self._motion[0]
-        stop_times = memory.stop_time, memory.primary_stop_time
-        unusable, error, is_stirred = gather(self._tick, dt, *stop_times, horizon, shift_time)
+        times = dt, memory.stop_time, memory.primary_stop_time, horizon, shift_time
+        unusable, error, is_stirred = gather(self._tick, *times)
         if unusable >= 0:
             raise self.table.refuse(unusable)
         self._rest.quiet *= not is_stirred

@@ -12,7 +12,7 @@ from wbc.solvers import stages
 from wbc.solvers.drivers import BUILT_IN, Driver
 from wbc.solvers.pace import MET, keep_pace
 from wbc.solvers.program import FAILED, fix
-from wbc.solvers.singularities import STRAIN_DAMPED, survey, true_strain
+from wbc.solvers.singularities import MINOR, STRAIN_DAMPED, survey, true_strain
 from wbc.solvers.stack import BELOW, Stack
 
 _begin, _guard, _fix = unchecked(stages.begin), unchecked(stages.guard), unchecked(fix)
@@ -80,7 +80,7 @@ class Hierarchy:
                 held.peak[level] = 0.0
             found = _shortfall(program, rows.start, rows.stop, stack.dofs)
             if time or (held.doubt + held.brake and found[2] > MET) or held.peak[level].any():
-                stages.damp(program, demands, level, time, held)
+                stages.damp(program, demands, level, time, _credit(stack, pace, *found[1:]), held)
                 found = _shortfall(program, rows.start, rows.stop, stack.dofs)
             if is_first:
                 stack.trouble = _trouble(stack, pace, *found) or stack.trouble
@@ -106,6 +106,13 @@ class Hierarchy:
         if program.counts[FAILED]:
             program.counts[FAILED] = 0
             stack.failure = "A level's solve did not converge. It keeps all that ranks above it."
+
+
+def _credit(stack: Stack, pace: float, culprit: int, missing: float, asked: float) -> float:
+    """How far an undamped solve is believed: only if spare rows disagree a little, and no more."""
+    if stack.is_met or pace < 1.0 or culprit >= 0:
+        return 0.0
+    return max(1.0 - stack.memory.patience - missing / (MINOR * asked + 1e-300), 0.0)
 
 
 def _trouble(

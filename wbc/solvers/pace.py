@@ -27,10 +27,9 @@ def _seek(
         program.weight[row], program.least[row] = EXACT, -program.most[row]
         is_off |= abs(program.target[row] - dot(program.rows[row], program.x)) > 1e-12
     if is_off:
-        program.damping[:], program.centre[:] = 1.0, 0.0
-        add(program.centre, 1.0, program.x)
-        for k, cost in enumerate(demands.cost):
-            program.damping[k], program.centre[k] = cost, aim[k] + (program.x[k] - aim[k]) / cost
+        for k, now in enumerate(program.x):
+            cost = program.damping[k] = demands.cost[k] if k < demands.cost.size else 1.0
+            program.centre[k] = now + (aim[k] - now) * (1.0 - 1.0 / cost)
         solve(program, demands, inertia)
 
 

@@ -54,8 +54,7 @@ class Program(NamedTuple):
 
 def allocate(count: int, size: int) -> Program:
     """A program with `count` rows over `size` variables."""
-    shapes: dict[str, Any] = dict.fromkeys(Program._fields, count)
-    shapes |= {"counts": 3, "scratch": (4, size)}
+    shapes: Any = dict.fromkeys(Program._fields, count) | {"counts": 3, "scratch": (4, size)}
     shapes |= dict.fromkeys(("x", "damping", "centre", "origin", "load", "members"), size)
     shapes |= dict.fromkeys(("axes", "triangle", "hessian"), (size, size))
     whole = ("zone", "side", "members", "counts", "listed")

@@ -17,7 +17,8 @@ from wbc.solvers.stack import BENT, FOLDS, Stack
 
 STRAIN_PACED, STRAIN_DAMPED = 0.5, 0.7
 """The share of the way to a fold, in a trust time, at which a level slows down, or is damped."""
-_BENT_LEAVING = 0.03  # In place of BENT, for a step that is seen to lead away from a fold.
+# Shares of the bound: in place of BENT for a step that leads away from a fold, and what shows that.
+_BENT_LEAVING, _LEAVES = 0.03, 0.003
 _DEAD_END = 0.5  # rad between a fold and a stop, as behind a knee, that are not worth staying in.
 _SHORT_OF_FOLD = 0.05  # rad. Costs an arm 0.3 mm of reach, and keeps its Jacobian regular.
 _NEAR_FOLD = 1.0  # rad: how far a parabola describes a joint's circle.
@@ -25,7 +26,7 @@ _FLAT = 0.02  # Of a row's length. A weaker direction that has no fold is not wo
 _ERROR_TIME = 0.1  # s: a demand is this long's worth of the error, at the default gain.
 _PEEK = 1e-5  # rad: far above rounding, and far below any bend.
 _SEARCH_TURNS = 12
-_MINOR = 0.1  # Of a level's demand. A direction with less is not slowed for, nor pushed out along.
+MINOR = 0.1  # Of a level's demand. A direction with less is not slowed for, nor pushed out along.
 
 
 def survey(stack: Stack) -> list[float]:
@@ -65,7 +66,7 @@ def survey(stack: Stack) -> list[float]:
         demands.wanted[level] += dropped
         nearness = np.abs(asked) * lengths / sigma**2
         counted = np.minimum(sigma / (_FLAT * lengths + 1e-300), 1.0) ** 4
-        shares = np.minimum(np.abs(asked) / (_MINOR * np.linalg.norm(asked) + 1e-300), 1.0) ** 4
+        shares = np.minimum(np.abs(asked) / (MINOR * np.linalg.norm(asked) + 1e-300), 1.0) ** 4
         weakest = np.argsort(-nearness)[: FOLDS - 1]
         for row, i in enumerate(weakest, folds):
             if stack.peek and nearness[i] * (stack.restraint.trust + _ERROR_TIME) > 1.0:
@@ -94,7 +95,7 @@ def true_strain(stack: Stack, forces: Vector, velocity: Vector, bound: float) ->
         return trust * bound * BENT
     way = velocity / math.sqrt(velocity @ velocity)
     slope = forces @ stack.peek(_PEEK * way) / _PEEK
-    leaving = min(max(float(way @ slope) / (_BENT_LEAVING * bound), 0.0), 1.0)
+    leaving = min(max(float(way @ slope) / (_LEAVES * bound), 0.0), 1.0)
     least = bound * (BENT + leaving * (_BENT_LEAVING - BENT))
     return trust * max(least, math.sqrt(slope @ slope) * (1.0 - leaving / 2))
 
@@ -144,9 +145,9 @@ def _note_dead_ends(
     stack: Stack, way: Vector, slope: Vector, distance: float, wanted: float
 ) -> None:
     """Find the joints that would leave a fold on a side that a stop soon ends, as behind a knee."""
-    room, exits = [stack.demands.above, stack.demands.below], stack.memory.exits
+    room = np.minimum([stack.demands.above, stack.demands.below], math.tau)
     ahead, behind = np.where(way > 0.0, room, room[::-1])
-    width = ahead + distance * np.abs(way)
+    width, exits = ahead + distance * np.abs(way), stack.memory.exits
     is_dead = width < np.minimum(np.minimum(_DEAD_END, wanted * np.abs(way)), behind - width)
     is_new = is_dead & (np.abs(slope) > np.abs(slope).max() / 2) & (exits == 0.0)
     exits[is_new] = -np.copysign(width + 2 * _SHORT_OF_FOLD, way)[is_new]

@@ -109,14 +109,18 @@ def meet(program: Program, demands: Demands, first: int, end: int, pace: float) 
 
 
 @entry
-def damp(program: Program, demands: Demands, level: int, time: float, held: Restraint) -> None:
-    """Solve the sought level again, damped by its load over `time`: first as if it got nothing.
+def damp(
+    program: Program, demands: Demands, level: int, time: float, credit: float, held: Restraint
+) -> None:
+    """Solve the sought level again, damped by its load over `time`.
 
-    A joint that no row of the level uses may still ease a constraint, and is damped the most.
+    The first load is that of getting only `credit` of the undamped rates. A joint that no row of
+    the level uses may still ease a constraint, and is damped the most.
     """
     is_used, peak = program.scratch[1], held.peak[level]
     for row in range(program.force.size):
-        program.force[row] = program.weight[row] * program.target[row]
+        got = credit * dot(program.rows[row], program.x)
+        program.force[row] = program.weight[row] * (program.target[row] - got)
     for _ in range(2):
         strain(program)
         split(program, program.x, program.centre)
@@ -128,7 +132,7 @@ def damp(program: Program, demands: Demands, level: int, time: float, held: Rest
             program.damping[k] = max((time + held.doubt) * load, peak[k])
             heaviest, most = max(heaviest, load), max(most, program.damping[k])
         for k in range(peak.size):
-            own = program.damping[k] if is_used[k] else most
+            own = program.damping[k] if is_used[k] else most * program.ease[k]
             program.damping[k] = 1.0 + own + held.brake * _BRAKE_TIME * heaviest
         solve(program, demands, held.inertia)
     note_load(program, time, math.inf, peak)
