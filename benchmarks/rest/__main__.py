@@ -15,8 +15,8 @@ from benchmarks.rest.with_pink import SETTINGS, pink_arrives
 _COUNTED = ("touches", "chatters", "ripples", "sways", "exceeds", "failed", "reachable", "arrives")
 
 
-def main(scenes: int = 500, first: int = 5000, out: Path = Path("runs/rest")) -> None:
-    """Seeds under 2000 were used in development."""
+def main(scenes: int = 500, first: int = 6000, out: Path = Path("runs/rest")) -> None:
+    """Seeds under 6000 were used in development."""
     rows = Parallel(n_jobs=-1)(delayed(_both)(seed) for seed in range(first, first + scenes))
     best = max(range(len(SETTINGS)), key=lambda k: sum(row["pink"][k] for row in rows))
     lines = [["Robot", "scenes", *_COUNTED, "Pink arrives"], ["---"] * (len(_COUNTED) + 3)]
@@ -35,6 +35,7 @@ def _both(seed: int) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore"):
         row = episode(seed)
         row["reachable"] = row["kind"] == "reachable"
+        row["arrives"] &= row["reachable"]  # Pink is run on those alone.
         return row | {"pink": [row["reachable"] and pink_arrives(seed, *each) for each in SETTINGS]}
 
 

@@ -61,7 +61,7 @@ class Rest:
                 return -1.0
             rates[rows] *= 1.0 - age * (role == PUSH)  # A push has no end, so it counts ever less.
             forces, spans = program.force * (program.side != FIXED), [slice(motion.size, None)]
-        worth = _FIRST_WORTH + (_LAST_WORTH - _FIRST_WORTH) * age
+        worth = _FIRST_WORTH + (_LAST_WORTH - _FIRST_WORTH) * age ** (2 - part)
         least = speed * (_BREAKAWAY if self._braked[part] > _GRIP else worth)
         for span in spans:
             pull = np.linalg.norm(forces[span] * program.rows[span].T)

@@ -74,12 +74,12 @@ class Hierarchy:
             _guard(program, demands, demands.wall, ranks, level, held, True)
             bound = stages.meet(program, demands, rows.start, rows.stop, pace * stack.memory.pace)
             bent = true_strain(stack, program.force[stack.primary], stack.velocity, bound)
-            time = held.trust * max(1.0 - STRAIN_DAMPED / (bent + 1e-300), 0.0)
+            time = max(held.trust * (1.0 - STRAIN_DAMPED / (bent + 1e-300)) + held.doubt, 0.0)
             is_first = stack.trouble is None or stack.trouble[0] == "slowed"
             if is_first:  # Only a level above that is stuck makes the free axes turn.
                 held.peak[level] = 0.0
             found = _shortfall(program, rows.start, rows.stop, stack.dofs)
-            if time or (held.doubt + held.brake and found[2] > MET) or held.peak[level].any():
+            if time or (held.brake and found[2] > MET) or held.peak[level].any():
                 stages.damp(program, demands, level, time, _credit(stack, pace, *found[1:]), held)
                 found = _shortfall(program, rows.start, rows.stop, stack.dofs)
             if is_first:

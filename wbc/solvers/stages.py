@@ -129,7 +129,7 @@ def damp(
             for k in range(peak.size if program.weight[row] > 0.0 else 0):
                 is_used[k] += abs(program.rows[row, k]) > lp.DEPENDENT
         for k, load in enumerate(program.load):
-            program.damping[k] = max((time + held.doubt) * load, peak[k])
+            program.damping[k] = max(time * load, peak[k])
             heaviest, most = max(heaviest, load), max(most, program.damping[k])
         for k in range(peak.size):
             own = program.damping[k] if is_used[k] else most * program.ease[k]
