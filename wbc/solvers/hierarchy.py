@@ -12,7 +12,7 @@ from wbc.solvers import stages
 from wbc.solvers.drivers import BUILT_IN, Driver
 from wbc.solvers.pace import MET, keep_pace
 from wbc.solvers.program import FAILED, fix
-from wbc.solvers.singularities import MINOR, STRAIN_DAMPED, survey, true_strain
+from wbc.solvers.singularities import MINOR, STRAIN_DAMPED, STRAIN_UNSTEADY, survey, true_strain
 from wbc.solvers.stack import BELOW, Stack
 
 _begin, _guard, _fix = unchecked(stages.begin), unchecked(stages.guard), unchecked(fix)
@@ -74,7 +74,8 @@ class Hierarchy:
             _guard(program, demands, demands.wall, ranks, level, held, True)
             bound = stages.meet(program, demands, rows.start, rows.stop, pace * stack.memory.pace)
             bent = true_strain(stack, program.force[stack.primary], stack.velocity, bound)
-            time = max(held.trust * (1.0 - STRAIN_DAMPED / (bent + 1e-300)) + held.doubt, 0.0)
+            edge = STRAIN_UNSTEADY if held.inertia > 1.0 else STRAIN_DAMPED
+            time = (held.trust + held.doubt) * max(1.0 - edge / (bent + 1e-300), 0.0)
             is_first = stack.trouble is None or stack.trouble[0] == "slowed"
             if is_first:  # Only a level above that is stuck makes the free axes turn.
                 held.peak[level] = 0.0

@@ -15,8 +15,8 @@ from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, stop_rate, wa
 from wbc.solvers.program import DEPENDENT
 from wbc.solvers.stack import BENT, FOLDS, Stack
 
-STRAIN_PACED, STRAIN_DAMPED = 0.5, 0.7
-"""The share of the way to a fold, in a trust time, at which a level slows down, or is damped."""
+STRAIN_PACED, STRAIN_DAMPED, STRAIN_UNSTEADY = 0.5, 0.7, 0.55
+"""Shares of the way to a fold in a trust time: to slow a level, to damp it, and so in a zigzag."""
 # Shares of the bound: in place of BENT for a step that leads away from a fold, and what shows that.
 _BENT_LEAVING, _LEAVES = 0.03, 0.003
 _DEAD_END = 0.5  # rad between a fold and a stop, as behind a knee, that are not worth staying in.
