@@ -95,3 +95,9 @@ def test_osqp_prints_nothing(capfd):
         problem = random_problem(np.random.default_rng(seed))
         wbc.resolve(*problem, qp_solver="osqp", lower=-0.3, upper=0.3)
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_broken_library_is_refused_at_once(monkeypatch):
+    monkeypatch.setattr("qpsolvers.solve_qp", lambda *_, **__: 1 / 0)
+    with pytest.raises(wbc.WbcError, match="'osqp' fails"):
+        wbc.create_solver("qp", qp_solver="osqp")

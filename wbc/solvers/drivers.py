@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wbc.errors import look_up
+from wbc.errors import WbcError, look_up
 from wbc.solvers.active_set import advance, list_rows
 from wbc.solvers.program import MEMBERS, SETTLED, Program
 
@@ -24,7 +24,8 @@ class Driver:
 
         name = look_up(name, [BUILT_IN, *qpsolvers.available_solvers], "or not installed QP solver")
         self._solve_qp: Any = partial(qpsolvers.solve_qp, solver=name, **_QUIET.get(name, {}))
-        self.solve(np.eye(1), np.ones(1), np.eye(1), np.ones(1))  # The first call may import.
+        if self.solve(np.eye(1), np.ones(1), np.eye(1), np.ones(1)) is None:  # It may import, too.
+            raise WbcError(f"QP solver {name!r} fails on the simplest QP. Upgrade it or qpsolvers.")
 
     def solve(self, *problem: Any) -> Any:
         """The answer to a QP with inequalities, or None. Each library has its ways to give up."""
