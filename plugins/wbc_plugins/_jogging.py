@@ -34,10 +34,6 @@ ASKED, LAST = 0, 1
 # Times the asked twist. With as much room above as below, noise in q does not slow the jog.
 _FASTEST = 2.0
 _COASTING = 1.0  # s in which the guide stops following an old twist. Any robot brakes sooner.
-# Of the rows along the twist. A blocked frame then gives up its progress rather than its line,
-# which it leaves by the square of this share of what it otherwise would. With less, the tick
-# would take the direction of the twist for a singular one.
-_PROGRESS = 0.25
 _UNTURNED = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
@@ -140,13 +136,6 @@ def advance(
     store_placement(guide, guide_rotation, add(guide_position, rotate(axes, shift)))
 
 
-@register_jitable
-def _store_weighed(out: Vector, mask: int, heading: Six, a: Six) -> None:
-    """Write the kept axes of `a`, with its part along the unit `heading` made smaller."""
-    linear, angular = _mix(1.0, a, (_PROGRESS - 1.0) * _inner(heading, a), heading)
-    store_masked(out, mask, linear, angular)
-
-
 @kernel
 def jog_rows(
     placements: Matrix,
@@ -163,13 +152,11 @@ def jog_rows(
     rotation, position, view = locate(placements, chain)
     error, axes = _error(rotation, position, guide, in_tool)
     asked, derivative = _twist_at(twists, ASKED, mask), log_derivative(error[1])
-    speed = math.sqrt(_inner(asked, asked))
-    heading = _mix(1.0 / speed if speed > 1e-9 else 0.0, asked, 0.0, asked)
-    _store_weighed(value, mask, heading, error)
+    store_masked(value, mask, error[0], error[1])
     # In the world's axes the guide spins the error from the other side.
     spin = rotate(derivative, asked[1]) if in_tool else unrotate(derivative, asked[1])
-    _store_weighed(drift, mask, heading, (scale(-1.0, asked[0]), scale(-1.0, spin)))
+    store_masked(drift, mask, scale(-1.0, asked[0]), scale(-1.0, spin))
     for dof in range(motions.shape[0]):
         linear, angular = twist(motions, dof, chain[SIGNS + dof], view)
-        rates = unrotate(axes, linear), rotate(derivative, unrotate(axes, angular))
-        _store_weighed(jacobian[:, dof], mask, heading, rates)
+        turning = rotate(derivative, unrotate(axes, angular))
+        store_masked(jacobian[:, dof], mask, unrotate(axes, linear), turning)

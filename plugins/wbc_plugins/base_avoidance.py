@@ -65,7 +65,7 @@ class BaseAvoidance(Task):
             state, self.frame, column, position=[*center, 0.0], obstacles=self.obstacles
         )
         pushes = [Row("x", "push", "m/s"), Row("y", "push", "m/s"), Row("yaw", "push", "rad/s")]
-        return pushes + [Row(name, "guard", "m", contact=True) for name in self._footprint.names]
+        return pushes + [Row(name, "guard", "m", contact="rough") for name in self._footprint.names]
 
     def update(self, state: State, rows: Rows) -> None:
         footprint, frame, velocities = self._footprint, self._frame, state.obstacles.velocities

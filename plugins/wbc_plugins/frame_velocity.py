@@ -1,5 +1,6 @@
 """Jog a frame at a twist."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -53,7 +54,7 @@ class FrameVelocity(Task):
         if subject != self._subject:
             self._subject = subject
             self.reset()
-        return axis_rows(self.axes)
+        return [replace(row, waits=True) for row in axis_rows(self.axes)]
 
     def reset(self) -> None:
         self._ticks, self._stream = Ticks(), Stream()

@@ -28,10 +28,19 @@ def sort_points(given: Matrix) -> tuple[Matrix, Indices]:
     """The usable ones of `given` (k x 3), in the order of their keys, and those keys."""
     keys, index_bits = np.empty(len(given), np.int64), len(given).bit_length()
     keys = keys[: _write_keys(given, index_bits, _SPREAD, keys)]
-    keys.sort()
+    keys = _sorted(keys, index_bits)
     points = np.empty((len(keys), 3))
     _gather(given, keys, index_bits, points)
     return points, keys
+
+
+def _sorted(keys: Indices, index_bits: int) -> Indices:
+    """By radix, in a third of NumPy's time. The rows, in the lowest bits, are in order already."""
+    other, starts = np.empty_like(keys), np.empty(1 << _BITS, np.int64)
+    for shift in range(index_bits, 63, _BITS)[:3]:
+        _deal(keys, shift, starts, other)
+        keys, other = other, keys
+    return keys
 
 
 def grow_tree(points: Matrix, keys: Indices) -> Matrix:
@@ -64,6 +73,20 @@ def _write_keys(given: Matrix, index_bits: int, spread: Indices, keys: Indices) 
         place |= spread[int((given[i, 2] - low[2]) * scale)] << 2
         keys[k] = place << index_bits | i
     return count
+
+
+@kernel
+def _deal(keys: Indices, shift: int, starts: Indices, dealt: Indices) -> None:
+    """Sort by one digit, and keep the order among its equals."""
+    starts[:], total, digit = 0, 0, np.uint64(starts.size - 1)
+    for key in keys:
+        starts[np.uint64(key >> shift) & digit] += 1
+    for k in range(starts.size):
+        starts[k], total = total, total + starts[k]
+    for key in keys:
+        place = np.uint64(key >> shift) & digit
+        dealt[np.uint64(starts[place])] = key
+        starts[place] += 1
 
 
 @kernel

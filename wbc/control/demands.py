@@ -27,12 +27,13 @@ _RESISTING = 0.01  # rad/s of force. A subtask that holds another back is still 
 
 
 class Plan(NamedTuple):
-    """Where the table's rows go. The first five have an entry for each row of the table."""
+    """Where the table's rows go. The first six have an entry for each row of the table."""
 
     kind: Indices
     owner: Indices
     group: Indices  # The first row of the same task, kind and unit.
     is_contact: Indices
+    waits: Indices
     is_guarded: Indices
     primary: Indices
     guards: Indices
@@ -99,6 +100,7 @@ def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
                 wanted, error = wanted - table.drift[row], error + min(value, 0.0) ** 2
                 active = wanted > 0.0 and value < _PRIMARY_MARGIN_ENDS * tuning.activation[row]
             out.wanted[place], out.bend[place] = active * wanted - bend, bend
+            out.drift[place] = table.drift[row] * plan.waits[row]
             # A capped task pulls as hard as it would uncapped, so that caps shift no compromise.
             out.weight[place] = tuning.level_weight[row] * excess
             _place(history, row, program, place, 1.0 * active)

@@ -17,13 +17,17 @@ def lay_out(table: RowTable, dofs: int, guards: bool) -> tuple[Plan, Stack]:
     """Contact ranks first. Any other guard ranks by its task, above a level or below them all."""
     firsts: dict[object, int] = {}
     entries, owners = table.entries, {name: n for n, name in enumerate(table.tasks)}
-    ranked = []  # Level, task, row and style.
-    for row in table.select(("margin", "guard")).tolist() if guards else []:
-        _, owner, _, task, declared, level = entries[row]
-        if not task.guard:
-            continue
-        if declared.contact and task.guard != "below_primary":
-            ranked.append((0, -1, row, CONTACT))
+    margins = table.select(("margin", "guard")) if guards else []
+    kept = {int(row): entries[row] for row in margins if entries[row].task.guard}
+    touching = {
+        n: e.row for n, e in kept.items() if e.row.contact and e.task.guard != "below_primary"
+    }
+    exact = {own.name for own in touching.values() if own.contact != "rough"}
+    needed = [
+        row for row, own in touching.items() if own.contact != "rough" or own.name not in exact
+    ]
+    ranked = [(0, -1, row, CONTACT) for row in needed]  # Level, task, row and style.
+    for row, (_, owner, _, task, declared, level) in kept.items():
         style = DEMANDING if level is not None and declared.kind == "margin" else PLAIN
         level = 0 if task.guard == "above_primary" else table.levels if level is None else level
         ranked.append((level, owners[owner], row, style))
@@ -45,7 +49,8 @@ def lay_out(table: RowTable, dofs: int, guards: bool) -> tuple[Plan, Stack]:
         "kind": [KINDS.index(entry.row.kind) for entry in entries],
         "owner": [owners[entry.owner] for entry in entries],
         "group": [firsts.setdefault(key, row) for row, key in enumerate(alike)],
-        "is_contact": [entry.row.contact for entry in entries],
+        "is_contact": [bool(entry.row.contact) for entry in entries],
+        "waits": [entry.row.waits for entry in entries],
         "is_guarded": np.bincount(guarded, minlength=len(entries)),
         "primary": primary,
         "guards": guarded,

@@ -17,7 +17,7 @@ from wbc.solvers.stack import BELOW, Stack
 
 _begin, _guard, _fix = unchecked(stages.begin), unchecked(stages.guard), unchecked(fix)
 _damp_spare, _solve = unchecked(stages.damp_spare), unchecked(stages.solve)
-_shortfall = unchecked(stages.shortfall)
+_meet, _damp, _shortfall = map(unchecked, (stages.meet, stages.damp, stages.shortfall))
 
 
 class Hierarchy:
@@ -72,17 +72,19 @@ class Hierarchy:
         _begin(program, demands.lower_wall, demands.upper_wall, self.enforces, stack.dofs)
         for level, (rows, pace) in enumerate(zip(stack.levels, paces, strict=True)):
             _guard(program, demands, demands.wall, ranks, level, held, True)
-            bound = stages.meet(program, demands, rows.start, rows.stop, pace * stack.memory.pace)
-            bent = true_strain(stack, program.force[stack.primary], stack.velocity, bound)
+            share = pace * stack.memory.pace
+            bound = _meet(program, demands, rows.start, rows.stop, share, 0.0)
+            bent = true_strain(stack, program.force[stack.primary], stack.velocity, bound) + 1e-300
             edge = STRAIN_UNSTEADY if held.inertia > 1.0 else STRAIN_DAMPED
-            time = (held.trust + held.doubt) * max(1.0 - edge / (bent + 1e-300), 0.0)
-            is_first = stack.trouble is None or stack.trouble[0] == "slowed"
-            if is_first:  # Only a level above that is stuck makes the free axes turn.
-                held.peak[level] = 0.0
+            time = (held.trust + held.doubt) * max(1.0 - edge / bent, 0.0)
+            if is_first := stack.trouble is None or stack.trouble[0] == "slowed":
+                held.peak[level] = 0.0  # Only a level above that is stuck makes the free axes turn.
             found = _shortfall(program, rows.start, rows.stop, stack.dofs)
             if time or (held.brake and found[2] > MET) or held.peak[level].any():
-                stages.damp(program, demands, level, time, _credit(stack, pace, *found[1:]), held)
+                _damp(program, demands, level, time, _credit(stack, pace, *found[1:]), held)
                 found = _shortfall(program, rows.start, rows.stop, stack.dofs)
+            if found[2] > stages.STRAY and demands.drift[rows].any():
+                stages.wait(program, demands, stack.edges, level, share, bound * edge / bent, held)
             if is_first:
                 stack.trouble = _trouble(stack, pace, *found) or stack.trouble
             _fix(program, rows.start, rows.stop, stack.tolerance)

@@ -14,6 +14,7 @@ from wbc.solvers.stages import begin, guard, shortfall, solve
 
 MET = 1e-4  # m/s or rad/s. What is left of it is an error of 0.01 mm or mrad.
 _HASTE = 5.0  # rad/s of spare motion that the primary tasks will spend on each rad/s of progress.
+_SHORT = 0.2  # rad in a trust time that halve the haste: the spare motion must be able to turn.
 _TURN_FIRST = 10.0  # Dropping the old direction counts this many times more than gaining speed.
 
 
@@ -29,7 +30,9 @@ def _seek(
     if is_off:
         for k, now in enumerate(program.x):
             cost = program.damping[k] = demands.cost[k] if k < demands.cost.size else 1.0
-            program.centre[k] = now + (aim[k] - now) * (1.0 - 1.0 / cost)
+            program.centre[k] = aim[k] + (now - aim[k]) / cost * (
+                k >= demands.cost.size or first >= aim.size
+            )
         solve(program, demands, inertia)
 
 
@@ -56,12 +59,13 @@ def keep_pace(
                 line[dofs + 2 * level + 1] = -(bend + dot(aim, rates)) / speed
                 program.target[own] = -bend
 
+    haste = _HASTE / (1.0 + (norm(previous) * held.trust / _SHORT) ** 2)
     begin(program, demands.lower, demands.upper, bounded, aim.size)
     for k in range(aim.size):  # As near to the aim as the limits allow, with all of its share.
         if k >= dofs:
             program.low[k], program.high[k] = 0.0, speed
             program.target[k] = speed * ((k - dofs) % 2)
-            program.most[k] = _HASTE * (1.0 if program.target[k] else _TURN_FIRST)
+            program.most[k] = haste * (1.0 if program.target[k] else _TURN_FIRST)
         start = aim[k] if k < dofs else program.target[k]
         program.x[k] = min(max(start, program.low[k]), program.high[k])
     for level in range(edges.size - 1):

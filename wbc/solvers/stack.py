@@ -39,7 +39,7 @@ class Demands(NamedTuple):
     rate: Vector  # What the row got.
     distance: Vector  # Behind a guard of contact, and otherwise infinite.
     wall: Vector  # A guard's least rate, if the robot could stop at once.
-    drift: Vector
+    drift: Vector  # Of a primary row, only if it waits.
     weight: Vector
     length: Vector  # Of the row, or of the longest of its task: a rate per unit of joint speed.
 

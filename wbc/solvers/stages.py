@@ -6,13 +6,14 @@ is damped by that load, as in Newton's method.
 
 import math
 
-from wbc.arrays import IndexMatrix, Vector
+from wbc.arrays import IndexMatrix, Indices, Vector
 from wbc.kernel import entry, kernel
 from wbc.solvers import program as lp
 from wbc.solvers.active_set import minimise
 from wbc.solvers.program import EXACT, Program, add, dot, norm, split, strain
 from wbc.solvers.stack import BELOW, FORCE, Demands, Restraint, paced
 
+STRAY, _HALVINGS = 0.002, 12  # m/s or rad/s, which is 0.2 mm or mrad of error; its search.
 _KEPT = 1e-9  # m/s or rad/s by which a guard may be missed: above rounding, below any motion.
 _FORCE_PER_DRAG = 400.0  # A guard holds against the world and the levels above to a share of 0.05.
 _GUARD_TIME = 0.01  # s. Faster loops give a guard no more force, so that it does not jerk.
@@ -93,14 +94,16 @@ def guard(
                     program.weight[row], program.force[row] = 0.0, 0.0
 
 
-@entry
-def meet(program: Program, demands: Demands, first: int, end: int, pace: float) -> float:
-    """Solve a primary level by least squares, with no damping. Returns its strain."""
+@kernel
+def meet(
+    program: Program, demands: Demands, first: int, end: int, pace: float, cut: float
+) -> float:
+    """Solve a primary level by least squares, undamped, less a `cut` of its drift. Returns the strain."""
     heaviest = 0.0
     for row in range(first, end):
         heaviest = max(heaviest, demands.weight[row])
     for row in range(first, end):
-        program.target[row] = paced(demands, row, pace)
+        program.target[row] = paced(demands, row, pace) + pace * cut * demands.drift[row]
         program.weight[row] = EXACT * demands.weight[row] / heaviest
         program.least[row], program.most[row] = -math.inf, math.inf
     program.damping[:], program.centre[:] = 1.0, 0.0
@@ -108,7 +111,7 @@ def meet(program: Program, demands: Demands, first: int, end: int, pace: float) 
     return strain(program)
 
 
-@entry
+@kernel
 def damp(
     program: Program, demands: Demands, level: int, time: float, credit: float, held: Restraint
 ) -> None:
@@ -136,6 +139,27 @@ def damp(
             program.damping[k] = 1.0 + own + held.brake * _BRAKE_TIME * heaviest
         solve(program, demands, held.inertia)
     note_load(program, time, math.inf, peak)
+
+
+@entry
+def wait(
+    program: Program, out: Demands, edges: Indices, level: int, pace: float, most: float,
+    held: Restraint,
+) -> None:  # fmt: skip
+    """Cut the level's drift until it hardly misses, or no more than with none. Found by halving.
+
+    Each trial is damped if its strain is over `most`.
+    """
+    first, end, kept, allowed = edges[level], edges[level + 1], 1.0, 0.0
+    for turn in range(_HALVINGS + 1):
+        cut = kept - 0.5**turn if turn % _HALVINGS else kept  # First no drift, and last the best.
+        bound = meet(program, out, first, end, pace, cut)
+        if bound > most:
+            held.peak[level] = 0.0
+            damp(program, out, level, (held.trust + held.doubt) * (1.0 - most / bound), 0.0, held)
+        miss = norm(program.force[first:end]) / EXACT
+        allowed = allowed if turn else max(miss + _KEPT, STRAY)
+        kept = cut if miss <= allowed else kept
 
 
 @kernel

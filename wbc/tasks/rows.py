@@ -22,14 +22,19 @@ class Row:
 
     A constant `jacobian` (length nv) given here need not be written on each tick. `unit` is the
     unit of `value`, for plots. A margin or guard with `contact` is a distance in metres less
-    `rows.clearance`, and keeping that distance above zero outranks every task.
+    `rows.clearance`, and keeping that distance above zero outranks every task. A "rough" one
+    stands in for real bodies, and leaves that to any exact row of the same name.
+
+    A primary goal that `waits` has a drift that is only a wish, such as a jog's. When its level is
+    blocked, that drift is cut back before any row gives way.
     """
 
     name: str = ""
     kind: Kind = "goal"
     unit: str = ""
     jacobian: Any = None
-    contact: bool = False
+    contact: bool | Literal["rough"] = False
+    waits: bool = False
 
 
 class Rows:
