@@ -8,6 +8,7 @@ import numpy as np
 
 from wbc.arrays import Vector, as_array, as_time_step
 from wbc.collision.obstacles import Obstacles
+from wbc.control.ahead.foresight import Foresight
 from wbc.control.command import Command
 from wbc.control.jerk import JerkFilter
 from wbc.control.joints import joint_costs
@@ -97,6 +98,8 @@ class Controller:
         solver.run(stack)
         work.rehearsal.check(solver)
         work.accept(error, solver.enforces)
+        if self._foresight._span:
+            self._foresight.advance(work)
         if jerk.lag:
             state.update(q)
 
@@ -116,6 +119,7 @@ class Controller:
         self.state.time = self._time = 0.0
         work = Workspace(self._current().table, *self._setting)
         work.slots, self._last_used = self._slots, work
+        self._foresight = Foresight(getattr(getattr(self.scheduler,'options',None), 'look_ahead', 0.0))
         self._adopt(work)
         if hasattr(self.scheduler, "reset"):
             self.scheduler.reset()

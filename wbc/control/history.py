@@ -33,6 +33,7 @@ class History(NamedTuple):
     longest: Vector
     curvature: Vector
     news: Vector  # The change of the value that the robot's own motion does not explain.
+    dip: Vector  # How far below its value the plan expects it to go.
     urgency: Vector
     absence: Vector  # Falls from 1 to 0 after a subtask is added.
     is_curved: Vector

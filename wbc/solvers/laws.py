@@ -7,8 +7,8 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import entry
-from wbc.solvers.program import EXACT, SETTLED, Program, dot
-from wbc.solvers.stack import BOUND, FORCE, Demands, Needs, Stack
+from wbc.solvers.program import EXACT, SETTLED, Program, dot, split
+from wbc.solvers.stack import BOUND, FORCE, GOAL, Demands, Needs, Stack
 
 # Looseness is the inverse of a weight. At 1, a row that nothing opposes gets half of its demand.
 _CROWDED = 0.25  # Of a task with more rows than slots, which settles for the best compromise.
@@ -42,6 +42,11 @@ def _seek(
     program: Program, demands: Demands, needs: Needs, merging: Matrix, gamma: float, damping: float
 ) -> None:
     rank, role = needs.rank, needs.role
+    spare = program.scratch[0]
+    split(program, needs.planned, spare)
+    for k in range(spare.size):
+        spare[k] = needs.planned[k] - spare[k]
+        program.centre[k] += spare[k]
     start, pull, first = 0, 0.0, demands.wanted.size - rank.size
     while start < rank.size:
         # A task's goals share one weight, so that it matters how many hold a slot, but not which.
@@ -66,7 +71,11 @@ def _seek(
             loose = (1.0 - held) ** 1.5 + _CROWDED * strongest * crowd + unsure
             program.weight[row] = min(demands.weight[row] / heaviest / loose, EXACT) / length**2
             force = max(FORCE, _FORCE_PER_DEMAND * abs(asked)) + _FORCE_PER_DRAG * abs(drag)
-            program.target[row], program.most[row] = demands.wanted[row], force
+            exact = needs.exact[j] = held * (1.0 - crowd) * (role[j] == GOAL)
+            follows = needs.following[j] * (1.0 - exact)
+            planned = dot(program.rows[row], program.origin) + dot(program.rows[row], spare) / max(needs.trust[0], 1e-9)
+            program.target[row] = demands.wanted[row] + follows * (planned - demands.wanted[row])
+            program.most[row] = force
             stiffness = (1.0 - held) / (1.0 + unsure) + crowd / (_CROWDED * strongest + unsure)
             pull += (asked * stiffness) ** 2
         start = end

@@ -54,6 +54,10 @@ class Needs(NamedTuple):
     engagement: Vector  # Falls from 1 to 0 as a margin or a push goes idle.
     urgency: Vector
     presence: Vector  # Rises from 0 to 1 after a subtask is added.
+    following: Vector  # How far the plan sets its demand.
+    exact: Vector  # How far its own demand is met, whatever the plan.
+    planned: Vector  # The plan's velocity, times its trust.
+    trust: Vector
 
 
 class Restraint(NamedTuple):
@@ -107,7 +111,7 @@ class Stack:
         self.by_row = np.outer([0, 0, 0, np.inf, 0, 0, 1, 1], np.ones(self.subtasks.stop))
         self.demands = Demands(*self.by_dof, *self.by_row)
         order, roles = np.arange(subtasks), np.full(subtasks, GOAL)
-        self.needs = Needs(order, roles, np.zeros((subtasks, dofs)), *np.ones((4, subtasks)))
+        self.needs = Needs(order, roles, np.zeros((subtasks, dofs)), *np.ones((4, subtasks)), *np.zeros((2, subtasks)), np.zeros(size), np.zeros(1))
         self.memory = Memory(np.zeros((len(levels) + 3, size)), np.zeros(dofs), np.zeros(size))
         self.restraint = Restraint(self.memory.peak)
         self.merging: Matrix = np.zeros((0, subtasks))

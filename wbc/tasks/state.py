@@ -40,7 +40,7 @@ class State:
     def __init__(self, robot: "Robot", obstacles: Obstacles | None = None) -> None:
         self.robot = robot
         self.obstacles = Obstacles() if obstacles is None else obstacles
-        self.time = 0.0
+        self.time = self.ahead = 0.0
         self.dt = 0.001
         self._model = model = robot.model
         self.data = model.createData()
