@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from wbc.arrays import Vector
+from wbc.control.history import History
 from wbc.control.layout import Legend
 from wbc.solvers.barrier import closing_speed, stop_rate
 from wbc.solvers.laws import least_rates
@@ -27,9 +28,10 @@ class Command:
     """
 
     def __init__(
-        self, legend: Legend, stack: Stack, rows: Vector, sent: Vector, time: float, error: float
+        self, legend: Legend, stack: Stack, rows: History, sent: Vector, time: float, error: float
     ) -> None:
-        self._legend, self._values, self._trouble = legend, rows.copy(), stack.trouble
+        self._legend, self._values, self._trouble = legend, rows.value.copy(), stack.trouble
+        self._foreseen = rows.foreseen.copy() if stack.needs.trust[0] else np.nan
         self._copies = stack.by_dof.copy(), stack.by_row[:4].copy()
         self._dt, self._stop_time, self._gamma = stack.dt, stack.stop_time, stack.gamma
         self.velocity, self.time, self.primary_error = sent, time, error
@@ -103,6 +105,11 @@ class Command:
     def margins(self) -> Vector:
         """Every margin that a task reports, in its own unit. Negative means violated."""
         return self._values[self._legend.margin_rows]
+
+    @property
+    def foreseen(self) -> Vector:
+        """The least that the plan expects of each of `margins`, or NaN while there is no plan."""
+        return np.minimum(self._values, self._foreseen)[self._legend.margin_rows]
 
     @property
     def yielded(self) -> tuple[str, ...]:

@@ -105,7 +105,7 @@ class Controller:
 
         vars(self).update(_time=time + dt, _last_used=work)
         velocity = jerk.send(state.velocity, dt)
-        return Command(work.legend, stack, work.history.value, velocity, time, error)
+        return Command(work.legend, stack, work.history, velocity, time, error)
 
     def reset(self, velocity: Any = None) -> None:
         """Start again at time zero: tasks forget held poses, and the scheduler its past.

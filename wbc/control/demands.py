@@ -167,7 +167,8 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
         if kind == MARGIN:
             given = dot(program.rows[place], program.origin)
             closing = -drift - min(dot(out.previous, program.rows[place]), given)
-            need = margin_urgency(value - needs.following[k] * history.dip[row], tuning.activation[row], closing, horizon)
+            dip = needs.following[k] * max(value - history.foreseen[row], 0.0)
+            need = margin_urgency(value - dip, tuning.activation[row], closing, horizon)
             if is_guarded:
                 need = max(min(need, 1.0), predicted_urgency(value, -drift - given, horizon))
         if abs(program.force[place]) * out.length[place] > _RESISTING:

@@ -33,7 +33,7 @@ class History(NamedTuple):
     longest: Vector
     curvature: Vector
     news: Vector  # The change of the value that the robot's own motion does not explain.
-    dip: Vector  # How far below its value the plan expects it to go.
+    foreseen: Vector  # The least value in the latest plan.
     urgency: Vector
     absence: Vector  # Falls from 1 to 0 after a subtask is added.
     is_curved: Vector

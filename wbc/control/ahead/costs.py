@@ -5,7 +5,7 @@ import numpy as np
 from wbc.arrays import Matrix, Vector
 from wbc.control.demands import GOAL, MARGIN, PUSH, RATE, Tick
 
-K = dict(primary=100.0, hard=3.6, inner=0.4, soft=0.24, fade=0.5, goal=0.15, held=1.0, speed=0.15, push=1.0, hub=0.2, lm=0.3, phub=0.02, tau=1.0, lag=0.1, rise=0.3, fall=1.0, period=0.05, far=9.0)
+K = dict(primary=100.0, hard=3.6, inner=0.4, soft=0.24, fade=0.5, goal=0.15, held=1.0, speed=0.15, push=1.0, hub=0.2, lm=0.3, phub=0.02, tau=1.0, lag=0.1, rise=0.1, fall=1.0, period=0.05, far=9.0)
 
 
 class Costs:

@@ -33,7 +33,8 @@ class Foresight:
             return
         if self._course is None:
             self._course = Course(work.table.state.robot.model, self._expand, self._span, velocity)
-            self._jobs, self._due, self._planned, self._age = self._plan(), 0.0, velocity.copy(), math.inf
+            history.foreseen[:] = history.value
+            self._jobs, self._due, self._planned, self._age = self._plan(), 0.0, velocity.copy(), 0.0
         self._due += _JOBS * min(dt / K["period"], 1.0)
         while self._due > 1.0 - 1e-9:
             self._due -= 1.0
@@ -65,5 +66,5 @@ class Foresight:
                 course.add(knot, costs.at(time, value, jacobian, course.velocities[knot], joints))
                 least = np.minimum(least, value)
             course.finish(stack.velocity)
-            work.history.dip[:], self._age = np.maximum(work.history.value - least, 0.0), 0.0
+            work.history.foreseen[:], self._age = least, 0.0
             yield
