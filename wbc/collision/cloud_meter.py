@@ -26,6 +26,7 @@ class CloudMeter:
         clouds = list(dict.fromkeys(pair.second.row for pair in pairs))
         each = len(pairs) // len(clouds)
         self._starts = [(row, first + each * number) for number, row in enumerate(clouds)]
+        self._present: Matrix | None = None
         self._buffers = (
             describe_solids([pair.first for pair in pairs[:each:SURFACES]]),
             new_search(SURFACES),
@@ -34,8 +35,15 @@ class CloudMeter:
             scene.poses,
         )
 
-    def measure(self, obstacles: Obstacles, near: float, tables: tuple[Any, ...]) -> None:
+    def measure(
+        self, obstacles: Obstacles, near: float, tables: tuple[Any, ...], is_ahead: bool
+    ) -> None:
         """`tables` are the arguments of `write_rows`, with the bodies already placed."""
+        if is_ahead == (self._present is None):  # Surfaces keep the rows that they have now.
+            found = tables[3]
+            if self._present is not None:
+                found[self._starts[0][1] :] = self._present
+            self._present = found[self._starts[0][1] :].copy() if is_ahead else None
         for row, first in self._starts:
             cloud = obstacles.geometries[row]
             pose, points = cloud.index_pose(obstacles.poses[row]), cloud.indexed

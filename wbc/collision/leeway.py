@@ -35,7 +35,7 @@ class Leeway:
         """
         own = self._rows
         distances, whole = distances[own], rows.clearance[own]
-        if state.time != self._time:  # Any later call of this tick only rehearses a step.
+        if state.time != self._time and not state.ahead:  # Any later call only rehearses.
             closing = np.maximum(-(rows.jacobian[own] @ state.velocity), 0.0)
             # Only what touches, or was free to a moment ago, may brake into its contact.
             coasting = (self._gripped | (distances < self._skin)) / stop_rate(state.dt)

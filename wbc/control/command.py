@@ -31,7 +31,7 @@ class Command:
         self, legend: Legend, stack: Stack, rows: History, sent: Vector, time: float, error: float
     ) -> None:
         self._legend, self._values, self._trouble = legend, rows.value.copy(), stack.trouble
-        self._foreseen = rows.foreseen.copy() if stack.needs.trust[0] else np.nan
+        self._foreseen = rows.foreseen.copy() if stack.memory.belief else np.nan
         self._copies = stack.by_dof.copy(), stack.by_row[:4].copy()
         self._dt, self._stop_time, self._gamma = stack.dt, stack.stop_time, stack.gamma
         self.velocity, self.time, self.primary_error = sent, time, error

@@ -98,8 +98,7 @@ class Controller:
         solver.run(stack)
         work.rehearsal.check(solver)
         work.accept(error, solver.enforces)
-        if self._foresight._span:
-            self._foresight.advance(work)
+        self._foresight.advance(work)
         if jerk.lag:
             state.update(q)
 
@@ -119,7 +118,7 @@ class Controller:
         self.state.time = self._time = 0.0
         work = Workspace(self._current().table, *self._setting)
         work.slots, self._last_used = self._slots, work
-        self._foresight = Foresight(getattr(getattr(self.scheduler,'options',None), 'look_ahead', 0.0))
+        self._foresight = Foresight(getattr(self.scheduler, "look_ahead", 0.0))
         self._adopt(work)
         if hasattr(self.scheduler, "reset"):
             self.scheduler.reset()
@@ -152,6 +151,8 @@ class Controller:
         """What the tasks draw for the latest tick, each with its task's name."""
         table, drawn = self._workspace.table, []
         is_fresh = self._time and not table.stale and table.revision == self.obstacles.revision
+        if is_fresh:
+            self._foresight.recall()
         for owner, (task, rows) in table.tasks.items() if is_fresh else ():
             try:
                 drawn += [(owner, marker) for marker in task.markers(self.state, rows)]

@@ -30,13 +30,14 @@ class Rehearsal:
     def __init__(self, table: RowTable, tick: Tick, stack: Stack) -> None:
         self._table, self._tick, self._stack = table, tick, stack
         limits, plan, entries = tick.limits, tick.plan, table.entries
-        self._expand = limits.ratio[:, None] * np.eye(limits.free.size)[limits.column]
+        self.expand = limits.ratio[:, None] * np.eye(limits.free.size)[limits.column]
         askable = {name: pair for name, pair in table.tasks.items() if may_rehearse(pair[0])}
-        self._is_asked = np.array([entry.owner in askable for entry in entries], np.int64)
-        unseen = [entries[row].row for row in plan.primary if not self._is_asked[row]]
+        self.is_asked = np.array([entry.owner in askable for entry in entries], np.int64)
+        stack.needs.foreseeable[:] = self.is_asked[plan.subtasks]
+        unseen = [entries[row].row for row in plan.primary if not self.is_asked[row]]
         stack.peek, stack.sees_all = self.peek, all(row.jacobian is not None for row in unseen)
         chosen = plan.primary, plan.guards[plan.style == CONTACT], range(len(entries))
-        self._primary, self._contact, self._all = (
+        self._primary, self._contact, self.updates = (
             [(task.update, rows) for name, (task, rows) in askable.items() if name in owners]
             for owners in [{entries[row].owner for row in rows} for rows in chosen]
         )
@@ -45,12 +46,12 @@ class Rehearsal:
         """How the primary rows change over `step`."""
         self._visit(step, self._primary)
         rows = self._tick.plan.primary
-        return self._table.jacobian[rows] @ self._expand - self._tick.history.jacobian[rows]
+        return self._table.jacobian[rows] @ self.expand - self._tick.history.jacobian[rows]
 
     def calibrate(self) -> int:
         """Before the first tick: learn which primary rows bend, and return their usual rank."""
         rows, history = self._tick.plan.primary, self._tick.history
-        history.jacobian[rows] = here = self._table.jacobian[rows] @ self._expand
+        history.jacobian[rows] = here = self._table.jacobian[rows] @ self.expand
         change = self.peek(_NUDGE * np.cos(np.arange(self._stack.dofs)))
         self._table.update(self._primary)
         if not rows.size or not np.isfinite(here + change).all():
@@ -61,18 +62,20 @@ class Rehearsal:
 
     def check(self, solver: Any) -> None:
         """Solve again for what the step really does, and cut it short of any contact."""
-        stack, tick, is_asked, dt = self._stack, self._tick, self._is_asked, self._stack.dt
+        stack, tick, is_asked, dt = self._stack, self._tick, self.is_asked, self._stack.dt
         bends, is_near = _doubts(tick, dt, solver.enforces)
         if not solver.repeatable or not (bends or is_near):
             return
-        self._visit(dt * stack.velocity, self._all if bends else self._contact)
+        self._visit(dt * stack.velocity, self.updates if bends else self._contact)
         for turns_left in reversed(range(_CORRECTIONS if bends else 1)):
             if not _correct(tick, is_asked, dt, bends):
                 break
             stack.factor()
             solver.run(stack)
             is_near = _doubts(tick, dt, solver.enforces)[1]
-            self._visit(dt * stack.velocity, self._all if turns_left else self._contact * is_near)
+            self._visit(
+                dt * stack.velocity, self.updates if turns_left else self._contact * is_near
+            )
         for cut in range(_CUTS + 1 if is_near else 0):
             guard, share = _safe_share(tick, is_asked, dt)
             if guard < 0:
@@ -86,7 +89,7 @@ class Rehearsal:
         if updates and np.abs(step).max() < _LONGEST_STEP:
             home = state.q.copy()
             try:
-                state.update(state.robot.integrate(home, self._expand @ step, 1.0))
+                state.update(state.robot.integrate(home, self.expand @ step, 1.0))
                 self._table.update(updates)
             finally:
                 state.update(home)

@@ -42,8 +42,8 @@ class Workspace:
         blank = np.zeros((len(History._fields) - 1, count))
         self.history = History(np.zeros((count, dofs)), *blank)
         sources = table.buffers, table.tuning, plan, limits, self.history, table.state.joints
-        self._tick = Tick(*sources, stack.program, stack.demands, stack.needs)
-        self.rehearsal = Rehearsal(table, self._tick, stack)
+        self.tick = Tick(*sources, stack.program, stack.demands, stack.needs)
+        self.rehearsal = Rehearsal(table, self.tick, stack)
         stack.floor, stack.demands.cost[:] = _FLOOR, costs[limits.free]
         wheels = np.flatnonzero(limits.highest - limits.lowest > 4.0 * math.pi)
         stack.program.ease[wheels] = (_BRISK / np.maximum(limits.speed[wheels], _BRISK)) ** 2
@@ -51,7 +51,7 @@ class Workspace:
     def inherit(self, old: "Workspace", is_running: bool) -> Indices:
         """Take over the memory of `old`. Returns each subtask's index there, or -1."""
         rows = _found_in(old.table.entries, self.table.entries)
-        self.history.absence[:] = is_running
+        self.history.absence[:], self.history.foreseen[:] = is_running, np.inf
         for new, before in zip(self.history, old.history, strict=True):
             new[rows >= 0] = before[rows[rows >= 0]]
         self._motion, self.stack.program.origin[:] = old._motion, old.stack.program.origin
@@ -77,7 +77,7 @@ class Workspace:
         stack.dt, stack.stop_time, stack.failure = dt, memory.stop_time, None
         stack.demands.previous[:] = self._motion[0]
         times = dt, memory.stop_time, memory.primary_stop_time, horizon, shift_time
-        unusable, error, is_stirred = gather(self._tick, *times)
+        unusable, error, is_stirred = gather(self.tick, *times, memory.belief > 0.0)
         if unusable >= 0:
             raise self.table.refuse(unusable)
         self._rest.quiet *= not is_stirred
@@ -96,7 +96,7 @@ class Workspace:
             stack.failure = "The solver returned NaN or infinity. The command is a stop."
             stack.program.x[:] = stack.program.force[:] = 0.0
             stack.velocity[:] = stack.stop()
-        found = _look_back(self._tick, stack.restraint, self._motion, velocity, error, stack.dt)
+        found = _look_back(self.tick, stack.restraint, self._motion, velocity, error, stack.dt)
         stop_time, primary_stop_time, turn, pace, slowest = found
         self._rest.update(stack, turn)
         if memory.pace < 1.0 and stack.trouble is None:

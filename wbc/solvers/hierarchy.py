@@ -74,12 +74,17 @@ class Hierarchy:
             _guard(program, demands, demands.wall, ranks, level, held, True)
             share = pace * stack.memory.pace
             bound = _meet(program, demands, rows.start, rows.stop, share, 0.0)
-            bent = true_strain(stack, program.force[stack.primary], stack.velocity, bound) + 1e-300
+            found = _shortfall(program, rows.start, rows.stop, stack.dofs)
+            bent = (
+                true_strain(
+                    stack, program.force[stack.primary], stack.velocity, bound, found[2] <= MET
+                )
+                + 1e-300
+            )
             edge = STRAIN_UNSTEADY if held.inertia > 1.0 else STRAIN_DAMPED
             time = (held.trust + held.doubt) * max(1.0 - edge / bent, 0.0)
             if is_first := stack.trouble is None or stack.trouble[0] == "slowed":
                 held.peak[level] = 0.0  # Only a level above that is stuck makes the free axes turn.
-            found = _shortfall(program, rows.start, rows.stop, stack.dofs)
             if time or (held.brake and found[2] > MET) or held.peak[level].any():
                 _damp(program, demands, level, time, _credit(stack, pace, *found[1:]), held)
                 found = _shortfall(program, rows.start, rows.stop, stack.dofs)

@@ -7,7 +7,7 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import entry
-from wbc.solvers.program import EXACT, SETTLED, Program, dot, split
+from wbc.solvers.program import EXACT, SETTLED, Program, add, dot, free_part
 from wbc.solvers.stack import BOUND, FORCE, GOAL, Demands, Needs, Stack
 
 # Looseness is the inverse of a weight. At 1, a row that nothing opposes gets half of its demand.
@@ -34,19 +34,18 @@ def least_rates(role: Indices, demand: Vector) -> Vector:
 
 def shared_law(stack: Stack, damping: float) -> None:
     """The adaptive law: one weighted least squares, whose weights rise with the share of A."""
-    _seek(stack.program, stack.demands, stack.needs, stack.merging, stack.gamma, damping)
+    plan = stack.memory.planned, stack.memory.belief
+    _seek(stack.program, stack.demands, stack.needs, stack.merging, stack.gamma, damping, *plan)
 
 
 @entry
 def _seek(
-    program: Program, demands: Demands, needs: Needs, merging: Matrix, gamma: float, damping: float
-) -> None:
-    rank, role = needs.rank, needs.role
-    spare = program.scratch[0]
-    split(program, needs.planned, spare)
-    for k in range(spare.size):
-        spare[k] = needs.planned[k] - spare[k]
-        program.centre[k] += spare[k]
+    program: Program, demands: Demands, needs: Needs, merging: Matrix, gamma: float, damping: float,
+    planned: Vector, belief: float,
+) -> None:  # fmt: skip
+    rank, role, spare = needs.rank, needs.role, program.scratch[0]
+    free_part(program, planned, spare)
+    add(program.centre, belief, spare)
     start, pull, first = 0, 0.0, demands.wanted.size - rank.size
     while start < rank.size:
         # A task's goals share one weight, so that it matters how many hold a slot, but not which.
@@ -71,10 +70,10 @@ def _seek(
             loose = (1.0 - held) ** 1.5 + _CROWDED * strongest * crowd + unsure
             program.weight[row] = min(demands.weight[row] / heaviest / loose, EXACT) / length**2
             force = max(FORCE, _FORCE_PER_DEMAND * abs(asked)) + _FORCE_PER_DRAG * abs(drag)
-            exact = needs.exact[j] = held * (1.0 - crowd) * (role[j] == GOAL)
-            follows = needs.following[j] * (1.0 - exact)
-            planned = dot(program.rows[row], program.origin) + dot(program.rows[row], spare) / max(needs.trust[0], 1e-9)
-            program.target[row] = demands.wanted[row] + follows * (planned - demands.wanted[row])
+            needs.exact[j] = held * (1.0 - crowd) * (role[j] == GOAL)
+            follows = belief * needs.foreseeable[j] * (1.0 - needs.exact[j])
+            rate = dot(program.rows[row], program.origin) + dot(program.rows[row], spare)
+            program.target[row] = demands.wanted[row] + follows * (rate - demands.wanted[row])
             program.most[row] = force
             stiffness = (1.0 - held) / (1.0 + unsure) + crowd / (_CROWDED * strongest + unsure)
             pull += (asked * stiffness) ** 2

@@ -19,6 +19,7 @@ STRAIN_PACED, STRAIN_DAMPED, STRAIN_UNSTEADY = 0.5, 0.7, 0.55
 """Shares of the way to a fold in a trust time: to slow a level, to damp it, and so in a zigzag."""
 # Shares of the bound: in place of BENT for a step that leads away from a fold, and what shows that.
 _BENT_LEAVING, _LEAVES = 0.03, 0.003
+_BENT_MET = 0.1  # In its place if the rows are met: then only the bend that was seen matters.
 _DEAD_END = 0.5  # rad between a fold and a stop, as behind a knee, that are not worth staying in.
 _SHORT_OF_FOLD = 0.05  # rad. Costs an arm 0.3 mm of reach, and keeps its Jacobian regular.
 _NEAR_FOLD = 1.0  # rad: how far a parabola describes a joint's circle.
@@ -82,13 +83,15 @@ def survey(stack: Stack) -> list[float]:
         speeds = shares * counted * asked / sigma
         load, squares = np.abs(mixes @ (speeds / sigma)) @ bending, (speeds @ right) ** 2 + 1e-300
         forces, bound = mixes @ (speeds / sigma), load @ squares / squares.sum()
-        strain = true_strain(stack, forces, speeds @ right, bound)
+        strain = true_strain(stack, forces, speeds @ right, bound, stack.is_met)
         paces.append(max(STRAIN_PACED / max(strain, STRAIN_PACED), memory.patience))
     stack.singular_pace = min(paces)
     return paces
 
 
-def true_strain(stack: Stack, forces: Vector, velocity: Vector, bound: float) -> float:
+def true_strain(
+    stack: Stack, forces: Vector, velocity: Vector, bound: float, is_met: bool
+) -> float:
     """How far a trust time at `velocity` goes towards a fold, given a `bound` on the strain."""
     trust = stack.restraint.trust
     if not stack.peek or not stack.sees_all or trust * bound * BENT < STRAIN_PACED / 2:
@@ -96,7 +99,8 @@ def true_strain(stack: Stack, forces: Vector, velocity: Vector, bound: float) ->
     way = velocity / math.sqrt(velocity @ velocity)
     slope = forces @ stack.peek(_PEEK * way) / _PEEK
     leaving = min(max(float(way @ slope) / (_LEAVES * bound), 0.0), 1.0)
-    least = bound * (BENT + leaving * (_BENT_LEAVING - BENT))
+    usual = _BENT_MET if is_met else BENT
+    least = bound * (usual + leaving * (_BENT_LEAVING - usual))
     return trust * max(least, math.sqrt(slope @ slope) * (1.0 - leaving / 2))
 
 

@@ -54,10 +54,8 @@ class Needs(NamedTuple):
     engagement: Vector  # Falls from 1 to 0 as a margin or a push goes idle.
     urgency: Vector
     presence: Vector  # Rises from 0 to 1 after a subtask is added.
-    following: Vector  # How far the plan sets its demand.
+    foreseeable: Vector  # 1 if the plan may ask its task, and so set its demand.
     exact: Vector  # How far its own demand is met, whatever the plan.
-    planned: Vector  # The plan's velocity, times its trust.
-    trust: Vector
 
 
 class Restraint(NamedTuple):
@@ -78,6 +76,8 @@ class Memory:
     peak: Matrix
     exits: Vector  # See `singularities._note_dead_ends`.
     fading: Vector  # Times `fade_share`, it hides the jump when a subtask goes.
+    planned: Vector  # The velocity that looking ahead asks for.
+    belief: float = 0.0  # How far that sets the spare motion.
     stop_time: float = 0.0  # s for the joints to stop, within their acceleration limits.
     primary_stop_time: float = 0.0  # The same for the primary motion alone.
     pace: float = 1.0  # The share of the primary demand that a slow base keeps up with.
@@ -111,8 +111,10 @@ class Stack:
         self.by_row = np.outer([0, 0, 0, np.inf, 0, 0, 1, 1], np.ones(self.subtasks.stop))
         self.demands = Demands(*self.by_dof, *self.by_row)
         order, roles = np.arange(subtasks), np.full(subtasks, GOAL)
-        self.needs = Needs(order, roles, np.zeros((subtasks, dofs)), *np.ones((4, subtasks)), *np.zeros((2, subtasks)), np.zeros(size), np.zeros(1))
-        self.memory = Memory(np.zeros((len(levels) + 3, size)), np.zeros(dofs), np.zeros(size))
+        self.needs = Needs(order, roles, np.zeros((subtasks, dofs)), *np.ones((6, subtasks)))
+        self.memory = Memory(
+            np.zeros((len(levels) + 3, size)), np.zeros(dofs), *np.zeros((2, size))
+        )
         self.restraint = Restraint(self.memory.peak)
         self.merging: Matrix = np.zeros((0, subtasks))
         self.law: Callable[[Stack, float], None]  # Seeks the subtasks' rows; see `laws.py`.

@@ -179,10 +179,10 @@ def shortfall(program: Program, first: int, end: int, dofs: int) -> tuple[int, i
 
 
 @entry
-def shift(program: Program, offset: Vector) -> None:
-    """Move the whole cost by the free part of `offset`, which is overwritten."""
-    split(program, offset, program.scratch[0])
-    add(offset, -1.0, program.scratch[0])
+def shift(program: Program, whole: Vector) -> None:
+    """Move the whole cost by the free part of `whole`."""
+    offset = program.scratch[0]
+    lp.free_part(program, whole, offset)
     add(program.centre, 1.0, offset)
     for row in range(program.weight.size):
         program.target[row] += dot(program.rows[row], offset) if program.weight[row] > 0.0 else 0.0

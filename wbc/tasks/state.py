@@ -26,6 +26,7 @@ class State:
 
     - robot, obstacles: the controller's.
     - time, dt: seconds since the last reset, and the length of this tick.
+    - ahead: seconds by which `time` and the obstacles are in the future, for a plan. Otherwise 0.
     - q: the configuration (nq). velocity: the previous command (nv).
     - joints: one position per DOF (nv), so `joints[robot.dof(name)]` is in rad or m. A continuous
       joint is in (-pi, pi]. The DOFs of a planar, floating or ball joint read zero.

@@ -1,67 +1,106 @@
-"""What a knot of the plan costs: the tasks' rows there, the joints' limits, and motion itself."""
+"""What a knot of the plan costs: the tasks' rows there, the joints' limits, and motion itself.
 
-import numpy as np
+Each constant is a weight on a residual, which is in rad, rad/s or shares of a margin's activation.
+"""
 
-from wbc.arrays import Matrix, Vector
-from wbc.control.demands import GOAL, MARGIN, PUSH, RATE, Tick
+import math
+from typing import NamedTuple
 
-K = dict(primary=100.0, hard=3.6, inner=0.4, soft=0.24, fade=0.5, goal=0.15, held=1.0, speed=0.15, push=1.0, hub=0.2, lm=0.3, phub=0.02, tau=1.0, lag=0.1, rise=0.1, fall=1.0, period=0.05, far=9.0)
+from wbc.arrays import Indices, Matrix, Vector
+from wbc.control.demands import GOAL, PUSH, RATE, Tick
+from wbc.kernel import entry, kernel
+
+_PRIMARY, _WAITING, _HOLDING, _PUSHING = 100.0, 0.15, 1.0, 1.0
+# Below the activation a margin nudges, and below a share of it, it insists.
+_NUDGE, _INSIST, _INNER = 0.24, 3.6, 0.4
+# Beyond these a residual pulls no harder, so that what cannot be had does not bend the rest.
+_HOPELESS_ERROR, _HOPELESS_DEPTH = 0.02, 0.2
+_DOUBT = 0.8  # 1/s at which a margin or a push counts less, the further ahead it is.
+_MOTION, _CAUTION = 0.15, 0.3  # On a joint's speed, and on a step's change of its pose.
+_AT_STOP, _ROOM = 10.0, 0.02  # Within this share of its range from a stop.
+_TOO_FAST, _USABLE = 3.0, 0.8  # Above this share of its speed limit.
 
 
-class Costs:
-    """Weights are on residuals in rad, or in shares of a margin's activation."""
+class Knot(NamedTuple):
+    """The table's rows and the joints at a planned pose, and the velocity that leads there."""
 
-    def __init__(self, tick: Tick, expand: Matrix) -> None:
-        self._tick, self._expand, kind = tick, expand, tick.plan.kind
-        self._goals, self._rates = np.flatnonzero(kind == GOAL), np.flatnonzero(kind >= RATE)
-        self.margins = np.flatnonzero((kind >= MARGIN) & (kind < RATE))
-        dofs, free = expand.shape
-        self._own = np.zeros((2 * free, dofs + free + 1))
-        self._columns = np.arange(2 * free), np.append(tick.limits.free, dofs + np.arange(free))
+    value: Vector
+    jacobian: Matrix
+    joints: Vector
+    velocity: Vector
 
-    def weigh(self, exact: Vector) -> None:
-        """Once for a plan. `exact` is how far each subtask's goal is met whatever the plan."""
-        _, tuning, plan, _, history, *_ = self._tick
-        weight = np.full(plan.kind.size, K["primary"])
-        weight[plan.subtasks] = K["goal"] + K["held"] * exact
-        weight[plan.kind == PUSH] = K["push"]
-        self._weight, goals = weight / history.length, self._goals
-        self._error, self._binds = history.value[goals], (weight[goals] - K["goal"]) / weight[goals]
-        pace = np.minimum(tuning.gain[goals] * np.abs(self._error), tuning.max_speed[goals])
-        self._decay = pace / (np.abs(self._error) + 1e-300)
-        self._tolerance = np.where(weight[goals] == K["primary"], K["phub"], 9.0) * history.length[goals]
 
-    def at(self, time: float, value: Vector, jacobian: Matrix, velocity: Vector, joints: Vector) -> Matrix:
-        """The residuals of a knot `time` seconds ahead, as rows over its state."""
-        _, tuning, plan, limits, _, _, _, out, _ = self._tick
-        goals, margins, rates, dofs = self._goals, self.margins, self._rates, len(self._expand)
-        trust = np.exp(-K["fade"] * time)
+@kernel
+def _goal(tick: Tick, row: int, value: float, time: float, exact: float) -> tuple[float, float]:
+    """A weight and a residual. A goal that the tick meets exactly closes no faster than it will."""
+    now, length = tick.history.value[row], tick.history.length[row]
+    rate = min(tick.tuning.gain[row], tick.tuning.max_speed[row] / (abs(now) + 1e-300))
+    weight = _PRIMARY if exact < 0.0 else _WAITING + _HOLDING * exact
+    error = value - (1.0 - _WAITING / weight) * now * math.exp(-rate * time)
+    hopeless = max(abs(error) / (_HOPELESS_ERROR * length), 1.0) if exact < 0.0 else 1.0
+    return weight / length / math.sqrt(hopeless), error
 
-        error = value[goals] - self._binds * self._error * np.exp(-self._decay * time)
-        weight = self._weight[goals] / np.sqrt(np.maximum(np.abs(error) / self._tolerance, 1.0))
-        rows, errors, weights = [goals], [error], [weight]
-        depth = value[margins] / tuning.activation[margins]
-        for edge, force in ((K["inner"], K["hard"]), (1.0, K["soft"])):
-            near = margins[depth < edge]
-            short = depth[depth < edge] - edge
-            rows.append(near)
-            errors.append(short * tuning.activation[near])
-            weights.append(trust * force / tuning.activation[near] / np.sqrt(np.maximum(-short / K["hub"], 1.0)))
-        chosen = np.concatenate(rows)
-        found = np.zeros((chosen.size + rates.size, self._own.shape[1]))
-        found[: chosen.size, :dofs] = jacobian[chosen]
-        found[chosen.size :, dofs:-1] = lines = jacobian[rates] @ self._expand
-        found[:, -1] = np.concatenate([*errors, lines @ velocity - value[rates]])
-        is_push = plan.kind[rates] == PUSH
-        engaged = min(np.linalg.norm(value[rates] * is_push) / 0.05, 1.0)
-        weights.append(self._weight[rates] * np.where(is_push, (trust * engaged) ** 0.5, 1.0))
-        found *= np.concatenate(weights)[:, None]
 
-        place = joints[limits.free]
-        beyond = place - np.clip(place, limits.lowest + 0.05, limits.highest - 0.05)
-        over = velocity - np.clip(velocity, -0.8 * limits.speed, 0.8 * limits.speed)
-        slow = K["speed"] ** 2 * out.cost * self._tick.program.ease[: velocity.size]
-        stiffness = np.sqrt(np.append(K["lm"] ** 2 * self._tick.program.ease[: velocity.size] + 100.0 * (beyond != 0.0), slow + 9.0 * (over != 0.0)))
-        self._own[self._columns] = stiffness
-        self._own[:, -1] = np.append(100.0 * beyond, slow * velocity + 9.0 * over) / stiffness
-        return np.vstack([found, self._own])
+@kernel
+def _margin(value: float, activation: float) -> tuple[float, float]:
+    """The weight and the residual of both of a margin's zones together."""
+    stiffness, force = 0.0, 0.0
+    for edge, weight in ((1.0, _NUDGE), (_INNER, _INSIST)):
+        short = max(edge - value / activation, 0.0)
+        own = (short > 0.0) * (weight / activation) ** 2 / max(short / _HOPELESS_DEPTH, 1.0)
+        stiffness, force = stiffness + own, force + own * short * activation
+    return math.sqrt(stiffness), -force / (stiffness + 1e-300)
+
+
+@kernel
+def _joints(tick: Tick, knot: Knot, out: Matrix) -> None:
+    """Two rows for each free DOF: on its position, and on its speed."""
+    limits, dofs = tick.limits, knot.joints.size
+    for k, dof in enumerate(limits.free):
+        room = _ROOM * min(limits.highest[k] - limits.lowest[k], math.pi)
+        place, speed, most = knot.joints[dof], knot.velocity[k], _USABLE * limits.speed[k]
+        beyond = place - min(max(place, limits.lowest[k] + room), limits.highest[k] - room)
+        out[2 * k, dof] = math.sqrt(
+            _CAUTION**2 * tick.program.ease[k] + _AT_STOP**2 * (beyond != 0)
+        )
+        out[2 * k, -1] = _AT_STOP**2 * beyond / out[2 * k, dof]
+        over = speed - min(max(speed, -most), most)
+        slow = _MOTION**2 * tick.program.ease[k] * tick.out.cost[k]
+        out[2 * k + 1, dofs + k] = math.sqrt(slow + _TOO_FAST**2 * (over != 0.0))
+        out[2 * k + 1, -1] = (slow * speed + _TOO_FAST**2 * over) / out[2 * k + 1, dofs + k]
+
+
+@entry
+def write_residuals(tick: Tick, places: Indices, knot: Knot, time: float, out: Matrix) -> int:
+    """Write the residuals of a knot that is `time` seconds ahead, as rows over its state.
+
+    `places` has each row's index among the subtasks, or -1. Returns how many were written.
+    """
+    plan, limits, dofs = tick.plan, tick.limits, knot.joints.size
+    count, trust = 2 * limits.free.size, math.exp(-_DOUBT * time)
+    out[:count] = 0.0
+    _joints(tick, knot, out)
+    for row, value in enumerate(knot.value):
+        kind, line = plan.kind[row], out[count]
+        exact = tick.needs.exact[places[row]] if places[row] >= 0 else -1.0
+        if kind == GOAL:
+            weight, residual = _goal(tick, row, value, time, exact)
+        elif kind in (RATE, PUSH):
+            engaged = min(abs(value) / (tick.tuning.status_range[row] + 1e-300), 1.0)
+            weight = _PRIMARY if exact < 0.0 else _WAITING + _HOLDING * exact
+            if kind == PUSH and exact >= 0.0:
+                weight = _PUSHING * math.sqrt(trust * engaged)
+            weight, residual = weight / tick.history.length[row], -value
+        else:
+            weight, residual = _margin(value, tick.tuning.activation[row])
+            weight *= trust
+        if weight != 0.0:
+            line[:], line[-1], count = 0.0, weight * residual, count + 1
+            for dof in range(dofs):
+                slope = weight * knot.jacobian[row, dof]
+                if kind in (RATE, PUSH):
+                    line[dofs + limits.column[dof]] += slope * limits.ratio[dof]
+                    line[-1] += slope * limits.ratio[dof] * knot.velocity[limits.column[dof]]
+                else:
+                    line[dof] = slope
+    return count

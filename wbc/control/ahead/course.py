@@ -52,11 +52,13 @@ class Course:
         self._steps[knot] = step[:, free:] + step[:, :free] @ best
 
     def finish(self, velocity: Vector) -> None:
-        """Take the step, for a robot that now moves at `velocity`."""
+        """Take the step, for a robot that now moves at `velocity`. Refuses one with NaN."""
         dofs = len(self._expand)
         states = [np.concatenate([np.zeros(dofs), velocity - self._start, [1.0]])]
         for step in self._steps:
             states.append(step @ states[-1])
         changes = np.array(states[1:])
+        if not np.isfinite(changes).all():
+            raise FloatingPointError
         share = _FURTHEST / max(np.abs(changes[:, :dofs]).max(), _FURTHEST)
         self.velocities += share * changes[:, dofs:-1]

@@ -1,70 +1,87 @@
-"""Keep a plan while anything moves, and tell the tick what it foresees."""
+"""Keep a plan while anything moves, and hand the tick its velocity and what it foresees."""
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wbc.control.ahead.costs import K, Costs
+from wbc.control.ahead.costs import write_residuals
 from wbc.control.ahead.course import KNOTS, Course
 from wbc.control.ahead.future import Future
+from wbc.control.workspace import Workspace
 
-if TYPE_CHECKING:
-    from wbc.control.workspace import Workspace
-
+_PERIOD = 0.05  # s, or a tick, over which the jobs of one step on the plan are spread.
 _JOBS = KNOTS + 2
+_STALE = 4  # Periods after which a plan that could not be renewed is given up.
+_RISE, _FALL = 0.1, 1.0  # s for the plan to take over, and to hand back.
+_EASING = 0.1  # s by which the tick's velocity follows the plan's, which changes in steps.
 
 
 class Foresight:
-    def __init__(self, span: float) -> None:
-        self._span, self._work, self._course, self.trust = span / KNOTS, None, None, 0.0
+    """Plans `span` seconds ahead. With 0 it does nothing."""
 
-    def advance(self, work: "Workspace") -> None:
-        stack, history, needs = work.stack, work.history, work.stack.needs
-        dt, velocity = stack.dt, stack.velocity
-        if work is not self._work:
-            self._work, self._expand = work, work.rehearsal._expand
-            self._costs, self._future = Costs(work._tick, self._expand), Future(work.table, work._tick)
-            self._jobs, self._due = self._plan(), 0.0
-        moves = history.drift[self._costs.margins].any()
-        if not moves and not self.trust:
-            self._course = None
+    def __init__(self, span: float) -> None:
+        self._spacing, self._belief = span / KNOTS, 0.0
+        self._course: Course | None = None
+        self._work: Workspace | None = None
+
+    def advance(self, work: Workspace) -> None:
+        """Do this tick's share of the planning. The tick must have been accepted."""
+        stack, is_wanted = work.stack, self._spacing and work.slots and work.subtasks
+        moves = is_wanted and np.count_nonzero(work.history.drift[work.legend.margin_rows])
+        if not moves and not self._belief:
+            self._course = self._work = None
             return
         if self._course is None:
-            self._course = Course(work.table.state.robot.model, self._expand, self._span, velocity)
-            history.foreseen[:] = history.value
-            self._jobs, self._due, self._planned, self._age = self._plan(), 0.0, velocity.copy(), 0.0
-        self._due += _JOBS * min(dt / K["period"], 1.0)
-        while self._due > 1.0 - 1e-9:
-            self._due -= 1.0
-            next(self._jobs)
-        self._age += dt
-        is_good = moves and self._age < 4 * max(K["period"], dt)
-        if K.get("drop") and stack.trouble and stack.trouble[0] != "slowed": is_good = False
-        self.trust = min(max(self.trust + dt / (K["rise"] if is_good else -K["fall"]), 0.0), 1.0)
-        self._planned += -math.expm1(-dt / K["lag"]) * (self._course.velocities[0] - self._planned)
-        needs.planned[: stack.dofs] = self.trust * self._planned
-        needs.following[:] = self.trust * self._future.is_asked[work.plan.subtasks]
-        needs.trust[0] = self.trust
+            model, expand = work.table.state.robot.model, work.rehearsal.expand
+            self._course = Course(model, expand, self._spacing, stack.velocity)
+            self._eased, self._age = stack.velocity.copy(), 0.0
+            work.history.foreseen[:] = np.inf
+        if work is not self._work:
+            self._work, self._future = work, Future(work.table, work.tick, work.rehearsal)
+            self._jobs, self._due = self._plan(work, self._course), 0.0
+        period = max(_PERIOD, stack.dt)
+        due, self._due = divmod(self._due + _JOBS * stack.dt / period + 1e-9, 1.0)
+        try:
+            with np.errstate(all="ignore"):
+                for _ in range(int(due)):
+                    next(self._jobs)
+        except Exception:  # A task may be undefined where the plan leads. The tick needs no plan.
+            self._course.velocities[:] = self._eased
+            self._jobs, self._age = self._plan(work, self._course), math.inf
 
-    def _plan(self) -> Iterator[None]:
-        work, course, future, costs = self._work, self._course, self._future, self._costs
-        state, stack = work.table.state, work.stack
+        self._age += stack.dt
+        change = 1.0 / _RISE if moves and self._age <= _STALE * period else -1.0 / _FALL
+        self._belief = min(max(self._belief + change * stack.dt, 0.0), 1.0)
+        self._eased -= math.expm1(-stack.dt / _EASING) * (self._course.velocities[0] - self._eased)
+        stack.memory.belief, stack.memory.planned[: stack.dofs] = self._belief, self._eased
+
+    def recall(self) -> None:
+        """Have the tasks write the present again, for whoever reads their rows after a tick."""
+        if self._work is not None:
+            self._future.ask(self._work.table.state.q.copy(), 0.0)
+
+    def _plan(self, work: Workspace, course: Course) -> Iterator[None]:
+        """One job between each `yield` and the next."""
+        state, stack, future = work.table.state, work.stack, self._future
+        places = np.full(len(work.table.entries), -1)
+        places[work.plan.subtasks] = range(len(work.subtasks))
+        residuals = np.zeros((places.size + 2 * stack.dofs, course.size))
         while True:
             future.watch()
             yield
             future.probe(course.span)
-            delay = max(K["period"], stack.dt)
+            delay, least = max(_PERIOD, stack.dt), np.full(places.size, np.inf)
             course.begin(state.q, stack.velocity, delay)
-            costs.weigh(stack.needs.exact)
-            start, least = state.time + delay, np.inf
-            for knot in reversed(range(KNOTS)):
+            start = state.time + delay
+            for k in reversed(range(KNOTS)):
                 yield
-                time = start + (knot + 1) * course.span - state.time
-                value, jacobian, joints = future.rows(course.poses[knot + 1], time)
-                course.add(knot, costs.at(time, value, jacobian, course.velocities[knot], joints))
-                least = np.minimum(least, value)
+                time = start + (k + 1) * course.span - state.time
+                knot = future.knot(course.poses[k + 1], time, course.velocities[k])
+                course.add(
+                    k, residuals[: write_residuals(work.tick, places, knot, time, residuals)]
+                )
+                np.minimum(least, knot.value, out=least)
             course.finish(stack.velocity)
             work.history.foreseen[:], self._age = least, 0.0
             yield
