@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
+from wbc.robot.size import size_of
 from wbc.solvers.barrier import stop_rate
 
 _THINNEST = 1e-3  # Of the robot's size: the least gap at which the controller lets a contact rest.
@@ -22,7 +23,7 @@ class Leeway:
     """
 
     def __init__(self, model: Any, rows: Indices, groups: Indices, gripped: list[bool]) -> None:
-        self._rows, self._gripped, self._skin = rows, np.array(gripped), _THINNEST * _size(model)
+        self._rows, self._gripped, self._skin = rows, np.array(gripped), _THINNEST * size_of(model)
         _, self._starts, self._group = np.unique(groups, return_index=True, return_inverse=True)
         # The widest gaps so far, less the room to brake: for the contact, and for the clearance.
         self._widest: Matrix = np.full((2, len(rows)), -math.inf)
@@ -47,17 +48,3 @@ class Leeway:
         rows.clearance[own] = kept = np.minimum(room + lift, whole)
         rows.value[own] = distances + lift - kept
         return bool((room < whole).any())
-
-
-def _size(model: Any) -> float:
-    """The robot's reach in m, or 1 if that is more, as the controller takes it."""
-    reach = np.zeros(model.njoints)
-    for joint in range(1, model.njoints):
-        if parent := model.parents[joint]:
-            reach[joint] = reach[parent] + np.linalg.norm(model.jointPlacements[joint].translation)
-    ends = [
-        reach[frame.parentJoint] + np.linalg.norm(frame.placement.translation)
-        for frame in model.frames
-        if frame.parentJoint
-    ]
-    return min(float(max(ends, default=0.0)), 1.0) or 1.0

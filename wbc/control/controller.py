@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from copy import copy
 from typing import Any
 
 import numpy as np
 
-from wbc.arrays import Vector, as_array, as_time_step
+from wbc.arrays import as_array, as_time_step
 from wbc.collision.obstacles import Obstacles
 from wbc.control.ahead.foresight import Foresight
 from wbc.control.command import Command
@@ -22,11 +23,15 @@ from wbc.solvers.laws import Blend, merged_law, shared_law
 from wbc.tasks.markers import Marker
 from wbc.tasks.roster import Roster
 from wbc.tasks.state import State
-from wbc.tasks.table import RowTable, task_failure
+from wbc.tasks.table import RowTable
 from wbc.tasks.task import Task
 
 _SHIFT_TIME = 0.5  # s for a change of subtasks to fade, unless the scheduler has its own.
 _FIXED = {"robot", "state", "obstacles", "scheduler", "solver", "guards", "acceleration_limit"}
+
+
+def _label(name: str, doc: str) -> Any:
+    return property(lambda controller: copy(getattr(controller._current().legend, name)), doc=doc)
 
 
 class Controller:
@@ -149,16 +154,11 @@ class Controller:
 
     def markers(self) -> list[tuple[str, Marker]]:
         """What the tasks draw for the latest tick, each with its task's name."""
-        table, drawn = self._workspace.table, []
-        is_fresh = self._time and not table.stale and table.revision == self.obstacles.revision
-        if is_fresh:
-            self._foresight.recall()
-        for owner, (task, rows) in table.tasks.items() if is_fresh else ():
-            try:
-                drawn += [(owner, marker) for marker in task.markers(self.state, rows)]
-            except Exception as error:
-                raise task_failure(owner, "markers", error) from error
-        return drawn
+        table = self._workspace.table
+        if not self._time or not table.is_current:
+            return []
+        self._foresight.recall()
+        return table.markers()
 
     def __reduce__(self) -> Any:
         raise WbcError("A controller cannot be copied or pickled. Build another from its tasks.")
@@ -183,36 +183,12 @@ class Controller:
         """The robot's free DOFs less the rank of the primary rows, which the first tick finds."""
         return self._current().slots
 
-    @property
-    def subtask_names(self) -> tuple[str, ...]:
-        """One name for each one-row subtask: the columns of A."""
-        return self._current().legend.subtask_names
-
-    @property
-    def margin_names(self) -> tuple[str, ...]:
-        """One name for each margin that a task reports."""
-        return self._current().legend.margin_names
-
-    @property
-    def subtask_owners(self) -> tuple[str, ...]:
-        """The name of the task behind each of `subtask_names`."""
-        return tuple(entry.owner for entry in self._current().subtasks)
-
-    @property
-    def subtask_units(self) -> tuple[str, ...]:
-        """The unit of each of `subtask_names`."""
-        return tuple(entry.row.unit for entry in self._current().subtasks)
-
-    @property
-    def margin_units(self) -> tuple[str, ...]:
-        """The unit of each of `margin_names`."""
-        work = self._current()
-        return tuple(work.table.entries[row].row.unit for row in work.legend.margin_rows)
-
-    @property
-    def margin_activation(self) -> Vector:
-        """The activation distance of each of `margin_names`."""
-        return self._current().table.tuning.activation[self._workspace.legend.margin_rows]
+    subtask_names = _label("subtask_names", "One name for each one-row subtask: the columns of A.")
+    subtask_owners = _label("subtask_owners", "The name of the task behind each of those.")
+    subtask_units = _label("subtask_units", "The unit of each of `subtask_names`.")
+    margin_names = _label("margin_names", "One name for each margin that a task reports.")
+    margin_units = _label("margin_units", "The unit of each of `margin_names`.")
+    margin_activation = _label("margin_activation", "The activation distance of each of those.")
 
     def _new_table(self) -> RowTable:
         return RowTable(self.state, self._roster.levels, self._roster.subtasks)
@@ -228,7 +204,7 @@ class Controller:
     def _current(self) -> Workspace:
         """The workspace, laid out anew if a task or the set of obstacles has changed."""
         old = self._workspace
-        if not old.table.stale and old.table.revision == self.obstacles.revision:
+        if old.table.is_current:
             return old
         new = Workspace(self._new_table(), *self._setting)
         previous = new.inherit(old, is_running=self._time > 0.0)

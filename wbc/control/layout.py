@@ -4,6 +4,7 @@ from itertools import groupby
 
 import numpy as np
 
+from wbc.arrays import Indices
 from wbc.control.demands import CONTACT, DEMANDING, PLAIN, Plan
 from wbc.control.limits import Limits
 from wbc.solvers.stack import BELOW, BOUND, GOAL, PUSH, Stack
@@ -71,10 +72,16 @@ class Legend:
         entries, self.limits, self.dof_names = table.entries, limits, table.state.robot.dof_names
         self.primary, self.guarded, self.subtasks = stack.primary, stack.guarded, stack.subtasks
         self.subtask_rows, self.margin_rows = plan.subtasks, table.select(("margin", "guard"))
-        self.subtask_names = tuple(entries[row].name for row in plan.subtasks)
-        self.margin_names = tuple(entries[row].name for row in self.margin_rows)
+        self.subtask_names, self.subtask_owners, self.subtask_units = _labels(table, plan.subtasks)
+        self.margin_names, _, self.margin_units = _labels(table, self.margin_rows)
+        self.margin_activation = table.tuning.activation[self.margin_rows]
         self.role, self.owners = stack.needs.role, [entries[row].owner for row in plan.primary]
         self.guards, guards = [entries[row].name for row in plan.guards], plan.guards
         # A pair of bodies goes by its own name, without that of its task.
         pairs = [entries[row].row.contact and entries[row].row.name for row in guards]
         self.causes = [pair or name for pair, name in zip(pairs, self.guards, strict=True)]
+
+
+def _labels(table: RowTable, rows: Indices) -> list[tuple[str, ...]]:
+    labels = [(e.name, e.owner, e.row.unit) for e in map(table.entries.__getitem__, rows.tolist())]
+    return list(zip(*labels, strict=True)) or [()] * 3

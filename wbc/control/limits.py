@@ -1,12 +1,13 @@
 """The window of velocities that keeps a robot's position, speed and acceleration limits."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel
 from wbc.robot.robot import Robot
+from wbc.robot.size import size_of
 from wbc.solvers.barrier import WALL_SKIN, closing_speed, stop_rate, wall_speed
 from wbc.solvers.stack import Demands
 
@@ -42,16 +43,7 @@ def limits_of(robot: Robot, acceleration: Vector) -> Limits:
     travels = (np.array(robot.dof_units) == "m") & (robot.upper - robot.lower > _TRAVELS)
     ranges = robot.lower[free], robot.upper[free], robot.speed[free], tightest
     of_dofs, far = np.array([robot.speed, acceleration]), np.flatnonzero(travels[free])
-    return Limits(free, column, ratio, *ranges, of_dofs, far, _size(robot.model))
-
-
-def _size(model: Any) -> float:
-    reach, ends = np.zeros(model.njoints), [frame for frame in model.frames if frame.parentJoint]
-    for joint in range(1, model.njoints):
-        link = np.linalg.norm(model.jointPlacements[joint].translation)
-        reach[joint] = reach[model.parents[joint]] + link if model.parents[joint] else 0.0
-    reaches = [reach[end.parentJoint] + np.linalg.norm(end.placement.translation) for end in ends]
-    return min(float(max(reaches, default=0.0)), 1.0) or 1.0
+    return Limits(free, column, ratio, *ranges, of_dofs, far, size_of(robot.model))
 
 
 @kernel

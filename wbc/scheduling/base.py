@@ -6,14 +6,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from wbc.arrays import Indices, Matrix, Vector, as_array
+from wbc.arrays import Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
 from wbc.parameters import Parameters, validate
 from wbc.solvers.stack import Needs
 
 
 class BaseScheduler:
-    """Holds the sizes, the options and A. A subclass writes `update(status, dt)`."""
+    """Holds the sizes, the options and A."""
 
     name = ""
 
@@ -53,7 +53,9 @@ class BaseScheduler:
         return self.update(needs.status, dt)
 
     def update(self, status: Any, dt: float) -> Matrix:
-        raise NotImplementedError
+        """Advance by `dt` seconds and return A (slots x subtasks). Here it never changes."""
+        self._checked(status), as_time_step(dt)
+        return self._merging.copy()
 
-    def _checked(self, status: Any, what: str = "status") -> Vector:
-        return np.maximum(as_array(status, self._merging.shape[1:], what), 0.0)
+    def _checked(self, status: Any) -> Vector:
+        return np.maximum(as_array(status, self._merging.shape[1:], "status"), 0.0)

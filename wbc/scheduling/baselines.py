@@ -15,12 +15,6 @@ class FixedScheduler(BaseScheduler):
 
     name = "fixed"
 
-    def update(self, status: Any, dt: float) -> Matrix:
-        """Return A (slots x subtasks), which never changes."""
-        self._checked(status)
-        as_time_step(dt)
-        return self._merging.copy()
-
 
 class WeightedScheduler(BaseScheduler):
     """No slots: every subtask has a row of A, scaled by its weight and its status."""

@@ -36,12 +36,7 @@ class PaperScheduler(BaseScheduler):
     class Options(BaseScheduler.Options):
         rate: PositiveFloat = 10.0
 
-    @property
-    def merging(self) -> Matrix:
-        """A copy of the current A. Assign to it to start from another one."""
-        return self._merging.copy()
-
-    @merging.setter
+    @BaseScheduler.merging.setter  # type: ignore[attr-defined]
     def merging(self, values: Any) -> None:
         merging = as_array(values, (self.slots, self.subtasks), "merging")
         if np.any((merging < 0.0) | (merging > self.gamma)):

@@ -8,16 +8,10 @@ _TRACE = 1e-3
 
 
 @kernel
-def _logistic(x: float) -> float:
-    if abs(x) > 40.0:
-        return 1.0 if x > 0.0 else 0.0
-    return 1.0 / (1.0 + math.exp(-x))
-
-
-@kernel
 def status_of(demand: float, slope: float, width: float) -> float:
     """The paper's status: near 0 while `|demand| < width`, near 1 beyond."""
-    return _logistic(-slope * (width + demand)) + _logistic(-slope * (width - demand))
+    sides = math.tanh(slope * (width + demand) / 2) + math.tanh(slope * (width - demand) / 2)
+    return 1.0 - sides / 2
 
 
 @kernel

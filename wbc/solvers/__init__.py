@@ -67,10 +67,9 @@ def resolve(
     """
     primary = as_array(J1, (None, None), "J1")
     count, dofs = primary.shape
-    subtasks = as_array(_or_empty(J_sub, (0, dofs)), (None, dofs), "J_sub")
-    demand = as_array(x1, (count,), "x1")
-    wanted = as_array(_or_empty(x_sub, (0,)), (len(subtasks),), "x_sub")
-    merging = as_array(_or_empty(A, (0, len(subtasks))), (None, len(subtasks)), "A")
+    subtasks, demand = _optional(J_sub, (None, dofs), "J_sub"), as_array(x1, (count,), "x1")
+    wanted = _optional(x_sub, (len(subtasks),), "x_sub")
+    merging = _optional(A, (None, len(subtasks)), "A")
     parts = (primary, subtasks, demand, wanted, merging)
     if max(np.abs(part).max(initial=0.0) for part in parts) > LARGEST:
         raise WbcError(f"An entry is over {LARGEST:g} and would overflow. Use ordinary units.")
@@ -109,9 +108,9 @@ def _within_reason(rows: Matrix, demand: Vector) -> Vector:
     return left @ (demand @ left * np.minimum(sigma / max(weakest, 1e-5), 1.0) ** 2)
 
 
-def _or_empty(values: Any, shape: tuple[int, ...]) -> Any:
+def _optional(values: Any, shape: tuple[int | None, ...], what: str) -> Any:
     is_empty = values is None or (isinstance(values, list) and not values)
-    return np.zeros(shape) if is_empty else values
+    return as_array(np.zeros((0, *shape[1:])) if is_empty else values, shape, what)  # type: ignore[arg-type]
 
 
 def _gamma(merging: Any, given: float | None) -> float:

@@ -12,7 +12,7 @@ from wbc.solvers import stages
 from wbc.solvers.drivers import BUILT_IN, Driver
 from wbc.solvers.pace import MET, keep_pace
 from wbc.solvers.program import FAILED, fix
-from wbc.solvers.singularities import MINOR, STRAIN_DAMPED, STRAIN_UNSTEADY, survey, true_strain
+from wbc.solvers.singularities import STRAIN_DAMPED, STRAIN_UNSTEADY, survey, true_strain
 from wbc.solvers.stack import BELOW, Stack
 
 _begin, _guard, _fix = unchecked(stages.begin), unchecked(stages.guard), unchecked(fix)
@@ -86,7 +86,7 @@ class Hierarchy:
             if is_first := stack.trouble is None or stack.trouble[0] == "slowed":
                 held.peak[level] = 0.0  # Only a level above that is stuck makes the free axes turn.
             if time or (held.brake and found[2] > MET) or held.peak[level].any():
-                _damp(program, demands, level, time, _credit(stack, pace, *found[1:]), held)
+                _damp(program, demands, level, time, held)
                 found = _shortfall(program, rows.start, rows.stop, stack.dofs)
             if found[2] > stages.STRAY and demands.drift[rows].any():
                 stages.wait(program, demands, stack.edges, level, share, bound * edge / bent, held)
@@ -114,13 +114,6 @@ class Hierarchy:
         if program.counts[FAILED]:
             program.counts[FAILED] = 0
             stack.failure = "A level's solve did not converge. It keeps all that ranks above it."
-
-
-def _credit(stack: Stack, pace: float, culprit: int, missing: float, asked: float) -> float:
-    """How far an undamped solve is believed: only if spare rows disagree a little, and no more."""
-    if stack.is_met or pace < 1.0 or culprit >= 0:
-        return 0.0
-    return max(1.0 - stack.memory.patience - missing / (MINOR * asked + 1e-300), 0.0)
 
 
 def _trouble(

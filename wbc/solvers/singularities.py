@@ -27,7 +27,7 @@ _FLAT = 0.02  # Of a row's length. A weaker direction that has no fold is not wo
 _ERROR_TIME = 0.1  # s: a demand is this long's worth of the error, at the default gain.
 _PEEK = 1e-5  # rad: far above rounding, and far below any bend.
 _SEARCH_TURNS = 12
-MINOR = 0.1  # Of a level's demand. A direction with less is not slowed for, nor pushed out along.
+_MINOR = 0.1  # Of a level's demand. A direction with less is not slowed for, nor pushed out along.
 
 
 def survey(stack: Stack) -> list[float]:
@@ -67,7 +67,7 @@ def survey(stack: Stack) -> list[float]:
         demands.wanted[level] += dropped
         nearness = np.abs(asked) * lengths / sigma**2
         counted = np.minimum(sigma / (_FLAT * lengths + 1e-300), 1.0) ** 4
-        shares = np.minimum(np.abs(asked) / (MINOR * np.linalg.norm(asked) + 1e-300), 1.0) ** 4
+        shares = np.minimum(np.abs(asked) / (_MINOR * np.linalg.norm(asked) + 1e-300), 1.0) ** 4
         weakest = np.argsort(-nearness)[: FOLDS - 1]
         for row, i in enumerate(weakest, folds):
             if stack.peek and nearness[i] * (stack.restraint.trust + _ERROR_TIME) > 1.0:

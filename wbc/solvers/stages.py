@@ -98,7 +98,7 @@ def guard(
 def meet(
     program: Program, demands: Demands, first: int, end: int, pace: float, cut: float
 ) -> float:
-    """Solve a primary level by least squares, undamped, less a `cut` of its drift. Returns the strain."""
+    """Solve a level by least squares, undamped, less a `cut` of its drift. Returns the strain."""
     heaviest = 0.0
     for row in range(first, end):
         heaviest = max(heaviest, demands.weight[row])
@@ -112,18 +112,14 @@ def meet(
 
 
 @kernel
-def damp(
-    program: Program, demands: Demands, level: int, time: float, credit: float, held: Restraint
-) -> None:
-    """Solve the sought level again, damped by its load over `time`.
+def damp(program: Program, demands: Demands, level: int, time: float, held: Restraint) -> None:
+    """Solve the sought level again, damped by its load over `time`: at first, that of standing.
 
-    The first load is that of getting only `credit` of the undamped rates. A joint that no row of
-    the level uses may still ease a constraint, and is damped the most.
+    A joint that no row of the level uses may still ease a constraint, and is damped the most.
     """
     is_used, peak = program.scratch[1], held.peak[level]
     for row in range(program.force.size):
-        got = credit * dot(program.rows[row], program.x)
-        program.force[row] = program.weight[row] * (program.target[row] - got)
+        program.force[row] = program.weight[row] * program.target[row]
     for _ in range(2):
         strain(program)
         split(program, program.x, program.centre)
@@ -156,7 +152,7 @@ def wait(
         bound = meet(program, out, first, end, pace, cut)
         if bound > most:
             held.peak[level] = 0.0
-            damp(program, out, level, (held.trust + held.doubt) * (1.0 - most / bound), 0.0, held)
+            damp(program, out, level, (held.trust + held.doubt) * (1.0 - most / bound), held)
         miss = norm(program.force[first:end]) / EXACT
         allowed = allowed if turn else max(miss + _KEPT, STRAY)
         kept = cut if miss <= allowed else kept

@@ -7,6 +7,7 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector, as_array
 from wbc.errors import ParameterError, TaskError, WbcError
+from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Kind, Row, Rows
 from wbc.tasks.state import State
 from wbc.tasks.task import Task, plugin_name, watch
@@ -88,6 +89,21 @@ class RowTable:
         for _, tasks in groups:
             for task in tasks.values():
                 watch(task, self)
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the tasks and the set of obstacles are still those that it was laid out for."""
+        return not self.stale and self.revision == self.state.obstacles.revision
+
+    def markers(self) -> list[tuple[str, Marker]]:
+        """What the tasks draw for their present rows, each with its task's name."""
+        drawn = []
+        for owner, (task, rows) in self.tasks.items():
+            try:
+                drawn += [(owner, marker) for marker in task.markers(self.state, rows)]
+            except Exception as error:
+                raise task_failure(owner, "markers", error) from error
+        return drawn
 
     def select(self, kinds: Sequence[str], primary: bool | None = None) -> Indices:
         """The rows of these kinds: the primary ones, the others, or all."""

@@ -28,7 +28,7 @@ class Future:
             ~np.isin(tick.plan.kind, (RATE, PUSH)),
         )
         self._unasked = np.flatnonzero(self._is_value & (rehearsal.is_asked == 0))
-        # How fast the world was seen to change each goal, and what is added to those that are asked.
+        # How fast the world was seen to change each goal, and the rates that are added.
         self._seen, self._trend, self._targets, self._things = np.zeros((4, len(table.entries)))
         self._last: tuple[Vector, float, Vector] | None = None
 
