@@ -1,6 +1,7 @@
 """A recording goes to disk in batches, is read back in blocks, and outlives its process."""
 
 import copy
+import dataclasses
 import json
 import os
 import pickle
@@ -19,6 +20,7 @@ from hypothesis import strategies as st
 import wbc
 from tests.scenario.samples import RAMMING, load, load_slider
 from wbc.cli import main
+from wbc.control.command import Command
 from wbc.runs import blocks, recorder
 from wbc.runs import run as run_module
 from wbc.runs.handovers import find_handovers
@@ -94,6 +96,38 @@ def test_every_tick_comes_back_exactly(seed, small_pieces, tmp_path):
         obstacles = seen[round(frame["time"] / DT)][2]
         sizes = [scene["shapes"][each["shape"]]["size"][0] for each in frame["obstacles"]]
         assert sizes == pytest.approx([2 * each.geometry.radius for each in obstacles.values()])
+
+
+def test_what_was_foreseen_is_kept_shown_and_exported(small_pieces, tmp_path, monkeypatch):
+    def foreseen(command):
+        """A plan for every three ticks, which is now above the margin and now below it."""
+        tick = round(command.time / DT)
+        if tick < 8:
+            raise AttributeError("foreseen")
+        return np.minimum(command.margins, np.nan if tick == 12 else tick // 3 % 3 - 0.5)
+
+    monkeypatch.setattr(Command, "foreseen", property(foreseen))
+    recording, seen = changing_world(load(tmp_path), 1, 40, folder=tmp_path / "out")
+    expected = np.full((40, 1), np.nan)
+    for tick, (_, command, _) in enumerate(seen[8:], 8):
+        expected[tick, : len(command.margins)] = command.foreseen
+    assert len(set(expected[np.isfinite(expected)])) > 3
+    unfinished = Run.load(tmp_path / "out").foreseen
+    assert len(unfinished) > 30
+    assert np.array_equal(unfinished, expected[: len(unfinished)], equal_nan=True)
+    recording.save()
+    run = Run.load(tmp_path / "out")
+    header, *rows = run_table(run)
+    assert header[-1] == "foreseen:joint_threshold"
+    assert np.array_equal(np.array(rows)[:, -1:], expected, equal_nan=True)
+    assert re.search(r'"foreseen": ?\[null', (tmp_path / "out" / "report.html").read_text("utf-8"))
+    assert np.array_equal(dataclasses.replace(run).foreseen, expected, equal_nan=True)
+
+    # A program that does not know of `foreseen` cuts the other arrays short.
+    cut = dataclasses.replace(run, **{name: getattr(run, name)[:15] for name in TIMED})
+    cut.save(tmp_path / "cut")
+    assert np.isnan(Run.load(tmp_path / "cut").foreseen).tolist() == [[True]] * 15
+    assert "foreseen" not in str(next(run_table(cut)))
 
 
 def without_timing(summary):

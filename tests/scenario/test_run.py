@@ -122,6 +122,8 @@ def test_text_in_a_csv_is_never_a_formula(tmp_path):
 
 def test_files_of_version_1_still_work(tmp_path):
     old = Run.load(VERSION_1)
+    assert old.foreseen.shape == old.margins.shape
+    assert np.isnan(old.foreseen).all()
     write_report(old, tmp_path / "report.html")
     assert "version one" in (tmp_path / "report.html").read_text(encoding="utf-8")
     scenario = wbc.load_scenario(VERSION_1 / "scenario.yaml")

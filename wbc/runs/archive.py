@@ -25,6 +25,9 @@ class Archive:
             raise ValueError(f"{path.name} is not a whole NumPy archive")
         self._zip = zipfile.ZipFile(file)
 
+    def __contains__(self, name: str) -> bool:
+        return f"{name}.npy" in self._zip.namelist()
+
     def whole(self, name: str) -> Any:
         with self._member(name) as member:
             return npy.read_array(member, allow_pickle=False)

@@ -11,6 +11,7 @@ from wbc.arrays import Vector
 from wbc.control.command import Command
 from wbc.control.controller import Controller
 from wbc.runs.evidence import Evidence
+from wbc.runs.foreseen import DIPS, pack_foreseen
 from wbc.runs.guards import GuardLog
 from wbc.runs.judge import joint_positions
 from wbc.runs.packing import pack
@@ -31,6 +32,7 @@ class Batch:
             self.guards.add(previous)
         self.merging, self.status, self._demand = Tape(), Tape(), Tape()
         self._value, self._margins, self._obstacles = Tape(), Tape(), Tape()
+        self._foreseen: dict[int, Vector] = {}  # Only of the ticks that have a plan.
         self.tick_time = array("d")
         self.reasons: list[str] = []
         self.shots: list[Shot] = []
@@ -55,6 +57,10 @@ class Batch:
         self._demand.append(command.demand, names)
         self._value.append(command.value, names)
         self._margins.append(command.margins, margins)
+        foreseen = getattr(command, "foreseen", None)  # A command of one's own may lack it.
+        if foreseen is not None and np.count_nonzero(np.isnan(foreseen)) < len(margins):
+            self._foreseen[len(self)] = np.array(foreseen, np.float64)
+            self.numbers += len(margins)
         self._obstacles.append(poses.T, controller.obstacles.names)
         self.numbers += command.merging.size + 4 * len(names) + len(margins) + poses.size
         self.tick_time.append(tick_time)  # It marks the tick as whole.
@@ -69,6 +75,7 @@ class Batch:
         """Drop that part."""
         self.evidence.trim(len(self))
         del self.reasons[len(self) :]
+        self._foreseen.pop(len(self), None)
         for tape in self._own_tapes().values():
             tape.trim(len(self))
 
@@ -90,6 +97,8 @@ class Batch:
         parts = {LABELS: json.dumps([self.subtasks, self._margin_labels]).encode()}
         for name, stretches in arrays.items():
             parts[layout_part(name)], parts[name] = pack(stretches)
+        if self._foreseen:
+            parts[DIPS] = pack_foreseen(self._margins.stretches, self._foreseen)
         return parts
 
     def _own_tapes(self) -> dict[str, Tape]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from wbc.runs.blocks import Array, in_blocks, rows_per_block
+from wbc.runs.foreseen import DIPS, FORESEEN, unpack_foreseen
 from wbc.runs.handovers import find_handovers
 from wbc.runs.packing import Layout, unpack
 from wbc.runs.scene.reel import SHOTS, assemble
@@ -37,7 +38,9 @@ class Playback:
         self._subtasks: dict[str, list[str]] = {}
         self._margins: dict[str, list[Any]] = {}
         setting = summary = b"{}"
-        for record in self._records(SETTING, LABELS, SUMMARY, *map(layout_part, _TAPES)):
+        self.has_plan = False
+        for record in self._records(SETTING, LABELS, SUMMARY, DIPS, *map(layout_part, _TAPES)):
+            self.has_plan |= DIPS in record
             setting, summary = record.get(SETTING, setting), record.get(SUMMARY, summary)
             self._take_in(record)
         self._setting, self.summary = json.loads(setting), json.loads(summary)
@@ -61,7 +64,7 @@ class Playback:
     def shape(self, name: str) -> tuple[int, ...]:
         if name in _POSE_PARTS:
             return self.summary["ticks"], len(self._columns["obstacles"]), *_POSE_PARTS[name]
-        return self.summary["ticks"], *self._shapes[name]
+        return self.summary["ticks"], *self._shapes["margins" if name == FORESEEN else name]
 
     def pieces(self, name: str) -> Iterator[Array]:
         if name not in _POSE_PARTS:
@@ -113,17 +116,21 @@ class Playback:
                 widest = list(map(max, shape, self._shapes.get(tape, shape)))
                 self._shapes[tape] = [*widest[:-1], len(columns)] if columns else widest
 
-    def _tape(self, tape: str) -> Iterator[Array]:
+    def _tape(self, array: str) -> Iterator[Array]:
+        tape = "margins" if array == FORESEEN else array
         columns, whole = self._columns[tape], self._shapes[tape]
         absent, rows = 0.0 if tape == "merging" else np.nan, rows_per_block((0, *whole))
         layout: Layout = []
-        for record in self._records(tape, layout_part(tape)):
+        for record in self._records(tape, layout_part(tape), DIPS if array == FORESEEN else tape):
             if layout_part(tape) in record:
                 layout = json.loads(record[layout_part(tape)])
                 places = [np.array([columns[name] for name in names], int) for _, names in layout]
             if tape not in record:
                 continue
-            for stretch, place in zip(unpack(layout, record[tape]), places, strict=True):
+            stretches = unpack(layout, record[tape])
+            if array == FORESEEN:
+                stretches = unpack_foreseen(stretches, record.get(DIPS))
+            for stretch, place in zip(stretches, places, strict=True):
                 if list(stretch.shape[1:]) == whole and (np.diff(place) > 0).all():
                     yield stretch
                     continue

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import starmap
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ from wbc.errors import WbcError, look_up
 from wbc.runs.archive import Archive, append_array
 from wbc.runs.blocks import Array, Source, in_blocks, rows_per_block
 from wbc.runs.files import refuse_to_replace, replacing
+from wbc.runs.foreseen import DIPS, FORESEEN, RunArchive, no_plan, to_dips
 from wbc.runs.playback import Playback
 from wbc.runs.spool import SPOOL_FILE, Spool, refuse_live_spool, remove_spool
 
@@ -77,6 +79,9 @@ class Run:
     A column is NaN (0 in `merging`) on the ticks when its subtask, margin or obstacle did not
     exist. `summary` is the verdict, and `scene` is what a replay draws.
 
+    `foreseen` is the least that the plan expected of each of `margins`, and NaN without a plan.
+    It is all NaN if it is left out, or has another shape, as when only `margins` is cut short.
+
     A long run reads an array from disk when it is first used. `blocks` reads it piece by piece.
     """
 
@@ -107,6 +112,11 @@ class Run:
     obstacle_rotations: Array
     summary: dict[str, Any] = field(default_factory=dict)
     scene: dict[str, Any] = field(default_factory=dict)
+    foreseen: Array = field(default_factory=lambda: no_plan((0, 0)))
+
+    def __post_init__(self) -> None:
+        if np.shape(vars(self).get(FORESEEN, ())) != self.shape("margins"):
+            self.foreseen = no_plan(self.shape("margins"))
 
     def shape(self, name: str) -> tuple[int, ...]:
         """The shape of an array, without reading it."""
@@ -114,7 +124,8 @@ class Run:
 
     def blocks(self, *names: str) -> Iterator[tuple[Array, ...]]:
         """The arrays `names`, from the first tick to the last, a few megabytes at a time."""
-        names = tuple(look_up(name, TIMED, "array with a row for each tick") for name in names)
+        known = [*TIMED, FORESEEN]
+        names = tuple(look_up(name, known, "array with a row for each tick") for name in names)
         rows = rows_per_block(*map(self.shape, names))
         return zip(*(in_blocks(self._pieces(name), rows) for name in names), strict=True)
 
@@ -139,6 +150,9 @@ class Run:
             np.savez_compressed(arrays_draft, format_version=FORMAT_VERSION, **arrays)
             for name in (name for name in TIMED if name not in arrays):
                 append_array(arrays_draft, name, self.shape(name), self._pieces(name))
+            if has_plan(self):
+                dips = starmap(to_dips, self.blocks("margins", FORESEEN))
+                append_array(arrays_draft, DIPS, self.shape(FORESEEN), dips)
             (folder / REPORT_FILE).unlink(missing_ok=True)  # It shows the run being replaced.
         remove_spool(folder)
 
@@ -156,7 +170,7 @@ class Run:
                     return run_of(playback, folder)
                 if not (folder / ARRAYS_FILE).exists():
                     raise WbcError(f"The recording in {folder} holds no tick. Record it again.")
-            archive = Archive(folder / ARRAYS_FILE)
+            archive = RunArchive(folder / ARRAYS_FILE)
             _check_version(archive.whole("format_version").item(), folder / ARRAYS_FILE)
             scene = json.loads(archive.whole("scene").tobytes())
             summary = json.loads((folder / SUMMARY_FILE).read_bytes())
@@ -164,7 +178,8 @@ class Run:
             _check_contents(archive, summary)
             labels = {name: archive.whole(name) for name in AXES if name not in TIMED}
         labels |= {name: labels[name].tolist() for name in _TEXT}
-        return _held_if_short(reading_from(archive, folder, **labels, summary=summary, scene=scene))
+        others = labels | {"summary": summary, "scene": scene}
+        return _held_if_short(reading_from(archive, folder, DIPS in archive, **others))
 
     def _holds(self, name: str) -> bool:
         return name in vars(self)
@@ -198,34 +213,56 @@ class Run:
     else:
 
         def __getattr__(self, name: str) -> Array:
-            if name in TIMED and "_source" in vars(self):
+            if name in (*TIMED, FORESEEN) and "_source" in vars(self):
                 return self._read(name)
             raise AttributeError(f"'Run' object has no attribute {name!r}")
 
     def __getstate__(self) -> dict[str, Any]:
         """An open file cannot travel, so a copy holds every array."""
-        state = {name: getattr(self, name) for name in TIMED} | vars(self)
-        return {name: state[name] for name in state.keys() - {"_source", "_folder"}}
+        state = {name: getattr(self, name) for name in timed_arrays(self)} | vars(self)
+        left_out = {"_source", "_folder"} if has_plan(self) else {"_source", "_folder", FORESEEN}
+        return {name: state[name] for name in state.keys() - left_out}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def __repr__(self) -> str:
         return f"<Run {self.summary.get('name')!r}, {self.shape('time')[0]} ticks>"
 
 
-def reading_from(source: Source, folder: Path | None, **others: Any) -> Run:
+def reading_from(source: Source, folder: Path | None, planned: bool, **others: Any) -> Run:
     """A run that has the fields `others`, and reads the rest from `source` when they are used."""
     run = object.__new__(Run)
     vars(run).update(others, _source=source, _folder=folder)
+    if not planned:
+        run.foreseen = no_plan(source.shape("margins"))
     return run
 
 
 def run_of(playback: Playback, folder: Path | None = None) -> Run:
     others = playback.labels() | {"summary": playback.verdict(), "scene": playback.scene()}
-    return _held_if_short(reading_from(playback, folder, **others))
+    return _held_if_short(reading_from(playback, folder, playback.has_plan, **others))
+
+
+def has_plan(run: Run) -> bool:
+    """Whether anything was foreseen. It reads no array from disk."""
+    if run.shape(FORESEEN) != run.shape("margins"):
+        return False
+    if not run._holds(FORESEEN):
+        return True
+    held = np.asarray(run.foreseen)
+    return not np.isnan(held if any(held.strides) else held.flat[:1]).all()  # See `no_plan`.
+
+
+def timed_arrays(run: Run) -> list[str]:
+    """The arrays with a row for each tick, without `foreseen` if it says nothing."""
+    return [*TIMED, FORESEEN] if has_plan(run) else TIMED
 
 
 def is_long(run: Run) -> bool:
     """Whether the run is too large to be held and worked on whole."""
-    return sum(math.prod(run.shape(name)) for name in TIMED) > _MOST_NUMBERS_HELD
+    return sum(math.prod(run.shape(name)) for name in timed_arrays(run)) > _MOST_NUMBERS_HELD
 
 
 def _held_if_short(run: Run) -> Run:
@@ -265,7 +302,8 @@ def _check_version(version: Any, path: Path) -> None:
 
 def _check_contents(archive: Archive, summary: dict[str, Any]) -> None:
     lengths: dict[str | int, int] = {3: 3}
-    for name, axes in AXES.items():
+    optional = {DIPS: AXES["margins"]} if DIPS in archive else {}
+    for name, axes in (AXES | optional).items():
         shape, dtype = archive.shape(name), archive.dtype(name)
         if dtype.kind != ("U" if name in _TEXT else "f"):
             raise ValueError(f"{name} holds {dtype}")

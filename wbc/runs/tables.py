@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from wbc.runs.files import replacing
-from wbc.runs.run import AXES, TIMED, Run
+from wbc.runs.foreseen import FORESEEN
+from wbc.runs.run import AXES, Run, timed_arrays
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
@@ -52,7 +53,7 @@ def run_table(run: Run) -> Iterator[list[Any]]:
         "obstacles": run.obstacle_names,
         3: ["x", "y", "z"],
     }
-    timed = {name: AXES[name][1:] for name in TIMED}
+    timed = {name: AXES["margins" if name == FORESEEN else name][1:] for name in timed_arrays(run)}
     yield [
         ":".join(map(str, (name, *items)))
         for name, axes in timed.items()

@@ -2,27 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from wbc.runs.run import Run, has_plan
 from wbc.viz.allocation import FEW_SLOTS, MOST_SERIES, best, is_weighted, that_mattered, weights
 from wbc.viz.palette import ALARM, INK, MUTED, Palette, series_color, series_dash
 from wbc.viz.verdict import Verdict
-
-if TYPE_CHECKING:
-    from wbc.runs.run import Run
 
 _SHADES = (INK, MUTED)
 
 
 class Series(NamedTuple):
-    """One line: a value for each tick, NaN where there is none."""
+    """One line: a value for each tick, NaN where there is none. A margin may have `foreseen`."""
 
     name: str
     values: Any
     color: str = INK
     dash: tuple[int, ...] = ()
+    foreseen: Any = None
 
 
 class Limit(NamedTuple):
@@ -58,7 +57,7 @@ class Chart:
 class Charts:
     """Builds the charts of one run."""
 
-    def __init__(self, run: "Run", verdict: Verdict) -> None:
+    def __init__(self, run: Run, verdict: Verdict) -> None:
         self._run = run
         self._verdict = verdict
         self._palette = Palette(run.subtask_names, run.subtask_owners)
@@ -118,6 +117,8 @@ class Charts:
             lowest = np.fmin.reduce(values, axis=0)
             shown = best(-lowest / np.fmax(activation, 1e-9))
             lines = self._named([run.margin_names[columns[i]] for i in shown], values[:, shown])
+            if has_plan(run):
+                lines = [self._with_foreseen(line) for line in lines]
             limits = [Limit(0.0, "violated")]
             if len(set(activation[shown].tolist())) == 1:
                 limits.append(Limit(float(activation[shown[0]]), "activation", MUTED))
@@ -197,6 +198,10 @@ class Charts:
         """How long each `step` took."""
         times = np.where(self._run.tick_time > 0, 1e6 * self._run.tick_time, np.nan)
         return Chart("Tick time", "µs", [Series("step", times)], logarithmic=True, short=True)
+
+    def _with_foreseen(self, line: Series) -> Series:
+        foreseen = self._run.foreseen[:, self._run.margin_names.index(line.name)]
+        return line._replace(foreseen=foreseen) if np.isfinite(foreseen).any() else line
 
     def _subtasks(self, values: Any, columns: list[int]) -> list[Series]:
         return self._named([self._run.subtask_names[j] for j in columns], values[:, columns])

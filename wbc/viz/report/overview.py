@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wbc.runs.blocks import Array
-from wbc.runs.run import AXES, TIMED, Run, reading_from
+from wbc.runs.run import AXES, TIMED, Run, has_plan, reading_from
 from wbc.viz.report.decimation import LARGEST
 
 _MOST_NUMBERS = 2_000_000  # In one array: 16 MB.
@@ -31,7 +31,7 @@ def _affordable(run: Run, rows: int) -> int:
 
 def _stand_in(run: Run, source: Any) -> Run:
     labels = {name: getattr(run, name) for name in AXES if name not in TIMED}
-    return reading_from(source, None, **labels, summary=run.summary, scene=run.scene)
+    return reading_from(source, None, has_plan(run), **labels, summary=run.summary, scene=run.scene)
 
 
 def _numbered(run: Run, name: str) -> Iterator[tuple[int, Array]]:

@@ -10,7 +10,7 @@ from wbc.errors import WbcError
 from wbc.runs.run import Run, is_long
 from wbc.runs.scene.format import LARGEST_NUMBER, read_scene
 from wbc.viz.allocation import MOST_SAMPLES, MOST_SERIES, is_weighted, lanes
-from wbc.viz.charts import Chart, Charts
+from wbc.viz.charts import Chart, Charts, Series
 from wbc.viz.palette import Palette
 from wbc.viz.report.decimation import thin, thin_time
 from wbc.viz.report.film import Library, film
@@ -95,10 +95,15 @@ def _describe(run: Run, palette: Palette, buckets: int) -> Json:
 
 
 def _thinned(chart: Chart, buckets: int) -> Json:
-    series = [line._replace(values=thin(line.values, buckets))._asdict() for line in chart.series]
+    series = [_thinned_line(line, buckets) for line in chart.series]
     limits = [limit._asdict() for limit in chart.limits if math.isfinite(limit.value)]
     ceiling = chart.ceiling if math.isfinite(chart.ceiling or 0.0) else None
     return {**vars(replace(chart, ceiling=ceiling)), "series": series, "limits": limits}
+
+
+def _thinned_line(line: Series, buckets: int) -> Json:
+    foreseen = None if line.foreseen is None else thin(line.foreseen, buckets)
+    return line._replace(values=thin(line.values, buckets), foreseen=foreseen)._asdict()
 
 
 def _figures(metrics: dict[str, Any]) -> list[tuple[str, float, str]]:

@@ -16,7 +16,7 @@ function niceTicks(low, high, count) {
 function rangeOf(charts) {
   let [low, high] = [Infinity, -Infinity];
   for (const chart of charts) {
-    const lines = chart.series.flatMap((line) => line.values);
+    const lines = chart.series.flatMap((line) => [...line.values, ...(line.foreseen ?? [])]);
     const levels = [...chart.limits.map((limit) => limit.value), chart.floor, chart.ceiling];
     for (const value of [...lines, ...levels]) {
       if (value === null) continue;
@@ -77,6 +77,16 @@ function linePath(times, values, x, y) {
   return path;
 }
 
+function foreseenKey() {
+  const sample = { class: "line foreseen", x1: 1, x2: 16, y1: 4, y2: 4, stroke: "currentColor" };
+  return html(
+    "span.key.note",
+    {},
+    svg("svg", { width: 16, height: 8 }, svg("line", sample)),
+    "Foreseen: the least that the plan then expected of the margin in that colour.",
+  );
+}
+
 function plot(clock, run, chart, [low, high]) {
   const height = chart.short ? 92 : 160;
   const bottom = height - PAD.bottom;
@@ -93,8 +103,12 @@ function plot(clock, run, chart, [low, high]) {
     const across = (value, attributes) =>
       svg("line", { x1: PAD.left, x2: right, y1: y(value), y2: y(value), ...attributes });
     for (const line of chart.series) {
-      const d = linePath(run.time, line.values, x, y);
-      paths.set(line, svg("path", { class: "line", d, ...stroke(line) }));
+      const path = (values, style) =>
+        svg("path", { d: linePath(run.time, values, x, y), ...style });
+      const drawn = [path(line.values, { class: "line", ...stroke(line) })];
+      if (line.foreseen)
+        drawn.push(path(line.foreseen, { class: "line foreseen", stroke: line.color }));
+      paths.set(line, drawn);
     }
     return [
       ticks.map((tick) => [
@@ -114,12 +128,14 @@ function plot(clock, run, chart, [low, high]) {
           label,
         ),
       ]),
-      [...paths.values()],
+      [...paths.values()].flat(),
     ];
   });
 
   const highlight = (chosen) =>
-    paths.forEach((path, line) => path.classList.toggle("faded", chosen && line !== chosen));
+    paths.forEach((drawn, line) =>
+      drawn.forEach((path) => path.classList.toggle("faded", chosen && line !== chosen)),
+    );
   const keys = chart.series.map((line) => {
     const value = html("b");
     clock.watch((time) => {
@@ -145,7 +161,7 @@ function plot(clock, run, chart, [low, high]) {
     "section.chart",
     {},
     html("header", {}, html("h3", {}, chart.title), html("span.note", {}, cut, chart.note)),
-    html("div.keys", {}, keys),
+    html("div.keys", {}, keys, chart.series.some((line) => line.foreseen) && foreseenKey()),
     frame,
   );
 }
