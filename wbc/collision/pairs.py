@@ -129,7 +129,7 @@ def obstacle_bodies(
     obstacles: Obstacles, names: Sequence[str] | None = None, holder: "Robot | None" = None
 ) -> list[Body]:
     """The obstacles, or those of `names` that exist now, less what `holder` holds."""
-    held = {name for name, hold in obstacles.holds.items() if hold.robot is holder}
+    held = {hold.body.name for hold in obstacles.holds_of(holder)}
     unwatched = [name for name in obstacles.names if name not in (names or obstacles.names)]
     for name in names or ():
         alike = [] if name in obstacles else get_close_matches(name, unwatched, 1, _ALIKE)

@@ -23,7 +23,6 @@ from wbc.solvers.laws import Blend, merged_law, shared_law
 from wbc.tasks.markers import Marker
 from wbc.tasks.roster import Roster
 from wbc.tasks.state import State
-from wbc.tasks.table import RowTable
 from wbc.tasks.task import Task
 
 _SHIFT_TIME = 0.5  # s for a change of subtasks to fade, unless the scheduler has its own.
@@ -73,7 +72,7 @@ class Controller:
         self.jerk_filter = JerkFilter(robot, acceleration_limit, jerk_limit)
         limits = limits_of(robot, self.jerk_filter.accelerations)
         self._setting = limits, guards, joint_costs(robot, joint_weights)
-        work = Workspace(self._new_table(), *self._setting)
+        work = Workspace(self._roster.table(self.state), *self._setting)
         self.scheduler = as_scheduler(scheduler, work.slots, len(work.subtasks))
         self._slots = work.slots
         self._schedule, self._runner = schedule_of(self.scheduler), runner_of(self.solver)
@@ -190,9 +189,6 @@ class Controller:
     margin_units = _label("margin_units", "The unit of each of `margin_names`.")
     margin_activation = _label("margin_activation", "The activation distance of each of those.")
 
-    def _new_table(self) -> RowTable:
-        return RowTable(self.state, self._roster.levels, self._roster.subtasks)
-
     def _change(self, roster: Roster) -> None:
         before, self._roster, self._workspace.table.stale = self._roster, roster, True
         try:
@@ -206,7 +202,7 @@ class Controller:
         old = self._workspace
         if old.table.is_current:
             return old
-        new = Workspace(self._new_table(), *self._setting)
+        new = Workspace(self._roster.table(self.state), *self._setting)
         previous = new.inherit(old, is_running=self._time > 0.0)
         is_same = new.slots == self._slots and np.array_equal(previous, range(len(old.subtasks)))
         keeps_holders = is_same or (old.stack.law is shared_law and new.slots == self._slots)

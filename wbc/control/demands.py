@@ -138,9 +138,7 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
 
 
 @kernel
-def _gather_subtasks(
-    tick: Tick, dt: float, stop_time: float, horizon: float, shift: float, has_plan: bool
-) -> None:
+def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, shift: float) -> None:
     """Write J_sub, x_sub and the needs. A margin demands a least rate, which may be negative.
 
     A goal's urgency is 1, reached or not, so that it keeps its slot. A margin closes at the worse
@@ -169,7 +167,7 @@ def _gather_subtasks(
         if kind == MARGIN:
             given = dot(program.rows[place], program.origin)
             closing = -drift - min(dot(out.previous, program.rows[place]), given)
-            least = min(value, history.foreseen[row]) if has_plan else value
+            least = min(value, history.foreseen[row])
             need = margin_urgency(least, tuning.activation[row], closing, horizon)
             if is_guarded:
                 need = max(min(need, 1.0), predicted_urgency(value, -drift - given, horizon))
@@ -182,9 +180,8 @@ def _gather_subtasks(
 
 @entry
 def gather(
-    tick: Tick, dt: float, stop_time: float, primary_stop_time: float, horizon: float, shift: float,
-    has_plan: bool,
-) -> tuple[int, float, bool]:  # fmt: skip
+    tick: Tick, dt: float, stop_time: float, primary_stop_time: float, horizon: float, shift: float
+) -> tuple[int, float, bool]:
     """Fill the stack. Returns a row that is NaN or absurd, or -1; the primary error; any stir."""
     table, tuning, plan, limits, history, joints, _, out, _ = tick
     for row, value in enumerate(table.value):
@@ -195,5 +192,5 @@ def gather(
     is_stirred = take_in(table, plan.kind, tuning.activation, limits, out, dt, history)
     measure(plan.group, plan.is_contact, limits.size, history)
     _gather_guards(tick, dt, stop_time)
-    _gather_subtasks(tick, dt, stop_time, horizon, shift, has_plan)
+    _gather_subtasks(tick, dt, stop_time, horizon, shift)
     return -1, _gather_primary(tick, dt, _GOAL_BRAKING * primary_stop_time), is_stirred

@@ -33,7 +33,7 @@ class History(NamedTuple):
     longest: Vector
     curvature: Vector
     news: Vector  # The change of the value that the robot's own motion does not explain.
-    foreseen: Vector  # The least value in the latest plan.
+    foreseen: Vector  # The least value in the latest plan, and infinite if there is none.
     urgency: Vector
     absence: Vector  # Falls from 1 to 0 after a subtask is added.
     is_curved: Vector

@@ -4,7 +4,6 @@ from itertools import groupby
 
 import numpy as np
 
-from wbc.arrays import Indices
 from wbc.control.demands import CONTACT, DEMANDING, PLAIN, Plan
 from wbc.control.limits import Limits
 from wbc.solvers.stack import BELOW, BOUND, GOAL, PUSH, Stack
@@ -18,17 +17,16 @@ def lay_out(table: RowTable, dofs: int, guards: bool) -> tuple[Plan, Stack]:
     """Contact ranks first. Any other guard ranks by its task, above a level or below them all."""
     firsts: dict[object, int] = {}
     entries, owners = table.entries, {name: n for n, name in enumerate(table.tasks)}
-    margins = table.select(("margin", "guard")) if guards else []
-    kept = {int(row): entries[row] for row in margins if entries[row].task.guard}
-    touching = {
-        n: e.row for n, e in kept.items() if e.row.contact and e.task.guard != "below_primary"
-    }
-    exact = {own.name for own in touching.values() if own.contact != "rough"}
-    needed = [
-        row for row, own in touching.items() if own.contact != "rough" or own.name not in exact
-    ]
-    ranked = [(0, -1, row, CONTACT) for row in needed]  # Level, task, row and style.
-    for row, (_, owner, _, task, declared, level) in kept.items():
+    firm = [e.row for e in entries if e.row.contact and e.task.guard in (True, "above_primary")]
+    exact = {own.name for own in firm if own.contact != "rough"}
+    ranked = []  # Level, task, row and style.
+    for row in table.select(("margin", "guard")).tolist() if guards else []:
+        _, owner, _, task, declared, level = entries[row]
+        if not task.guard:
+            continue
+        is_covered = declared.contact == "rough" and declared.name in exact
+        if declared.contact and task.guard != "below_primary" and not is_covered:
+            ranked.append((0, -1, row, CONTACT))
         style = DEMANDING if level is not None and declared.kind == "margin" else PLAIN
         level = 0 if task.guard == "above_primary" else table.levels if level is None else level
         ranked.append((level, owners[owner], row, style))
@@ -72,16 +70,11 @@ class Legend:
         entries, self.limits, self.dof_names = table.entries, limits, table.state.robot.dof_names
         self.primary, self.guarded, self.subtasks = stack.primary, stack.guarded, stack.subtasks
         self.subtask_rows, self.margin_rows = plan.subtasks, table.select(("margin", "guard"))
-        self.subtask_names, self.subtask_owners, self.subtask_units = _labels(table, plan.subtasks)
-        self.margin_names, _, self.margin_units = _labels(table, self.margin_rows)
+        self.subtask_names, self.subtask_owners, self.subtask_units = table.labels(plan.subtasks)
+        self.margin_names, _, self.margin_units = table.labels(self.margin_rows)
         self.margin_activation = table.tuning.activation[self.margin_rows]
         self.role, self.owners = stack.needs.role, [entries[row].owner for row in plan.primary]
         self.guards, guards = [entries[row].name for row in plan.guards], plan.guards
         # A pair of bodies goes by its own name, without that of its task.
         pairs = [entries[row].row.contact and entries[row].row.name for row in guards]
         self.causes = [pair or name for pair, name in zip(pairs, self.guards, strict=True)]
-
-
-def _labels(table: RowTable, rows: Indices) -> list[tuple[str, ...]]:
-    labels = [(e.name, e.owner, e.row.unit) for e in map(table.entries.__getitem__, rows.tolist())]
-    return list(zip(*labels, strict=True)) or [()] * 3

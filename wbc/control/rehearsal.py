@@ -37,7 +37,7 @@ class Rehearsal:
         unseen = [entries[row].row for row in plan.primary if not self.is_asked[row]]
         stack.peek, stack.sees_all = self.peek, all(row.jacobian is not None for row in unseen)
         chosen = plan.primary, plan.guards[plan.style == CONTACT], range(len(entries))
-        self._primary, self._contact, self.updates = (
+        self._primary, self._contact, self.every = (
             [(task.update, rows) for name, (task, rows) in askable.items() if name in owners]
             for owners in [{entries[row].owner for row in rows} for rows in chosen]
         )
@@ -66,16 +66,14 @@ class Rehearsal:
         bends, is_near = _doubts(tick, dt, solver.enforces)
         if not solver.repeatable or not (bends or is_near):
             return
-        self._visit(dt * stack.velocity, self.updates if bends else self._contact)
+        self._visit(dt * stack.velocity, self.every if bends else self._contact)
         for turns_left in reversed(range(_CORRECTIONS if bends else 1)):
             if not _correct(tick, is_asked, dt, bends):
                 break
             stack.factor()
             solver.run(stack)
             is_near = _doubts(tick, dt, solver.enforces)[1]
-            self._visit(
-                dt * stack.velocity, self.updates if turns_left else self._contact * is_near
-            )
+            self._visit(dt * stack.velocity, self.every if turns_left else self._contact * is_near)
         for cut in range(_CUTS + 1 if is_near else 0):
             guard, share = _safe_share(tick, is_asked, dt)
             if guard < 0:

@@ -41,6 +41,7 @@ class Workspace:
         stack.memory.stop_time = stack.memory.primary_stop_time = stop_time
         blank = np.zeros((len(History._fields) - 1, count))
         self.history = History(np.zeros((count, dofs)), *blank)
+        self.history.foreseen[:] = np.inf
         sources = table.buffers, table.tuning, plan, limits, self.history, table.state.joints
         self.tick = Tick(*sources, stack.program, stack.demands, stack.needs)
         self.rehearsal = Rehearsal(table, self.tick, stack)
@@ -51,7 +52,7 @@ class Workspace:
     def inherit(self, old: "Workspace", is_running: bool) -> Indices:
         """Take over the memory of `old`. Returns each subtask's index there, or -1."""
         rows = _found_in(old.table.entries, self.table.entries)
-        self.history.absence[:], self.history.foreseen[:] = is_running, np.inf
+        self.history.absence[:] = is_running
         for new, before in zip(self.history, old.history, strict=True):
             new[rows >= 0] = before[rows[rows >= 0]]
         self._motion, self.stack.program.origin[:] = old._motion, old.stack.program.origin
@@ -77,7 +78,7 @@ class Workspace:
         stack.dt, stack.stop_time, stack.failure = dt, memory.stop_time, None
         stack.demands.previous[:] = self._motion[0]
         times = dt, memory.stop_time, memory.primary_stop_time, horizon, shift_time
-        unusable, error, is_stirred = gather(self.tick, *times, memory.belief > 0.0)
+        unusable, error, is_stirred = gather(self.tick, *times)
         if unusable >= 0:
             raise self.table.refuse(unusable)
         self._rest.quiet *= not is_stirred

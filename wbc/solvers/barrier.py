@@ -5,8 +5,7 @@ from numba.extending import register_jitable
 # 1/s. Closing a tenth of a gap in a tick keeps a loop with three ticks of lag from overshooting.
 # Slower loops than 50 Hz are taken to lag by 60 ms, and no loop closes over half in a tick.
 _FASTEST, _SHARE_PER_TICK, _SLOWEST, _MOST_PER_TICK = 20.0, 0.1, 5.0, 0.5
-BRAKING = 1.25
-"""Stop times added to a gap's time constant. Braking then takes 40% of the acceleration limits."""
+BRAKING = 1.25  # Stop times added to a gap's time constant: 40% of the acceleration limits brake.
 _WALL_TIME = 0.02  # s, or a tick. What would be hit later slows the robot, and bends no path.
 SETTLED = 0.7  # Of the last gap to a contact or a fold. Down to here nothing nudges the robot.
 WALL_SKIN = 0.01  # rad or m before a stop at which the robot gives up slowing, and slides.

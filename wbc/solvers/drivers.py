@@ -1,6 +1,7 @@
 """A QP library takes the last stage near to its optimum, for `active_set.py` to polish."""
 
 import warnings
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -29,11 +30,8 @@ class Driver:
 
     def solve(self, *problem: Any) -> Any:
         """The answer to a QP with inequalities, or None. Each library has its ways to give up."""
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                return self._solve_qp(*problem)
-            except Exception:
-                return None
+        with warnings.catch_warnings(action="ignore"), suppress(Exception):
+            return self._solve_qp(*problem)
 
     def __call__(self, program: Program) -> None:
         count, settled = list_rows(program), program.counts[SETTLED]

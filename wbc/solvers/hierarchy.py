@@ -17,7 +17,8 @@ from wbc.solvers.stack import BELOW, Stack
 
 _begin, _guard, _fix = unchecked(stages.begin), unchecked(stages.guard), unchecked(fix)
 _damp_spare, _solve = unchecked(stages.damp_spare), unchecked(stages.solve)
-_meet, _damp, _shortfall = map(unchecked, (stages.meet, stages.damp, stages.shortfall))
+_meet, _damp = unchecked(stages.meet), unchecked(stages.damp)
+_shortfall = unchecked(stages.shortfall)
 
 
 class Hierarchy:
@@ -73,14 +74,10 @@ class Hierarchy:
         for level, (rows, pace) in enumerate(zip(stack.levels, paces, strict=True)):
             _guard(program, demands, demands.wall, ranks, level, held, True)
             share = pace * stack.memory.pace
-            bound = _meet(program, demands, rows.start, rows.stop, share, 0.0)
+            bound = _meet(program, demands, stack.edges[level:], share, 0.0)
             found = _shortfall(program, rows.start, rows.stop, stack.dofs)
-            bent = (
-                true_strain(
-                    stack, program.force[stack.primary], stack.velocity, bound, found[2] <= MET
-                )
-                + 1e-300
-            )
+            forces, is_met = program.force[stack.primary], found[2] <= MET
+            bent = true_strain(stack, forces, stack.velocity, bound, is_met) + 1e-300
             edge = STRAIN_UNSTEADY if held.inertia > 1.0 else STRAIN_DAMPED
             time = (held.trust + held.doubt) * max(1.0 - edge / bent, 0.0)
             if is_first := stack.trouble is None or stack.trouble[0] == "slowed":

@@ -7,16 +7,16 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import entry
-from wbc.solvers.program import EXACT, SETTLED, Program, add, dot, free_part
+from wbc.solvers.program import EXACT, SETTLED, Program, add, dot, split
 from wbc.solvers.stack import BOUND, FORCE, GOAL, Demands, Needs, Stack
 
 # Looseness is the inverse of a weight. At 1, a row that nothing opposes gets half of its demand.
 _CROWDED = 0.25  # Of a task with more rows than slots, which settles for the best compromise.
 _FAINT, _VOID = 0.25, 1e-4  # Squared usable shares: crowded rows pull no harder; a row is moot.
 _IDLE = 0.3  # Of a push at half of its engagement.
-_FORCE_PER_DEMAND = 10.0  # The same share as FORCE, for a small robot's faster joints.
-_FORCE_PER_DRAG = 40.0  # Against a moving target or the primary task, down to a share of 0.16.
-_FORCE_PER_PULL = 2.0  # Against the loose rows, which must not pull a holder off its goal.
+_PER_DEMAND = 10.0  # A force: the same share as FORCE, for a small robot's faster joints.
+_PER_DRAG = 40.0  # Against a moving target or the primary task, down to a share of 0.16.
+_PER_PULL = 2.0  # Against the loose rows, which must not pull a holder off its goal.
 # Merged rows are damped where the velocity would be over 50 times the demand, and over 50 rad/s.
 WEAKEST_UNDAMPED, FASTEST_UNDAMPED = 0.02, 50.0
 
@@ -43,9 +43,10 @@ def _seek(
     program: Program, demands: Demands, needs: Needs, merging: Matrix, gamma: float, damping: float,
     planned: Vector, belief: float,
 ) -> None:  # fmt: skip
-    rank, role, spare = needs.rank, needs.role, program.scratch[0]
-    free_part(program, planned, spare)
-    add(program.centre, belief, spare)
+    rank, role, excess = needs.rank, needs.role, program.scratch[0]
+    split(program, planned, excess)
+    add(excess, -1.0, planned)  # What the plan does beyond the fixed rows, negated.
+    add(program.centre, -belief, excess)
     start, pull, first = 0, 0.0, demands.wanted.size - rank.size
     while start < rank.size:
         # A task's goals share one weight, so that it matters how many hold a slot, but not which.
@@ -69,17 +70,16 @@ def _seek(
                 unsure += _IDLE * (1.0 / needs.engagement[j] - 1.0)
             loose = (1.0 - held) ** 1.5 + _CROWDED * strongest * crowd + unsure
             program.weight[row] = min(demands.weight[row] / heaviest / loose, EXACT) / length**2
-            force = max(FORCE, _FORCE_PER_DEMAND * abs(asked)) + _FORCE_PER_DRAG * abs(drag)
+            program.most[row] = max(FORCE, _PER_DEMAND * abs(asked)) + _PER_DRAG * abs(drag)
             needs.exact[j] = held * (1.0 - crowd) * (role[j] == GOAL)
             follows = belief * needs.foreseeable[j] * (1.0 - needs.exact[j])
-            rate = dot(program.rows[row], program.origin) + dot(program.rows[row], spare)
+            rate = dot(program.rows[row], program.origin) - dot(program.rows[row], excess)
             program.target[row] = demands.wanted[row] + follows * (rate - demands.wanted[row])
-            program.most[row] = force
             stiffness = (1.0 - held) / (1.0 + unsure) + crowd / (_CROWDED * strongest + unsure)
             pull += (asked * stiffness) ** 2
         start = end
     for row in range(first, demands.wanted.size):
-        most = (program.most[row] + _FORCE_PER_PULL * math.sqrt(pull)) / demands.length[row]
+        most = (program.most[row] + _PER_PULL * math.sqrt(pull)) / demands.length[row]
         program.least[row], program.most[row] = 0.0 if role[row - first] == BOUND else -most, most
 
 

@@ -22,17 +22,15 @@ _TURN_FIRST = 10.0  # Dropping the old direction counts this many times more tha
 def _seek(
     program: Program, demands: Demands, aim: Vector, first: int, end: int, inertia: float
 ) -> None:
-    """Move `x` as little as it takes to meet these rows. A costly joint keeps near to its aim."""
-    is_off = False
+    """Meet lines by the least move of `x`. A costly joint, or any for a share, keeps to its aim."""
+    is_off, dofs = False, demands.cost.size
     for row in range(first, end):
         program.weight[row], program.least[row] = EXACT, -program.most[row]
         is_off |= abs(program.target[row] - dot(program.rows[row], program.x)) > 1e-12
     if is_off:
         for k, now in enumerate(program.x):
-            cost = program.damping[k] = demands.cost[k] if k < demands.cost.size else 1.0
-            program.centre[k] = aim[k] + (now - aim[k]) / cost * (
-                k >= demands.cost.size or first >= aim.size
-            )
+            cost = program.damping[k] = demands.cost[k] if k < dofs else 1.0
+            program.centre[k] = aim[k] + (now - aim[k]) / cost * (k >= dofs or first >= aim.size)
         solve(program, demands, inertia)
 
 

@@ -185,10 +185,3 @@ def split(program: Program, vector: Vector, decided: Vector) -> None:
     decided[:] = 0.0
     for k in range(program.counts[SETTLED]):
         add(decided, dot(vector, program.axes[k]), program.axes[k])
-
-
-@kernel
-def free_part(program: Program, vector: Vector, free: Vector) -> None:
-    split(program, vector, free)
-    for k in range(free.size):
-        free[k] = vector[k] - free[k]

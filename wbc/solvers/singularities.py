@@ -89,9 +89,7 @@ def survey(stack: Stack) -> list[float]:
     return paces
 
 
-def true_strain(
-    stack: Stack, forces: Vector, velocity: Vector, bound: float, is_met: bool
-) -> float:
+def true_strain(stack: Stack, forces: Vector, velocity: Vector, bound: float, met: bool) -> float:
     """How far a trust time at `velocity` goes towards a fold, given a `bound` on the strain."""
     trust = stack.restraint.trust
     if not stack.peek or not stack.sees_all or trust * bound * BENT < STRAIN_PACED / 2:
@@ -99,7 +97,7 @@ def true_strain(
     way = velocity / math.sqrt(velocity @ velocity)
     slope = forces @ stack.peek(_PEEK * way) / _PEEK
     leaving = min(max(float(way @ slope) / (_LEAVES * bound), 0.0), 1.0)
-    usual = _BENT_MET if is_met else BENT
+    usual = _BENT_MET if met else BENT
     least = bound * (usual + leaving * (_BENT_LEAVING - usual))
     return trust * max(least, math.sqrt(slope @ slope) * (1.0 - leaving / 2))
 

@@ -112,10 +112,8 @@ class Stack:
         self.demands = Demands(*self.by_dof, *self.by_row)
         order, roles = np.arange(subtasks), np.full(subtasks, GOAL)
         self.needs = Needs(order, roles, np.zeros((subtasks, dofs)), *np.ones((6, subtasks)))
-        self.memory = Memory(
-            np.zeros((len(levels) + 3, size)), np.zeros(dofs), *np.zeros((2, size))
-        )
-        self.restraint = Restraint(self.memory.peak)
+        self.restraint = Restraint(np.zeros((len(levels) + 3, size)))
+        self.memory = Memory(self.restraint.peak, np.zeros(dofs), np.zeros(size), np.zeros(size))
         self.merging: Matrix = np.zeros((0, subtasks))
         self.law: Callable[[Stack, float], None]  # Seeks the subtasks' rows; see `laws.py`.
         self.letting_go: Vector = self.needs.engagement

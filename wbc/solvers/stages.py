@@ -95,16 +95,12 @@ def guard(
 
 
 @kernel
-def meet(
-    program: Program, demands: Demands, first: int, end: int, pace: float, cut: float
-) -> float:
+def meet(program: Program, demands: Demands, edges: Indices, pace: float, cut: float) -> float:
     """Solve a level by least squares, undamped, less a `cut` of its drift. Returns the strain."""
-    heaviest = 0.0
-    for row in range(first, end):
-        heaviest = max(heaviest, demands.weight[row])
+    first, end = edges[0], edges[1]
     for row in range(first, end):
         program.target[row] = paced(demands, row, pace) + pace * cut * demands.drift[row]
-        program.weight[row] = EXACT * demands.weight[row] / heaviest
+        program.weight[row] = EXACT * demands.weight[row] / demands.weight[first:end].max()
         program.least[row], program.most[row] = -math.inf, math.inf
     program.damping[:], program.centre[:] = 1.0, 0.0
     solve(program, demands, 0.0)
@@ -146,16 +142,15 @@ def wait(
 
     Each trial is damped if its strain is over `most`.
     """
-    first, end, kept, allowed = edges[level], edges[level + 1], 1.0, 0.0
+    forces, kept, allowed = program.force[edges[level] : edges[level + 1]], 1.0, 0.0
     for turn in range(_HALVINGS + 1):
         cut = kept - 0.5**turn if turn % _HALVINGS else kept  # First no drift, and last the best.
-        bound = meet(program, out, first, end, pace, cut)
+        bound = meet(program, out, edges[level:], pace, cut)
         if bound > most:
             held.peak[level] = 0.0
             damp(program, out, level, (held.trust + held.doubt) * (1.0 - most / bound), held)
-        miss = norm(program.force[first:end]) / EXACT
-        allowed = allowed if turn else max(miss + _KEPT, STRAY)
-        kept = cut if miss <= allowed else kept
+        allowed = allowed if turn else max(norm(forces) + EXACT * _KEPT, EXACT * STRAY)
+        kept = cut if norm(forces) <= allowed else kept
 
 
 @kernel
@@ -175,10 +170,10 @@ def shortfall(program: Program, first: int, end: int, dofs: int) -> tuple[int, i
 
 
 @entry
-def shift(program: Program, whole: Vector) -> None:
-    """Move the whole cost by the free part of `whole`."""
-    offset = program.scratch[0]
-    lp.free_part(program, whole, offset)
+def shift(program: Program, offset: Vector) -> None:
+    """Move the whole cost by the free part of `offset`, which is overwritten."""
+    split(program, offset, program.scratch[0])
+    add(offset, -1.0, program.scratch[0])
     add(program.centre, 1.0, offset)
     for row in range(program.weight.size):
         program.target[row] += dot(program.rows[row], offset) if program.weight[row] > 0.0 else 0.0
@@ -187,10 +182,9 @@ def shift(program: Program, whole: Vector) -> None:
 @entry
 def is_allowed(program: Program, demands: Demands, first: int, end: int) -> bool:
     """Whether `x` keeps every limit, and the guards in these rows."""
+    is_kept = True
     for dof in range(demands.lower.size):
-        if not demands.lower[dof] <= program.x[dof] <= demands.upper[dof]:
-            return False
+        is_kept &= demands.lower[dof] <= program.x[dof] <= demands.upper[dof]
     for row in range(first, end):
-        if not dot(program.rows[row], program.x) >= demands.wanted[row] - _KEPT:
-            return False
-    return True
+        is_kept &= dot(program.rows[row], program.x) >= demands.wanted[row] - _KEPT
+    return is_kept

@@ -8,6 +8,8 @@ from typing import Any
 from wbc.errors import WbcError, look_up
 from wbc.robot.robot import Robot
 from wbc.tasks.loops import loop_tasks
+from wbc.tasks.state import State
+from wbc.tasks.table import RowTable
 from wbc.tasks.task import Task, plugin_name, robots_using
 
 
@@ -28,6 +30,10 @@ class Roster:
         self.levels, self.subtasks = [*filter(None, named[:-1])], named[-1]
         self.primary = {name: task for level in named[1:-1] for name, task in level.items()}
         self._fixed = named[0] | self.primary
+
+    def table(self, state: State) -> RowTable:
+        """Set the tasks up, and lay their rows out."""
+        return RowTable(state, self.levels, self.subtasks)
 
     def named(self, name: str) -> Task:
         tasks = self._fixed | self.subtasks

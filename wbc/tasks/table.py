@@ -114,6 +114,11 @@ class RowTable:
         ]
         return np.array(chosen, dtype=np.int64)
 
+    def labels(self, rows: Indices) -> list[tuple[str, ...]]:
+        """The names of these rows, those of their tasks, and their units."""
+        chosen = [self.entries[row] for row in rows.tolist()]
+        return list(zip(*((e.name, e.owner, e.row.unit) for e in chosen), strict=True)) or [()] * 3
+
     def clear(self) -> None:
         """Put every buffer back as `setup` declared it."""
         self.jacobian[:] = self.value[:] = self.drift[:] = self.buffers.clearance[:] = 0.0

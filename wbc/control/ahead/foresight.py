@@ -30,13 +30,13 @@ class Foresight:
         stack, is_wanted = work.stack, self._spacing and work.slots and work.subtasks
         moves = is_wanted and np.count_nonzero(work.history.drift[work.legend.margin_rows])
         if not moves and not self._belief:
-            self._course = self._work = None
+            if self._course is not None:
+                self._course, self._work, work.history.foreseen[:] = None, None, np.inf
             return
         if self._course is None:
             model, expand = work.table.state.robot.model, work.rehearsal.expand
             self._course = Course(model, expand, self._spacing, stack.velocity)
             self._eased, self._age = stack.velocity.copy(), 0.0
-            work.history.foreseen[:] = np.inf
         if work is not self._work:
             self._work, self._future = work, Future(work.table, work.tick, work.rehearsal)
             self._jobs, self._due = self._plan(work, self._course), 0.0

@@ -69,7 +69,7 @@ class Future:
             state.update(q)
             vars(state).update(time=now + time, ahead=time)
             poses[:, 9:] += _coasted(time, _THINGS_COAST) * state.obstacles.velocities
-            for update, rows in self._rehearsal.updates:
+            for update, rows in self._rehearsal.every:
                 update(state, rows)
             return state.joints.copy()
         finally:
