@@ -42,7 +42,9 @@ bench: .venv-pin38/.extras
 bench-ros: .venv-ros/.ros
 	$(ISOLATED) .venv-ros/bin/python -m benchmarks.ros
 
+# The extra that has mink also has PlaCo, which would replace this environment's Pinocchio.
 bench-scheduling: .venv/.extras
+	$(BIN)/python -m pip install --quiet -c constraints.txt mink==1.3.0
 	$(BIN)/python -m benchmarks.scheduling
 
 .venv/bin/python .venv-pin38/bin/python .venv-lowest/bin/python .venv-ros/bin/python:

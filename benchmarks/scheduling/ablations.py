@@ -1,29 +1,9 @@
-"""The adaptive scheduler with one ingredient taken out."""
+"""wbc's default controller with one ingredient taken out. Each entry is a row of a table."""
 
 from collections.abc import Callable
 
 import wbc
 from wbc.scenario import Scenario
-
-
-def _no_prediction(scenario: Scenario) -> wbc.Controller:
-    return scenario.controller(scheduler={"type": "adaptive", "horizon": 0.0})
-
-
-def _no_geometry(scenario: Scenario) -> wbc.Controller:
-    """The auction takes every row for usable and independent."""
-    controller = scenario.controller()
-    advance = controller.scheduler._advance
-    controller.scheduler._advance = lambda need, ranks, rows, dt: advance(
-        need, ranks, rows[:, :0].copy(), dt
-    )
-    return controller
-
-
-def _no_loyalty(scenario: Scenario) -> wbc.Controller:
-    controller = scenario.controller()
-    controller.scheduler._loyalty = 0.0
-    return controller
 
 
 def _no_ramp(scenario: Scenario) -> wbc.Controller:
@@ -32,8 +12,5 @@ def _no_ramp(scenario: Scenario) -> wbc.Controller:
 
 
 ABLATIONS: dict[str, Callable[[Scenario], wbc.Controller]] = {
-    "no prediction": _no_prediction,
-    "no geometry": _no_geometry,
-    "no loyalty": _no_loyalty,
     "no ramp": _no_ramp,
 }

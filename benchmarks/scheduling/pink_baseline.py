@@ -1,8 +1,4 @@
-"""Pink with its own tasks, limits and barriers, on a scenario's robot, targets and pairs of bodies.
-
-It runs as the solver of a wbc controller. It uses none of wbc's rows, but they measure its primary
-error and its unmet demand, so every method meets the same yardstick.
-"""
+"""Pink's tasks, limits and barriers, on a scenario's robot, targets and pairs of bodies."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -11,27 +7,30 @@ import numpy as np
 import pink
 import pinocchio as pin
 from pink.barriers import SelfCollisionBarrier
-from pink.limits import ConfigurationLimit, VelocityLimit
+from pink.limits import AccelerationLimit, ConfigurationLimit, VelocityLimit
+from pink.tasks import ComTask, FrameTask, LowAccelerationTask, PostureTask
 
-import wbc
-from wbc.collision.bodies import CoalScene, Pair, moving_bodies
-from wbc.collision.obstacles import Obstacles
-from wbc.collision.pairs import obstacle_bodies, self_pairs
+from benchmarks.scheduling.driver import Program
+from benchmarks.scheduling.gauges import Gaps
+from benchmarks.scheduling.peer import (
+    DAMPING,
+    FASTEST_APPROACH,
+    SELF_COST,
+    SELF_GAIN,
+    Peer,
+    Tuning,
+    box_of,
+)
+from wbc import State
+from wbc.arrays import Matrix, Vector
+from wbc.collision.bodies import CoalScene
 from wbc.scenario import Scenario
-from wbc.tasks.task import plugin_name
 
-_NEAREST_PAIRS = 8
-
-
-def pink_controller(scenario: Scenario, **tuning: float) -> wbc.Controller:
-    solver = _Pink(scenario, **tuning)
-    controller = scenario.controller(scheduler="fixed", solver=solver, guards=False)
-    solver.state = controller.state
-    return controller
+_NEAREST_PAIRS = 8  # Pink's barrier wants a number, and each pair costs it a Jacobian.
 
 
 class Barrier(SelfCollisionBarrier):
-    """Pink's barrier on pairs of its own, so that obstacles can have a wider berth than links."""
+    """Pink's own barrier, on the nearest pairs of a scene in which nothing else moves."""
 
     def __init__(self, configuration: Any, scene: CoalScene, gain: float, d_min: float) -> None:
         super().__init__(min(_NEAREST_PAIRS, len(scene.pairs)), gain, 0.0, d_min)
@@ -49,94 +48,107 @@ class Barrier(SelfCollisionBarrier):
         return super().compute_jacobian(self._view)
 
 
-class _Pink:
-    state: wbc.State
+class MeasuredBarrier(pink.barriers.Barrier):
+    """The rows of `Barrier`, for every pair, from compiled code that is many times as fast."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        barrier_gain: float,
-        obstacle_distance: float,
-        self_distance: float,
-        posture_cost: float,
-        posture_rate: float,
-        damping: float,
-    ) -> None:
-        robot, self._dt = scenario.robot, scenario.settings.simulation.dt
-        self._barrier_gain, self._damping = barrier_gain, damping
-        self._outer, self._inner = map(CoalScene, _pairs(scenario))
-        self._distances = {self._outer: obstacle_distance, self._inner: self_distance}
-        model = pin.Model(robot.model)
-        lower, upper = model.lowerPositionLimit.copy(), model.upperPositionLimit.copy()
-        for threshold in scenario.thresholds:
-            index = robot.q_index[robot.dof(threshold["joint"])]
-            lower[index] = lower[index] if threshold["lower"] is None else threshold["lower"]
-            upper[index] = upper[index] if threshold["upper"] is None else threshold["upper"]
-        if robot.base == "floating":
-            lower[:7], upper[:7] = -np.inf, np.inf
+    def __init__(self, value: Vector, jacobian: Matrix, gain: Vector) -> None:
+        super().__init__(len(value), gain)
+        self._value, self._jacobian = value, jacobian
+
+    def compute_barrier(self, _: Any) -> Vector:
+        return self._value
+
+    def compute_jacobian(self, _: Any) -> Matrix:
+        return self._jacobian
+
+
+class _Posture(PostureTask):
+    """Pink's own leaves a free base out, which would then move at no cost."""
+
+    def compute_error(self, configuration: Any) -> Vector:
+        return pin.difference(configuration.model, self.target_q, configuration.q)
+
+    def compute_jacobian(self, configuration: Any) -> Matrix:
+        return configuration.tangent.eye
+
+
+class _Smoothing(LowAccelerationTask):
+    compute_jacobian = _Posture.compute_jacobian
+
+
+class Pink(Peer):
+    def __init__(self, scenario: Scenario, tuning: Tuning) -> None:
+        super().__init__(scenario, tuning)
+        robot, dt, model = self._robot, self._dt, pin.Model(self._robot.model)
+        self._state = state = State(robot)
+        scenario.add_obstacles(state.obstacles)
+        self._outer, self._inner = Gaps(state, self._exposed), Gaps(state, pairs=self._pairs)
+        counts = len(self._exposed) * len(self.obstacles), len(self._pairs)
+        self._gains = np.repeat([tuning.barrier_gain, SELF_GAIN], counts)
+        self._costs = np.repeat([tuning.barrier_cost, SELF_COST], counts)
+
+        lower, upper = np.full(robot.nq, -np.inf), np.full(robot.nq, np.inf)
+        ranged = (robot.q_index >= 0) & ~robot.continuous
+        places = robot.q_index[ranged]
+        lower[places], upper[places] = self._lower[ranged], self._upper[ranged]
         model.lowerPositionLimit, model.upperPositionLimit = lower, upper
-        self._limits = [ConfigurationLimit(model), VelocityLimit(model, robot.speed)]
+        self._braking = AccelerationLimit(model, self._acceleration)
+        stops, speeds = (
+            ConfigurationLimit(model, tuning.limit_gain * dt),
+            VelocityLimit(model, robot.speed),
+        )
+        self._limits = [stops, speeds, self._braking]
 
-        self._configuration = configuration = pink.Configuration(
+        self._configuration = now = pink.Configuration(
             model, model.createData(), scenario.initial_q
         )
-        self._tasks, self._paths = [], []
-        for task in scenario.tasks("primary"):
-            if plugin_name(type(task)) == "center_of_mass":
-                self._tasks.append(pink.tasks.ComTask(cost=1.0))
-            else:
-                turning = float(plugin_name(type(task)) == "frame_pose")
-                self._tasks.append(pink.tasks.FrameTask(task.frame, 1.0, turning))
+        cost, gain = tuning.posture_cost, tuning.posture_gain * dt
+        self._tasks, self._tracked = [], []
+        for kind, task in self._primary:
+            if kind == "center_of_mass":
+                self._tasks.append(ComTask(1.0, gain=tuning.task_gain))
+                continue
+            turns = kind == "frame_pose"
+            self._tasks.append(FrameTask(task.frame, 1.0, float(turns), gain=tuning.task_gain))
             if task.path is not None:
-                start = configuration.get_transform_frame_to_world(task.frame)
-                self._paths.append((self._tasks[-1], start, task.path))
-        gain = posture_rate * self._dt
-        self._tasks.append(pink.tasks.PostureTask(posture_cost, gain=gain))
-        for task in scenario.tasks("subtasks"):
-            if plugin_name(type(task)) == "frame_orientation":
-                self._tasks.append(pink.tasks.FrameTask(task.frame, 0.0, posture_cost, gain=gain))
-        for task in self._tasks:
-            task.set_target_from_configuration(configuration)
+                start = now.get_transform_frame_to_world(task.frame)
+                self._tracked.append((self._tasks[-1], start, task.path, turns))
+        self._tasks += [FrameTask(frame, 0.0, cost, gain=gain) for frame in self._oriented]
+        self._posture = _Posture(cost, gain=gain)
+        for task in (*self._tasks, self._posture):
+            task.set_target_from_configuration(now)
+        self._smoothing = _Smoothing(tuning.smoothing * cost)
+        self._tasks += [self._posture, self._smoothing]
+        self._base = slice(robot.q_index[len(robot.base_dofs)])
 
-    def solve(self, _: Any) -> Any:
-        obstacles = list(self.state.obstacles)
-        for body, shape in zip(self._outer.bodies, self._outer.model.geometryObjects, strict=True):
-            if body.row >= 0:
-                shape.placement = pin.SE3(
-                    obstacles[body.row].rotation, obstacles[body.row].position
-                )
-        self._configuration.update(self.state.q)
-        for task, start, path in self._paths:  # Aiming one tick ahead is Pink's feed-forward.
-            offset = path.at(self.state.time + self._dt)[0]
-            task.set_target(pin.SE3(start.rotation, start.translation + offset))
-        # Built anew, since a barrier keeps its distances while the robot stands still.
-        barriers = [
-            Barrier(self._configuration, scene, self._barrier_gain, distance)
-            for scene, distance in self._distances.items()
-        ]
-        return pink.solve_ik(
-            self._configuration,
-            self._tasks,
-            self._dt,
-            "daqp",
-            damping=self._damping,
-            limits=self._limits,
-            barriers=barriers,
-            safety_break=False,
-            primal_tol=1e-10,
+    def _program(self, q: Vector, time: float) -> Program:
+        now, dt = self._configuration, self._dt
+        now.update(q)
+        for task, start, path, turns in self._tracked:
+            # Pink's error is a screw, so a stale orientation would bend a position's error.
+            aim = start if turns else now.get_transform_frame_to_world(task.frame)
+            task.set_target(pin.SE3(aim.rotation, start.translation + self._offset(path, time)))
+        self._posture.target_q[self._base] = q[self._base]  # A base has no place to return to.
+        for remembering in (self._braking, self._smoothing):
+            remembering.set_last_integration(self._velocity, dt)
+        problem = pink.build_ik(now, self._tasks, dt, DAMPING, limits=[])
+        normals, room = self._barrier(q).compute_qp_inequalities(now, dt)
+        with np.errstate(invalid="ignore"):  # Past a stop, the braking distance's root is NaN.
+            limits = [limit.compute_qp_inequalities(now, dt) for limit in self._limits]
+        rows, bounds = (np.concatenate(parts) for parts in zip(*limits, strict=True))
+        box = box_of(rows, np.where(np.isnan(bounds), 0.0, bounds))
+        return Program(problem.P, problem.q, normals * dt, room * dt, self._costs, *box)
+
+    def _barrier(self, q: Vector) -> MeasuredBarrier:
+        """Built anew, since a barrier keeps its distances while the robot stands still."""
+        state, tuning, gain = self._state, self._tuning, self._tuning.barrier_gain
+        state.update(q)
+        state.obstacles.poses[:, 9:] = self._expected_obstacles()
+        state.obstacles.velocities[:] = tuning.anticipation * self.obstacles.velocities
+        outer = self._outer.measure(tuning.obstacle_distance, FASTEST_APPROACH / gain)
+        inner = self._inner.measure(tuning.self_distance, FASTEST_APPROACH / SELF_GAIN)
+        return MeasuredBarrier(
+            np.concatenate([outer.value + outer.drift / gain, inner.value]),
+            np.vstack([outer.jacobian, inner.jacobian]),
+            self._gains,
         )
-
-
-def _pairs(scenario: Scenario) -> tuple[list[Pair], list[Pair]]:
-    """The pairs that wbc's tasks watch: with obstacles, and of the robot with itself."""
-    robot, exposed, pairs = scenario.robot, [], []
-    for task in scenario.tasks("subtasks"):
-        kind = plugin_name(type(task))
-        if kind == "self_collision":
-            pairs += self_pairs(robot, task.shapes, task.links, task.pairs)
-        elif kind == "obstacle":
-            exposed += moving_bodies(robot, task.shapes, task.links)
-        elif kind == "base_avoidance":
-            exposed += moving_bodies(robot, "hull", [task.frame])
-    scenario.add_obstacles(obstacles := Obstacles())
-    return [Pair(own, other) for other in obstacle_bodies(obstacles) for own in exposed], pairs

@@ -1,23 +1,33 @@
-"""Rows of episodes as Markdown tables, with 95% confidence intervals."""
+"""The results as Markdown tables."""
 
-from collections import Counter
-from typing import Any
-
-import numpy as np
+from statistics import median
 
 from benchmarks.scheduling.ablations import ABLATIONS
-from benchmarks.scheduling.methods import FAMILIES
+from benchmarks.scheduling.blame import CLOSING_SPEED
+from benchmarks.scheduling.episode import Row
+from benchmarks.scheduling.figures import count, roughness
+from benchmarks.scheduling.methods import METHODS
+from benchmarks.scheduling.results import Scores
+from benchmarks.scheduling.targets import overall, targets
 from wbc.viz.report.sweep_report import wilson_interval
 
-Rows = list[dict[str, Any]]
+_KEY = f"""\
+Counts are of episodes, and one episode may fail in several ways. A contact is the robot's own if
+two of its links touch, or if a link was itself closing the gap at over {CLOSING_SPEED:g} m/s when
+an obstacle first touched it. Other failures are broken limits and thresholds, and failed solves.
+An episode is known to be solvable if any method, or a search with full knowledge, has passed it.
+Accelerations (rad/s² or m/s²) and clearances are those of the median episode."""
 
 
-def report(rows: Rows) -> str:
-    groups: dict[tuple[str, str, bool], Rows] = {}
-    for row in rows:
-        groups.setdefault((row["scenario"], row["method"], row["guards"]), []).append(row)
-    sections = [_family(family, groups) for family in FAMILIES]
-    return "\n\n".join([_targets(groups), *sections, _ablations(groups)]) + "\n"
+def report(families: dict[str, Scores], solvable: dict[str, set[int]]) -> str:
+    sections = [_summary("Failures / contacts / RMS acceleration", METHODS, families, solvable)]
+    if any("adaptive" in scores for scores in families.values()):
+        sections.append(_targets(families, solvable))
+    if any(scores.keys() & ABLATIONS for scores in families.values()):
+        title = "Ablation: failures / contacts / RMS acceleration"
+        sections.append(_summary(title, ("adaptive", *ABLATIONS), families, solvable))
+    sections += [_family(name, scores, solvable[name]) for name, scores in families.items()]
+    return "\n\n".join([*sections, _KEY]) + "\n"
 
 
 def _table(title: str, head: list[str], lines: list[list[str]]) -> str:
@@ -25,97 +35,53 @@ def _table(title: str, head: list[str], lines: list[list[str]]) -> str:
     return f"### {title}\n\n" + "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
-def _values(rows: Rows, key: str) -> Any:
-    return np.array([row[key] for row in rows], dtype=float)
+def _episodes(scores: Scores) -> int:
+    return len(next(iter(scores.values())))
 
 
-def _mean(rows: Rows, key: str, scale: float = 1.0, digits: int = 0) -> str:
-    values = scale * _values(rows, key)
-    half_width = 1.96 * values.std(ddof=1) / len(values) ** 0.5
-    return f"{values.mean():.{digits}f} ± {half_width:.{digits}f}"
-
-
-def _failures(rows: Rows) -> int:
-    return sum(1 - row["success"] for row in rows)
-
-
-def _success(rows: Rows) -> str:
-    low, high = wilson_interval(len(rows) - _failures(rows), len(rows))
-    return f"{100 * (1 - _failures(rows) / len(rows)):.0f} ({100 * low:.0f}-{100 * high:.0f})"
-
-
-def _family(family: str, groups: dict[tuple[str, str, bool], Rows]) -> str:
-    first = groups[family, "adaptive", True][0]
-    unmet = [key for key in first if key.startswith("unmet_") and key != "unmet_top"]
-    lines = []
-    for (scenario, method, guards), rows in groups.items():
-        if scenario == family and method not in ABLATIONS:
-            causes = Counter(row["failure_kind"] for row in rows if not row["success"])
-            lines.append(
-                [
-                    method,
-                    "on" if guards else "off",
-                    _success(rows),
-                    ", ".join(f"{n} {kind.replace('_', ' ')}" for kind, n in causes.most_common()),
-                    *(_mean(rows, key, 1000) for key in ("min_clearance", "min_margin")),
-                    _mean(rows, unmet[0], 1000),
-                    ", ".join(f"{1000 * _values(rows, key).mean():.0f}" for key in unmet[1:]),
-                    _mean(rows, "peak_acceleration"),
-                    _mean(rows, "rms_acceleration", digits=2),
-                ]
-            )
-    names = [key.removeprefix("unmet_") for key in unmet]
-    head = ["Method", "Guards", "Success %", "First failure", "Clearance mm", "Joint margin mrad"]
-    head += [f"Unmet: {names[0]}", f"Unmet: {', '.join(names[1:])}", "Peak acc.", "RMS acc."]
-    return _table(family, head, lines)
-
-
-def _targets(groups: dict[tuple[str, str, bool], Rows]) -> str:
-    def verdict(ours: float, bound: float, theirs: str, digits: int = 0) -> str:
-        return f"{'met' if ours <= bound else '**missed**'}: {ours:.{digits}f} against {theirs}"
-
-    columns = []
-    for family in FAMILIES:
-        failed = {key[1:]: _failures(rows) for key, rows in groups.items() if key[0] == family}
-        rivals = ("pink", "weighted", "paper", "fixed")
-        fewest = min(count for (method, _), count in failed.items() if method in rivals)
-        pink, weighted = failed["pink", True], failed["weighted", False]
-        cells = [
-            verdict(failed["adaptive", True], pink / 2, str(pink)),
-            verdict(failed["adaptive", True], fewest, str(fewest)),
-            verdict(failed["adaptive", False], weighted, str(weighted)),
-        ]
-        for guards in (True, False):
-            for key, digits in (("unmet_top", 3), ("rms_acceleration", 2)):
-                ours, theirs = (
-                    _values(groups[family, method, guards], key).mean()
-                    for method in ("adaptive", "weighted")
-                )
-                cells.append(verdict(ours, theirs, f"{theirs:.{digits}f}", digits))
-        columns.append(cells)
-    names = [
-        "Guards on: at most half of Pink's failures",
-        "Guards on: no more failures than the best rival",
-        "Guards off: no more failures than `weighted`",
-        "Guards on: less top demand unmet than `weighted`",
-        "Guards on: no higher RMS acceleration than `weighted`",
-        "Guards off: less top demand unmet than `weighted`",
-        "Guards off: no higher RMS acceleration than `weighted`",
-    ]
-    lines = [list(line) for line in zip(names, *columns, strict=True)]
-    return _table("Targets", ["Target for `adaptive`", *FAMILIES], lines)
-
-
-def _ablations(groups: dict[tuple[str, str, bool], Rows]) -> str:
-    def cell(rows: Rows) -> str:
-        means = (
-            _values(rows, key).mean() for key in ("unmet_top", "rms_acceleration", "handovers")
-        )
-        unmet, roughness, handovers = means
-        return f"{_failures(rows)}, {1000 * unmet:.0f}, {roughness:.2f}, {handovers:.0f}"
+def _summary(
+    title: str, methods: tuple[str, ...], families: dict[str, Scores], solvable: dict[str, set[int]]
+) -> str:
+    def cell(rows: list[Row] | None) -> str:
+        return f"{count(rows)} / {count(rows, 'contact')} / {roughness(rows):.2f}" if rows else ""
 
     lines = [
-        [method, *(cell(groups[family, method, False]) for family in FAMILIES)]
-        for method in ("adaptive", *ABLATIONS)
+        [method, *(cell(scores.get(method)) for scores in families.values())] for method in methods
     ]
-    return _table("Ablation", ["Failures, unmet, RMS acc., hand-overs", *FAMILIES], lines)
+    shares = [f"{len(solvable[name])} of {_episodes(scores)}" for name, scores in families.items()]
+    return _table(title, ["Method", *families], [*lines, ["Known to be solvable", *shares]])
+
+
+def _targets(families: dict[str, Scores], solvable: dict[str, set[int]]) -> str:
+    columns = {name: targets(scores, solvable[name]) for name, scores in families.items()}
+    columns["Sum"] = overall(list(families.values()))
+    names = dict.fromkeys(name for verdicts in columns.values() for name in verdicts)
+    lines = [
+        [name, *(verdicts.get(name, "") for verdicts in columns.values())]
+        for name in sorted(names, key=lambda name: name.startswith("Aim"))
+    ]
+    return _table("Targets", ["Target for `adaptive`", *columns], lines)
+
+
+def _family(name: str, scores: Scores, solvable: set[int]) -> str:
+    head = ["Method", "Failures (95% interval)", "In solvable episodes", "Contacts", "Own contacts"]
+    head += ["Left the path", "Other", "RMS acc.", "Peak acc.", "Clearance mm"]
+    lines = []
+    for method, rows in scores.items():
+        low, high = (len(rows) * share for share in wilson_interval(count(rows), len(rows)))
+        lines.append(
+            [
+                method,
+                f"{count(rows)} ({low:.0f}-{high:.0f})",
+                str(count([row for row in rows if row["seed"] in solvable])),
+                *(
+                    str(count(rows, key))
+                    for key in ("contact", "own_contact", "left_path", "other")
+                ),
+                f"{roughness(rows):.3f}",
+                f"{median(row['peak_acceleration'] for row in rows):.1f}",
+                f"{1000 * median(row['min_clearance'] for row in rows):.0f}",
+            ]
+        )
+    title = f"{name}: {len(solvable)} of {_episodes(scores)} known to be solvable"
+    return _table(title, head, lines)

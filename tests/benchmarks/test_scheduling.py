@@ -1,28 +1,86 @@
-import json
-from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
+import pinocchio as pin
 import pytest
 
 pytest.importorskip("pink", minversion="4.4")
 
+import pink
+
 import wbc
-from benchmarks import scheduling
 from benchmarks.scheduling.ablations import ABLATIONS
-from benchmarks.scheduling.methods import episode
-from wbc.scenario import score
+from benchmarks.scheduling.episode import Answer, run
+from benchmarks.scheduling.figures import chance_of_excess
+from benchmarks.scheduling.gauges import Gaps
+from benchmarks.scheduling.methods import SPACES, episode, tuned
+from benchmarks.scheduling.pink_baseline import Barrier
+from benchmarks.scheduling.planning import Planner
+from benchmarks.scheduling.scenarios import FAMILIES, load, watched
+from benchmarks.scheduling.targets import targets
+from benchmarks.scheduling.witness import judged
+from wbc.collision.bodies import CoalScene
 
-FOLDER = Path(scheduling.__file__).parent
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_each_family_has_the_real_conditions_and_tuned_baselines(family):
+    settings = load(family, 0).settings
+    sensing = settings.simulation.sensing
+    assert (settings.acceleration_limit, settings.simulation.lag) == (5, 2)
+    assert (sensing.rate, sensing.noise) == (30, pytest.approx(0.005))
+    for method, space in SPACES.items():
+        assert all(tuned(family, method)[name] in values for name, values in space.items())
 
 
-def test_tuned_pink_holds_the_tray_and_avoids_a_walker_who_hits_an_idle_robot():
-    tuning = json.loads((FOLDER / "tuned.json").read_text())["walkers, pink, guards on"]
-    assert episode("walkers", 0, "pink", True, tuning)["success"]
-    idle = {"subtasks.*.enabled": False}
-    assert episode("walkers", 0, "fixed", False, idle)["failure_kind"] == "collision"
+@pytest.mark.parametrize(
+    ("speed", "is_own"), [(0.04, True), (0.005, False), (0.0, False), (-0.04, False)]
+)
+def test_a_contact_is_the_robots_own_only_if_it_was_closing_the_gap(speed, is_own):
+    path = {"type": "line", "start": [0.6, 0, 0.2], "end": [0.4, 0, 0.2], "duration": 0.4}
+    ball = {"name": "ball", "shape": {"type": "sphere", "radius": 0.1}, "path": path}
+    scenario = load("walkers", 0, {"obstacles": [ball], "simulation.duration": 0.5})
+    forwards = Answer(speed * np.eye(scenario.robot.nv)[0])
+    row = run(scenario, SimpleNamespace(obstacles=wbc.Obstacles(), step=lambda q, dt: forwards))
+    assert (row["contact"], row["own_contact"]) == (True, is_own)
+    assert row["left_path"] == (abs(speed) > 0.01)
+
+
+def test_the_judge_passes_a_plan_and_refuses_one_that_is_blind_to_the_walkers():
+    scenario = load("walkers", 0)
+    blind = next(Planner(load("walkers", 0, {"obstacles": []})).plans(1))
+    assert judged(scenario, blind)["first_failure"] == "collision"
+    assert not judged(scenario, next(Planner(scenario).plans(1)))["failed"]
+
+
+def test_tuned_pink_passes_that_episode():
+    assert not episode("walkers", 0, "pink", tuned("walkers", "pink"))["failed"]
+
+
+def test_the_gaps_that_pink_is_given_are_those_of_its_own_barrier():
+    scenario = load("walkers", 0)
+    model, pairs = pin.Model(scenario.robot.model), watched(scenario)[1]
+    configuration = pink.Configuration(model, model.createData(), scenario.initial_q)
+    own, state = Barrier(configuration, CoalScene(pairs), 1.0, 0.0), wbc.State(scenario.robot)
+    state.update(scenario.initial_q)
+    rows, gaps = Gaps(state, pairs=pairs).measure(), own.compute_barrier(None)
+    np.testing.assert_allclose(np.sort(rows.value)[: len(gaps)], np.sort(gaps), atol=1e-5)
+    nearest = own.compute_jacobian(None)[gaps.argmin()]
+    np.testing.assert_allclose(rows.jacobian[rows.value.argmin()], nearest, atol=1e-3)
+
+
+def test_an_excess_of_failures_misses_the_target_only_beyond_chance():
+    def failing(count):
+        fixed = {"own_contact": False, "rms_acceleration": 1.0}
+        return [{"seed": seed, "failed": seed < count} | fixed for seed in range(20)]
+
+    assert chance_of_excess(failing(8), failing(3)) == pytest.approx(0.5**5)
+    for count, word in ((0, "met"), (7, "met"), (8, "**missed**")):
+        verdicts = targets({"adaptive": failing(count), "pink": failing(3)}, set())
+        assert verdicts["Must: no more failures than `pink`, beyond chance"].startswith(word)
 
 
 @pytest.mark.parametrize("name", ABLATIONS)
 def test_each_ablation_changes_the_motion(name):
-    scenario = wbc.load_scenario(FOLDER / "families" / "walkers.yaml", seed=6)
-    whole, ablated = score(scenario), score(scenario, ABLATIONS[name](scenario))
+    scenario = load("walkers", 6, {"simulation.duration": 5})
+    whole, ablated = run(scenario, scenario.controller()), run(scenario, ABLATIONS[name](scenario))
     assert ablated["rms_acceleration"] != pytest.approx(whole["rms_acceleration"])

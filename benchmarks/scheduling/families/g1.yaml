@@ -73,4 +73,5 @@ obstacles:
       times: [{uniform: [0, 0.5]}, {uniform: [2, 4]}, {uniform: [5.5, 6]}]
 
 requirements: {primary_error: 0.005, shapes: capsule}
-simulation: {duration: 6, dt: 0.01}
+acceleration_limit: 5
+simulation: {duration: 6, dt: 0.01, lag: 2, sensing: {rate: 30, noise: 5 mm}}

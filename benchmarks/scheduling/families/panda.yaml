@@ -34,4 +34,5 @@ obstacles:
       times: [{uniform: [0, 1]}, {uniform: [2.5, 5.5]}, {uniform: [7, 8]}]
 
 requirements: {primary_error: 0.005, shapes: capsule}
-simulation: {duration: 8, dt: 0.01}
+acceleration_limit: 5
+simulation: {duration: 8, dt: 0.01, lag: 2, sensing: {rate: 30, noise: 5 mm}}

@@ -43,4 +43,5 @@ obstacles:
           times: [0, {uniform: [4, 6]}, 10]
 
 requirements: {primary_error: 0.005}
-simulation: {duration: 10, dt: 0.01}
+acceleration_limit: 5
+simulation: {duration: 10, dt: 0.01, lag: 2, sensing: {rate: 30, noise: 5 mm}}
