@@ -24,7 +24,7 @@ _PEER_SPACE = {
     "limit_gain": [1.0, 2.0, 5.0, 20.0],
     "posture_cost": [0.003, 0.01, 0.03, 0.1],
     "posture_gain": [0.05, 0.2, 0.5, 1.0, 2.0],
-    "smoothing": [0.0, 1.0, 2.0, 4.0, 8.0],
+    "smoothing": [0.0, 1.0, 2.0, 4.0, 8.0, 16.0],
 }
 SPACES = {
     "pink": _PEER_SPACE,
