@@ -22,7 +22,8 @@ primary:
       duration: 8
 
 subtasks:
-  - {type: base_avoidance, name: avoid, frame: base_link}
+  # The base is round, so the rectangle of base_avoidance would claim room that it does not need.
+  - {type: obstacle, name: base, links: [base_link]}
   - type: obstacle
     name: body
     shapes: capsule
