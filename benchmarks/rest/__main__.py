@@ -15,8 +15,8 @@ from benchmarks.rest.with_pink import SETTINGS, pink_arrives
 _COUNTED = ("touches", "chatters", "ripples", "sways", "exceeds", "failed", "reachable", "arrives")
 
 
-def main(scenes: int = 500, first: int = 6000, out: Path = Path("runs/rest")) -> None:
-    """Seeds under 6000 were used in development."""
+def main(scenes: int = 500, first: int = 6500, out: Path = Path("runs/rest")) -> None:
+    """Seeds under 6500 were used in development."""
     rows = Parallel(n_jobs=-1)(delayed(_both)(seed) for seed in range(first, first + scenes))
     best = max(range(len(SETTINGS)), key=lambda k: sum(row["pink"][k] for row in rows))
     lines = [["Robot", "scenes", *_COUNTED, "Pink arrives"], ["---"] * (len(_COUNTED) + 3)]
