@@ -6,11 +6,11 @@ import wbc
 from wbc.scenario import Scenario
 
 
-def _no_ramp(scenario: Scenario) -> wbc.Controller:
-    """Slots change hands within one tick."""
-    return scenario.controller(scheduler={"type": "adaptive", "shift_time": 1e-3})
+def _with(**options: float) -> Callable[[Scenario], wbc.Controller]:
+    return lambda scenario: scenario.controller(scheduler={"type": "adaptive", **options})
 
 
-ABLATIONS: dict[str, Callable[[Scenario], wbc.Controller]] = {
-    "no ramp": _no_ramp,
+ABLATIONS = {
+    "no plan": _with(look_ahead=0.0),
+    "a plan of 0.5 s": _with(look_ahead=0.5),
 }

@@ -146,3 +146,17 @@ def test_a_held_hand_makes_way_early_enough_for_its_acceleration_limit(dt):
     start = places(panda(), PANDA_HOME, "panda_hand")[0] + [0, 0.6, 0]
     errors, least = ball_on_a_line(controller, start, [0, -0.4, 0], 1.4, dt)
     assert least > 0.0 and errors[-1] > 0.1
+
+
+@pytest.mark.parametrize("guards_the_links", [True, False])
+def test_a_base_passes_under_an_overhang_only_if_its_links_are_guarded(guards_the_links):
+    robot = wbc.Robot.load("mobile-ur16e")
+    drive = wbc.create_task("frame_position", frame="platform", target=[1.5, 0, 0])
+    names = ["base_avoidance", *["obstacle"] * guards_the_links]
+    controller = wbc.Controller(robot, drive, [wbc.create_task(name) for name in names])
+    controller.obstacles.add("beam", {"type": "box", "size": [0.1, 4, 0.1]}, [1, 0, 1.9])
+    q = robot.configuration({"shoulder_lift_joint": -1.3, "elbow_joint": 1.7})
+    for _ in range(250):
+        command = controller.step(q, 0.02)
+        q = robot.integrate(q, command.velocity, 0.02)
+    assert command.reason == ("tracking" if guards_the_links else "blocked: platform/beam")

@@ -107,14 +107,14 @@ def test_at_a_slanting_wall_it_stops_on_its_line_and_leaves_at_once():
     jogger = Jogger([wall])
     x, y, z = jogger.jog([0.05, 0, -0.05], 3.0)[-1]
     assert jogger.command.outcome == "blocked"
-    assert z == pytest.approx(-0.06, abs=1e-4) and abs(x + z) < 1e-3 and abs(y) < 1e-5
+    assert z == pytest.approx(-0.06, abs=1e-4) and abs(x + z) < 5e-4 and abs(y) < 1e-5
     assert jogger.jog([0, 0, 0.05], 0.2)[-1, 2] > 0.009
 
 
 def test_at_full_reach_it_stays_on_its_line():
     jogger = Jogger()
     track = jogger.jog([0.2, 0, 0], 3.0)
-    assert track[-1, 0] < 0.4 and np.abs(track[:, 1:]).max() < 2e-3
+    assert track[-1, 0] < 0.4 and np.abs(track[:, 1:]).max() < 3e-4
     assert np.abs(jogger.jog(None, 0.5)).max() < 1e-3
 
 
@@ -156,3 +156,14 @@ def test_a_stream_that_stops_ends_the_jog_gently():
         jogger.tick()
         speeds.append(np.abs(jogger.command.velocity).max())
     assert speeds[-1] < 1e-6 and np.abs(np.diff(speeds)).max() < 0.1 * speeds[0]
+
+
+@pytest.mark.parametrize("limit", [None, 5.0])
+def test_turned_into_a_joints_stop_it_stays_on_its_line(limit):
+    jogger = Jogger(limit=limit, expressed_in="tool")
+    jogger.q[5] = arm().upper[5] - 0.3
+    track = jogger.jog([0, 0, 0.02, 0, 0, 1.0], 1.5)
+    assert jogger.command.reason == "blocked: wrist_3_joint position"
+    assert np.linalg.norm(track, axis=1).max() < 0.0065  # 0.3 s of the advance, and no more.
+    assert np.abs(jogger.jog([0, 0, 0, 0, 0, -1.0], 0.3)).max() < 5e-4
+    assert jogger.command.velocity[5] == pytest.approx(-1.0, abs=0.01)

@@ -17,8 +17,8 @@ from wbc.robot.configurations import joint_values
 from wbc.tasks.state import State
 
 # Twice what a hobby servo sags under load, and as much as that moves the end of a 0.5 m arm.
-_TOLERANCE = {"rad": 0.1, "m": 0.05}
-_WHEELED = ("planar", "differential")
+USUAL_TOLERANCE = {"rad": 0.1, "m": 0.05}
+WHEELED = ("planar", "differential")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +64,12 @@ class PositionLoop:
         self._lag = float(as_array(lag, (), "lag"))
         if self._lag < 0.0:
             raise WbcError(f"lag must be zero or more seconds, not {lag!r}.")
-        usual = [_TOLERANCE[unit] for unit in robot.dof_units]
+        usual = [USUAL_TOLERANCE[unit] for unit in robot.dof_units]
         self._tolerance = per_dof(robot, tolerance, usual, "tolerance")
         self._tolerance[robot.leader != np.arange(robot.nv)] = np.inf
         self._tolerance[[dof for dof in robot.base_dofs if robot.q_index[dof] < 0]] = np.inf
         self._filter = controller.jerk_filter
-        self._odometry = slice(robot.model.nqs[1] if robot.base in _WHEELED else 0)
+        self._odometry = slice(robot.model.nqs[1] if robot.base in WHEELED else 0)
         self._reading = State(robot)
         self.reset()
 

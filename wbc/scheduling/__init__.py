@@ -24,8 +24,8 @@ def create_scheduler(
 ) -> Any:
     """Build a scheduler, whose `update(status, dt)` returns A. All take `gamma` (0.8).
 
-    "adaptive" also takes `shift_time` and `horizon` (s), "paper" takes `rate` (1/s), and
-    "weighted" takes `weights` or `last_weight`. "fixed" takes nothing more.
+    "adaptive" also takes `shift_time`, `horizon` and `look_ahead` (s), "paper" takes `rate`
+    (1/s), and "weighted" takes `weights` or `last_weight`. "fixed" takes nothing more.
     """
     return SCHEDULERS[look_up(name, SCHEDULERS, "scheduler")](slots, subtasks, **options)
 

@@ -13,8 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from wbc.adapters.ros.inputs import OVERRIDABLE, RELIABLE
 from wbc.adapters.ros.pilot import Pilot
 from wbc.adapters.ros.readings import base_link
-from wbc.adapters.ros.settings import WHEELED
-from wbc.control.position_loop import Setpoint
+from wbc.control.position_loop import WHEELED, Setpoint
 from wbc.runs.scene.capture import FrameGrabber
 from wbc.runs.scene.format import Mark
 from wbc.viz.palette import margin_color, series_color

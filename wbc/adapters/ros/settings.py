@@ -3,14 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 
+from wbc.control.position_loop import USUAL_TOLERANCE
 from wbc.errors import WbcError, look_up
 from wbc.robot.robot import Robot
 from wbc.scenario.loading import Scenario
 
 COMMANDS = ("position", "velocity", "trajectory")
-WHEELED = ("planar", "differential")
 
-_TOLERANCE = {"rad": 0.1, "m": 0.05}  # Twice what a hobby servo sags, as in a `PositionLoop`.
 _FEWEST_TICKS = 2  # In a time-out. With fewer, ordinary jitter would pass for silence.
 
 
@@ -37,7 +36,8 @@ class Settings:
             joints=robot.joint_names,
             world_frame="world" if robot.base == "fixed" else "odom",
             tolerance={
-                name: _TOLERANCE[robot.dof_units[robot.dof(name)]] for name in driven_joints(robot)
+                name: USUAL_TOLERANCE[robot.dof_units[robot.dof(name)]]
+                for name in driven_joints(robot)
             },
         )
 

@@ -19,8 +19,9 @@ from wbc.adapters.ros.parameters import declare_settings
 from wbc.adapters.ros.plant import Plant
 from wbc.adapters.ros.process import LATCHED, with_command
 from wbc.adapters.ros.readings import base_link
-from wbc.adapters.ros.settings import WHEELED, Settings
+from wbc.adapters.ros.settings import Settings
 from wbc.adapters.ros.signals import deferred_endings
+from wbc.control.position_loop import WHEELED
 from wbc.errors import WbcError
 from wbc.robot.files import decode
 from wbc.scenario.loading import Scenario

@@ -1,0 +1,176 @@
+from functools import cache
+
+import numpy as np
+import pinocchio as pin
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import wbc
+from wbc.control.ahead import course
+from wbc_plugins.obstacle import Obstacle
+
+DT = 0.01
+START = np.array([0.0, -1.4, 1.6, -1.7, -1.5, 0.1])
+BALL = {"type": "sphere", "radius": 0.08}
+
+
+@cache
+def arm():
+    return wbc.Robot.load("ur16e")
+
+
+def controller_of(*subtasks, primary=None, **options):
+    primary = primary or wbc.create_task("frame_position", frame="tool0")
+    controller = wbc.Controller(arm(), primary, subtasks, **options)
+    controller.obstacles.add("ball", BALL, [5, 5, 5])
+    return controller
+
+
+def avoid(kind=Obstacle):
+    return kind(shapes="capsule", links=["forearm_link"])
+
+
+def play(controller, seconds, each_tick=lambda time: None, speed=0.2):
+    """A ball comes at the elbow from the side, and would touch it after three seconds."""
+    q, commands = START, []
+    for time in np.arange(0, seconds, DT):
+        controller.obstacles.move("ball", [0.1, speed * time - 0.7, 0.68], None, [0, speed, 0])
+        each_tick(time)
+        commands.append(controller.step(q, DT))
+        q = q + DT * commands[-1].velocity
+    return commands
+
+
+class Probe(wbc.Task):
+    """Keeps the wrist above a bound, and notes the times that it is asked about."""
+
+    kind = "margin"
+
+    def reset(self):
+        self.times = []
+
+    def update(self, state, rows):
+        self.times.append(state.time)
+        rows.value[0], rows.jacobian[0, 5] = state.joints[5], 1.0
+
+
+class PureProbe(Probe):
+    side_effect_free = True
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_on_a_linear_problem_is_its_least_squares_solution(seed):
+    rng, span, knots = np.random.default_rng(seed), 0.2, course.KNOTS
+    expand, start = rng.normal(size=(6, 4)), rng.normal(0, 0.01, 4)
+    residuals = rng.normal(size=(knots, 12, 11)) * [*[1] * 10, 0.01]
+    plan = course.Course(arm().model, expand, span, start)
+    plan.begin(START, start, 0.0)
+    for knot in reversed(range(knots)):
+        plan.add(knot, residuals[knot])
+    plan.finish(start)
+
+    def everything(change):
+        poses = span * change.cumsum(axis=0) @ expand.T
+        states = np.column_stack([poses, change, np.ones(knots)])
+        jolts = np.diff(change, axis=0, prepend=0) * course._SMOOTH / span
+        jolts[0] *= 2**0.5
+        return np.append(np.einsum("kij,kj->ki", residuals, states), jolts)
+
+    at_zero = everything(np.zeros((knots, 4)))
+    slopes = [everything(unit.reshape(knots, 4)) - at_zero for unit in np.eye(4 * knots)]
+    best = np.linalg.lstsq(np.transpose(slopes), -at_zero, rcond=None)[0]
+    assert_allclose(plan.velocities - start, best.reshape(knots, 4), atol=1e-9)
+
+
+def test_it_makes_way_earlier_and_more_gently_than_without_a_plan():
+    planned, plain = (
+        play(controller_of(avoid(), scheduler={"type": "adaptive", "look_ahead": span}), 3.5)
+        for span in (2.0, 0.0)
+    )
+    speeds = [np.array([c.velocity for c in commands]) for commands in (planned, plain)]
+    starts = [DT * np.argmax(np.abs(each).max(axis=1) > 0.01) for each in speeds]
+    assert starts[0] < starts[1]
+    jolts = [np.abs(np.diff(each, axis=0)).max() for each in speeds]
+    assert jolts[0] < jolts[1] / 2
+    assert min(c.margins.min() for c in planned) > 0 and planned[-1].primary_error < 1e-5
+    assert np.isnan(plain[100].foreseen).all()
+    assert planned[100].foreseen.min() < planned[100].margins.min() - 0.1
+
+
+def test_a_still_scene_has_no_plan():
+    probe = PureProbe()
+    commands = play(controller_of(avoid(), probe), 0.3, speed=0.0)
+    assert np.isnan(commands[-1].foreseen).all() and max(probe.times) < 0.3
+
+
+def test_the_work_is_spread_over_ticks_and_a_reset_repeats_it():
+    probe, counts = PureProbe(), []
+    controller = controller_of(avoid(), probe)
+    first = play(controller, 0.5, lambda _: counts.append(len(probe.times)))
+    assert set(np.diff(counts[2:])) == {3, 4} and max(probe.times) > 2.4
+    controller.reset()
+    assert_array_equal(play(controller, 0.5)[-1].velocity, first[-1].velocity)
+
+
+def test_a_plugin_that_does_not_opt_in_runs_once_a_tick_and_gets_its_demand():
+    probe = Probe()
+    commands = play(controller_of(avoid(), probe), 0.5)
+    assert probe.times == [command.time for command in commands]
+    assert commands[-1].demand[-1] > 0.01 and abs(commands[-1].residual[-1]) < 1e-6
+
+
+def test_a_holders_goal_is_met_exactly_beside_the_plan():
+    goal = wbc.create_task("joint_target", joint="wrist_3_joint", target=1.0)
+    command = play(controller_of(goal, avoid()), 1.0)[-1]
+    assert not np.isnan(command.foreseen).any()
+    assert command.velocity[5] == pytest.approx(command.demand[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("fault", [lambda: 1 / 0, lambda: np.sqrt(-np.ones(1))[0]])
+def test_a_task_that_fails_only_in_the_future_costs_the_plan_and_nothing_else(fault):
+    class Brittle(Probe):
+        side_effect_free = True
+
+        def update(self, state, rows):
+            super().update(state, rows)
+            rows.jacobian[0, 5] = fault() if state.ahead else 1.0
+
+    controller = controller_of(avoid(), Brittle())
+    commands = play(controller, 3.5)
+    assert all(command.ok for command in commands) and commands[-1].margins.min() > 0
+    assert controller.state.time == commands[-1].time
+    assert controller.obstacles["ball"].position[1] == pytest.approx(0.2 * 3.49 - 0.7)
+
+
+@pytest.mark.parametrize(
+    ("moves", "dip"), [(lambda t: 0.2 * t, 0.17), (lambda t: 0.1 * (t > 0), 0)]
+)
+def test_a_moved_target_is_extrapolated_but_a_jump_is_not(moves, dip):
+    pan = wbc.create_task("joint_target", joint="shoulder_pan_joint", target=0.0)
+    bound = wbc.create_task("joint_threshold", joint="shoulder_pan_joint", upper=2.0)
+    controller = controller_of(bound, avoid(), primary=pan)
+    command = play(controller, 1.0, lambda time: setattr(pan, "target", moves(time)))[-1]
+    assert command.margins[0] - command.foreseen[0] == pytest.approx(dip, abs=0.03)
+
+
+def test_what_is_drawn_is_the_present():
+    path = {"type": "line", "start": [0, 0, 0], "end": [0.1, 0, 0], "duration": 2}
+    hand = wbc.create_task("frame_position", frame="tool0", path=path, relative=True)
+    controller = controller_of(avoid(), primary=hand)
+    play(controller, 0.33)
+    target = next(marker for _, marker in controller.markers() if marker.name == "target")
+    assert_allclose(np.ravel(target.points), controller.state.position("tool0"), atol=1e-4)
+
+
+def test_the_surfaces_of_a_cloud_keep_their_rows():
+    corner = np.random.default_rng(0).uniform(-0.5, 0.5, (3000, 3))
+    corner[np.arange(3000), np.arange(3000) % 3] = 0.5
+    names = []
+    for span in (2.0, 0.0):
+        turn = wbc.create_task("joint_velocity", joints=["shoulder_pan_joint"], target=[1.0])
+        scheduler = {"type": "adaptive", "look_ahead": span}
+        controller = controller_of(avoid(), primary=turn, scheduler=scheduler)
+        cloud = {"type": "points", "points": corner}
+        controller.obstacles.add("seen", cloud, [0.4, 0.3, 0.9], pin.exp3(np.full(3, 0.1)))
+        names.append(np.argsort(play(controller, 0.15)[-1].margins, kind="stable"))
+    assert_array_equal(*names)
