@@ -160,6 +160,8 @@ def test_what_is_drawn_is_the_present():
     play(controller, 0.33)
     target = next(marker for _, marker in controller.markers() if marker.name == "target")
     assert_allclose(np.ravel(target.points), controller.state.position("tool0"), atol=1e-4)
+    controller.obstacles.add("another", BALL, [5, 5, 5])
+    assert len(controller.margin_names) > 1 and controller.markers()
 
 
 def test_the_surfaces_of_a_cloud_keep_their_rows():

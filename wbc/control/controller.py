@@ -122,8 +122,8 @@ class Controller:
         self.state.time = self._time = 0.0
         work = Workspace(self._current().table, *self._setting)
         work.slots, self._last_used = self._slots, work
-        self._foresight = Foresight(getattr(self.scheduler, "look_ahead", 0.0))
         self._adopt(work)
+        self._foresight = Foresight(self._horizon and getattr(self.scheduler, "look_ahead", 0.0))
         if hasattr(self.scheduler, "reset"):
             self.scheduler.reset()
 

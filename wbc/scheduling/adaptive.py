@@ -35,7 +35,7 @@ class AdaptiveScheduler(BaseScheduler):
         super().reset()
         self.shift_time: float = self.options.shift_time
         self.horizon: float = self.options.horizon
-        self.look_ahead: float = self.options.look_ahead if self.horizon else 0.0
+        self.look_ahead: float = self.options.look_ahead
         self._urgency, self._clock, self._next_auction = np.zeros(self.subtasks), 0.0, 0.0
         # When each assignment that still counts was made, and its 0/1 matrix, the newest first.
         self._assignments = [(-math.inf, np.eye(self.slots, self.subtasks))]

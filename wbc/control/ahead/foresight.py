@@ -51,14 +51,16 @@ class Foresight:
             self._jobs, self._age = self._plan(work, self._course), math.inf
 
         self._age += stack.dt
-        change = 1.0 / _RISE if moves and self._age <= _STALE * period else -1.0 / _FALL
+        if is_lost := self._age > _STALE * period:
+            work.history.foreseen[:] = np.inf
+        change = 1.0 / _RISE if moves and not is_lost else -1.0 / _FALL
         self._belief = min(max(self._belief + change * stack.dt, 0.0), 1.0)
         self._eased -= math.expm1(-stack.dt / _EASING) * (self._course.velocities[0] - self._eased)
         stack.memory.belief, stack.memory.planned[: stack.dofs] = self._belief, self._eased
 
     def recall(self) -> None:
         """Have the tasks write the present again, for whoever reads their rows after a tick."""
-        if self._work is not None:
+        if self._work is not None and self._work.table.is_current:
             self._future.ask(self._work.table.state.q.copy(), 0.0)
 
     def _plan(self, work: Workspace, course: Course) -> Iterator[None]:
