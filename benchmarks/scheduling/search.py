@@ -8,9 +8,10 @@ from benchmarks.scheduling.methods import SPACES, Settings, episode
 
 Results = dict[int, Row]
 
-_SEEDS = range(48)  # Scoring starts far above these.
-_HARD_SEEDS = 14  # Most episodes are passed with any sensible settings, and tell nothing.
-_BUDGET = 150  # Episodes for the challengers, the same for every baseline and family.
+_SEEDS = range(100)  # Half as many can miss the fastest obstacles. Scoring starts far above these.
+# The hard seeds: most episodes are passed with any sensible settings, and tell nothing.
+_MOST_FAILED, _NEARLY_FAILED = 12, 6
+_BUDGET = 300  # Episodes for the challengers, the same for every baseline and family.
 _CHANGES = 2  # Parameters that a challenger changes, each to a neighbouring value.
 _SMOOTHER = 0.97  # The ratio of RMS accelerations that is worth a change.
 _FAIR_LOOK = 2  # Episodes that both pass, before a challenger is dropped for roughness.
@@ -24,8 +25,10 @@ def tune(family: str, method: str, start: Settings) -> Settings:
 
     first = {seed: play(start, seed) for seed in _SEEDS}
     # An episode that was nearly failed shows by a sudden dodge.
-    ranked = sorted(first, key=lambda s: (not first[s]["failed"], -first[s]["rms_acceleration"]))
-    best, standing = start, {seed: first[seed] for seed in ranked[:_HARD_SEEDS]}
+    ranked = sorted(first, key=lambda seed: -first[seed]["rms_acceleration"])
+    hard = [seed for seed in first if first[seed]["failed"]][:_MOST_FAILED]
+    hard += [seed for seed in ranked if not first[seed]["failed"]][:_NEARLY_FAILED]
+    best, standing = start, {seed: first[seed] for seed in hard}
     random, tried, spent = Random(str(start)), [start], 0
     while spent < _BUDGET:
         challenger = _neighbour(best, SPACES[method], random)
@@ -44,7 +47,7 @@ def tune(family: str, method: str, start: Settings) -> Settings:
         spent += len(results)
     # The winner may have been fitted to the hard seeds, so it meets the start on all of them.
     if best is not start:
-        standing |= {seed: play(best, seed) for seed in ranked[_HARD_SEEDS:]}
+        standing |= {seed: play(best, seed) for seed in first if seed not in hard}
     is_better = best is not start and _beats(standing, first)
     left = _failures(standing if is_better else first)
     print(
