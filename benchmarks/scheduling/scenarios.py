@@ -9,7 +9,7 @@ from wbc.collision.pairs import self_pairs
 from wbc.scenario import Scenario, load_scenario
 from wbc.tasks.task import plugin_name
 
-FAMILIES = ("walkers", "panda", "g1", "held_a", "held_b")
+FAMILIES = ("walkers", "panda", "g1", "tiago", "baxter")
 
 
 def file_of(family: str) -> Path:

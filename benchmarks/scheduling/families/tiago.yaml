@@ -1,5 +1,5 @@
 version: 1
-name: held_a
+name: tiago
 description: A TIAGo on its differential drive leads its tool down an aisle, past carts and people.
 
 robot:
@@ -7,7 +7,7 @@ robot:
   base: differential
   base_speed: [1.0, 1.5]
   locked: [head_1_joint, head_2_joint, wheel_left_joint, wheel_right_joint]
-  srdf: held_a.srdf
+  srdf: tiago.srdf
   initial: {torso_lift_joint: 0.2, arm_1_joint: 0.8, arm_2_joint: 0.1, arm_3_joint: -1.5, arm_4_joint: 1.5}
 
 primary:

@@ -1,11 +1,11 @@
 version: 1
-name: held_b
+name: baxter
 description: A Baxter works over a table with both hands, while parts on two carousels sweep its elbows.
 
 robot:
   model: package://example-robot-data/robots/baxter_description/urdf/baxter.urdf
   locked: [head_pan, l_gripper_l_finger_joint, r_gripper_l_finger_joint]
-  srdf: held_b.srdf
+  srdf: baxter.srdf
   initial: {left_s0: 0.1, left_s1: -0.6, left_e0: -0.9, left_e1: 1.6, left_w0: 0.7, left_w1: 0.9,
             right_s0: -0.1, right_s1: -0.6, right_e0: 0.9, right_e1: 1.6, right_w0: -0.7, right_w1: 0.9}
 
