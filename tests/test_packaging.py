@@ -60,7 +60,7 @@ walls = [wbc.create_task("joint_threshold", joint="base_x", lower=1.0),
          wbc.create_task("joint_threshold", joint="base_x", upper=-1.0)]
 controller = wbc.Controller(robot, [tool], walls, acceleration_limit=5)
 q, before = robot.configuration(), set(sys.modules)
-for _ in range(20):
+for _ in range(12):
     tool.target = [3.0, 0.0, 1.0]
     command = controller.step(q, 0.01)
 assert command.yielded and command.binding

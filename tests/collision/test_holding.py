@@ -81,14 +81,14 @@ def test_it_follows_the_frame_and_stays_where_it_is_released():
     controller.step(np.full(6, 0.5), DT)
     there = pose_of(controller.state, "tool0") * offset
     assert obstacles.poses[0, 9:] == pytest.approx(there.translation)
-    assert obstacles["rod"].baxtery == "tool0"
+    assert obstacles["rod"].held_by == "tool0"
     controller.step(np.full(6, 0.7), DT)
     there = pose_of(controller.state, "tool0") * offset
     controller.detach("rod")
     controller.step(np.zeros(6), DT)
     assert obstacles["rod"].position == pytest.approx(there.translation)
     assert obstacles["rod"].rotation == pytest.approx(there.rotation)
-    assert obstacles["rod"].baxtery is None
+    assert obstacles["rod"].held_by is None
 
 
 def test_controllers_that_share_the_robot_hold_nothing():
@@ -226,7 +226,7 @@ def test_grip_and_links_choose_the_pairs():
     assert not rod_rows(wbc.create_task("obstacle", links=["forearm_link"]))
 
 
-def test_a_cloud_is_tiagos_its_hull_and_what_is_held_is_filtered_out():
+def test_a_cloud_is_held_as_its_hull_and_what_is_held_is_filtered_out():
     controller = arm_with_rod()[0]
     obstacles, tool = controller.obstacles, controller.state.position("tool0")
     obstacles.add("bowl", cloud(np.vstack([np.eye(3), -np.eye(3)]) * 0.05), tool + 0.4 * UP)

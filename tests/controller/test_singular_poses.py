@@ -47,7 +47,7 @@ def test_a_singular_start_is_left(start, limit, dt):
 
 
 @pytest.mark.parametrize("start", STARTS)
-def test_a_singular_pose_can_be_tiagond_returned_to(start):
+def test_a_singular_pose_can_be_held_and_returned_to(start):
     robot, q, tip, kind, step = STARTS[start]
     task = frame(kind, tip)
     controller = wbc.Controller(robot, task)
