@@ -8,7 +8,7 @@ from wbc.solvers.program import FIXED
 from wbc.solvers.stack import GOAL, PUSH, Restraint, Stack
 
 # The share of a motion that must serve its rows: at first, and when nothing has changed for long.
-_FIRST_WORTH, _LAST_WORTH, _LONG = 0.02, 0.4, 12.0
+_FIRST_WORTH, _LAST_WORTH, _LONG = 0.01, 0.4, 12.0
 _BREAKAWAY = 0.6  # The share that starts a braked motion again. With no gap it would creep.
 _SERVED = 0.02  # The share that is enough for a goal which gets its whole demand.
 _GRACE, _GRIP, _SLIP = 0.5, 0.1, 0.005  # s before braking, and for it to grow or to go by e.

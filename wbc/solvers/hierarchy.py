@@ -12,7 +12,7 @@ from wbc.solvers import stages
 from wbc.solvers.drivers import BUILT_IN, Driver
 from wbc.solvers.pace import MET, keep_pace
 from wbc.solvers.program import FAILED, fix
-from wbc.solvers.singularities import STRAIN_DAMPED, STRAIN_UNSTEADY, survey, true_strain
+from wbc.solvers.singularities import BENT_MET, STRAIN_DAMPED, STRAIN_UNSTEADY, level_strain, survey
 from wbc.solvers.stack import BELOW, Stack
 
 _begin, _guard, _fix = unchecked(stages.begin), unchecked(stages.guard), unchecked(fix)
@@ -75,20 +75,20 @@ class Hierarchy:
             _guard(program, demands, demands.wall, ranks, level, held, True)
             share = pace * stack.memory.pace
             bound = _meet(program, demands, stack.edges[level:], share, 0.0)
-            found = _shortfall(program, rows.start, rows.stop, stack.dofs)
-            forces, is_met = program.force[stack.primary], found[2] <= MET
-            bent = true_strain(stack, forces, stack.velocity, bound, is_met) + 1e-300
+            unmet, wall, missing, asked = _shortfall(program, rows.start, rows.stop, stack.dofs)
+            bent, culprit = level_strain(stack, bound, wall >= 0, missing, asked), wall
             edge = STRAIN_UNSTEADY if held.inertia > 1.0 else STRAIN_DAMPED
             time = (held.trust + held.doubt) * max(1.0 - edge / bent, 0.0)
             if is_first := stack.trouble is None or stack.trouble[0] == "slowed":
                 held.peak[level] = 0.0  # Only a level above that is stuck makes the free axes turn.
-            if time or (held.brake and found[2] > MET) or held.peak[level].any():
+            if time or (held.brake and missing > MET) or held.peak[level].any():
                 _damp(program, demands, level, time, held)
-                found = _shortfall(program, rows.start, rows.stop, stack.dofs)
-            if found[2] > stages.STRAY and demands.drift[rows].any():
-                stages.wait(program, demands, stack.edges, level, share, bound * edge / bent, held)
-            if is_first:
-                stack.trouble = _trouble(stack, pace, *found) or stack.trouble
+                unmet, culprit, missing, _ = _shortfall(program, rows.start, rows.stop, stack.dofs)
+            if missing > stages.STRAY and demands.drift[rows].any():
+                stages.wait(program, demands, stack.edges, level, share, edge / BENT_MET, held)
+            if is_first and (missing > MET * pace or pace < 1.0):
+                culprit = wall if culprit < 0 else culprit  # Damping may have let go of it.
+                stack.trouble = _trouble(stack, pace, unmet, culprit, missing, asked)
             _fix(program, rows.start, rows.stop, stack.tolerance)
         if demands.cost.max(initial=1.0) > 1.0:  # Or the pace would count on the costly joints.
             _damp_spare(program, demands, held.peak[-1], 0.0)
@@ -115,10 +115,10 @@ class Hierarchy:
 
 def _trouble(
     stack: Stack, pace: float, unmet: int, culprit: int, missing: float, asked: float
-) -> tuple[str, int, int] | None:
-    """Why a level that has just been solved falls short, if it does."""
+) -> tuple[str, int, int]:
+    """Why a level that has just been solved falls short."""
     if missing <= MET * pace:
-        return ("slowed", unmet, stack.folds.start) if pace < 1.0 else None
+        return "slowed", unmet, stack.folds.start
     if culprit >= 0 and not stack.folds.start <= culprit < stack.folds.stop:
         return "blocked", unmet, culprit
     is_stuck = not stack.is_met or stack.memory.patience > 0.5 or stack.restraint.brake > 0.0

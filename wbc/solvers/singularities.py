@@ -12,6 +12,7 @@ import numpy as np
 
 from wbc.arrays import Matrix, Vector
 from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, stop_rate, wall_speed
+from wbc.solvers.pace import MET
 from wbc.solvers.program import DEPENDENT
 from wbc.solvers.stack import BENT, FOLDS, Stack
 
@@ -19,7 +20,8 @@ STRAIN_PACED, STRAIN_DAMPED, STRAIN_UNSTEADY = 0.5, 0.7, 0.55
 """Shares of the way to a fold in a trust time: to slow a level, to damp it, and so in a zigzag."""
 # Shares of the bound: in place of BENT for a step that leads away from a fold, and what shows that.
 _BENT_LEAVING, _LEAVES = 0.03, 0.003
-_BENT_MET = 0.1  # In its place if the rows are met: then only the bend that was seen matters.
+BENT_MET = 0.1  # In its place if the rows are met: then only the bend that was seen matters.
+_PER_MISS = 10.0  # Strain for each share of its demand that a level misses: damping sets in gently.
 _DEAD_END = 0.5  # rad between a fold and a stop, as behind a knee, that are not worth staying in.
 _SHORT_OF_FOLD = 0.05  # rad. Costs an arm 0.3 mm of reach, and keeps its Jacobian regular.
 _NEAR_FOLD = 1.0  # rad: how far a parabola describes a joint's circle.
@@ -83,13 +85,22 @@ def survey(stack: Stack) -> list[float]:
         speeds = shares * counted * asked / sigma
         load, squares = np.abs(mixes @ (speeds / sigma)) @ bending, (speeds @ right) ** 2 + 1e-300
         forces, bound = mixes @ (speeds / sigma), load @ squares / squares.sum()
-        strain = true_strain(stack, forces, speeds @ right, bound, stack.is_met)
+        strain = _true_strain(stack, forces, speeds @ right, bound, stack.is_met)
         paces.append(max(STRAIN_PACED / max(strain, STRAIN_PACED), memory.patience))
     stack.singular_pace = min(paces)
     return paces
 
 
-def true_strain(stack: Stack, forces: Vector, velocity: Vector, bound: float, met: bool) -> float:
+def level_strain(stack: Stack, bound: float, is_held: bool, missing: float, asked: float) -> float:
+    """The strain of a level as solved. Along a wall, a path bends even as it leaves a fold."""
+    trust, velocity, forces = stack.restraint.trust, stack.velocity, stack.program.force
+    if missing > MET:
+        return trust * math.sqrt(velocity @ velocity) + _PER_MISS * missing / (asked + MET)
+    seen = _true_strain(stack, forces[stack.primary], velocity, bound, True)
+    return max(seen, trust * bound * BENT_MET * is_held, 1e-300)
+
+
+def _true_strain(stack: Stack, forces: Vector, velocity: Vector, bound: float, met: bool) -> float:
     """How far a trust time at `velocity` goes towards a fold, given a `bound` on the strain."""
     trust = stack.restraint.trust
     if not stack.peek or not stack.sees_all or trust * bound * BENT < STRAIN_PACED / 2:
@@ -97,7 +108,7 @@ def true_strain(stack: Stack, forces: Vector, velocity: Vector, bound: float, me
     way = velocity / math.sqrt(velocity @ velocity)
     slope = forces @ stack.peek(_PEEK * way) / _PEEK
     leaving = min(max(float(way @ slope) / (_LEAVES * bound), 0.0), 1.0)
-    usual = _BENT_MET if met else BENT
+    usual = BENT_MET if met else BENT
     least = bound * (usual + leaving * (_BENT_LEAVING - usual))
     return trust * max(least, math.sqrt(slope @ slope) * (1.0 - leaving / 2))
 

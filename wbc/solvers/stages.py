@@ -140,15 +140,16 @@ def wait(
 ) -> None:  # fmt: skip
     """Cut the level's drift until it hardly misses, or no more than with none. Found by halving.
 
-    Each trial is damped if its strain is over `most`.
+    Each trial is damped if its strain in a trust time is over `most`.
     """
     forces, kept, allowed = program.force[edges[level] : edges[level + 1]], 1.0, 0.0
     for turn in range(_HALVINGS + 1):
         cut = kept - 0.5**turn if turn % _HALVINGS else kept  # First no drift, and last the best.
         bound = meet(program, out, edges[level:], pace, cut)
-        if bound > most:
+        if bound * held.trust > most:
             held.peak[level] = 0.0
-            damp(program, out, level, (held.trust + held.doubt) * (1.0 - most / bound), held)
+            time = (held.trust + held.doubt) * (1.0 - most / (bound * held.trust))
+            damp(program, out, level, time, held)
         allowed = allowed if turn else max(norm(forces) + EXACT * _KEPT, EXACT * STRAY)
         kept = cut if norm(forces) <= allowed else kept
 
