@@ -87,7 +87,7 @@ def test_full_reach_is_calm_unflipped_and_soon_forgotten(arm, posture, limit, dt
     assert max(command.primary_error for command in commands[late:]) < 0.005 * far
 
 
-@pytest.mark.parametrize("dt", [0.002, 0.02])
+@pytest.mark.parametrize("dt", [0.002, 0.005, 0.02])
 @pytest.mark.parametrize("limit", [None, 10.0])
 def test_straight_knees_bend_forwards_with_the_feet_planted(limit, dt):
     robot, q = g1(knees=0.0)

@@ -140,7 +140,7 @@ class Command:
 
     @cached_property
     def _asked(self) -> Demands:
-        return Demands._make([*self._copies[0], *self._copies[1], *[np.zeros(0)] * 4])
+        return Demands._make([*self._copies[0], *self._copies[1], *[np.zeros(0)] * 5])
 
     def _limits(self, least: float, most: float) -> tuple[str, ...]:
         """The limits that the velocity is beyond by between `least` and `most`."""

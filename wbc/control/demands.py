@@ -57,12 +57,6 @@ class Tick(NamedTuple):
 
 
 @kernel
-def skin_of(clearance: float, size: float) -> float:
-    """The distance (m) at which a contact guard stops."""
-    return max(_SKIN * clearance, _THINNEST * size)
-
-
-@kernel
 def _place(history: History, row: int, program: Program, place: int, scale: float) -> None:
     for k in range(history.jacobian.shape[1]):
         program.rows[place, k] = scale * history.jacobian[row, k]
@@ -117,10 +111,11 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
         rate, skin = stop_rate(dt, tuning.guard_rate[row]), _WALL_SKIN * tuning.activation[row]
         receding, length, agility = max(drift, 0.0), history.longest[row], 0.0
         if plan.style[k] == CONTACT:
-            skin, distance = skin_of(table.clearance[row], limits.size), gap + table.clearance[row]
+            distance = out.distance[place] = gap + table.clearance[row]
+            skin = out.skin[place] = max(_SKIN * table.clearance[row], _THINNEST * limits.size)
             # Bodies that already overlap go no deeper. Their clearance's guard parts them.
             gap = max(distance - skin, min(distance - SETTLED * skin, 0.0)) * (distance > 0.0)
-            rate, receding, out.distance[place] = max(rate, stop_rate(dt)), 0.0, distance
+            rate, receding = max(rate, stop_rate(dt)), 0.0
             length *= length > _THINNEST * limits.size  # Shorter is the normal's noise.
         _place(history, row, program, place, 1.0 * (length > 0.0))
         is_planned = plan.style[k] != CONTACT and history.foreseen[row] < math.inf  # It makes way.

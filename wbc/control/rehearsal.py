@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.control.demands import CONTACT, GOAL, Tick, skin_of
+from wbc.control.demands import CONTACT, GOAL, Tick
 from wbc.kernel import entry
 from wbc.solvers.program import dot, norm
 from wbc.solvers.stack import Stack
@@ -96,13 +96,13 @@ class Rehearsal:
 @entry
 def _doubts(tick: Tick, dt: float, enforces: bool) -> tuple[bool, bool]:
     """Whether the step's bends may be out, and whether it may come near a contact."""
-    table, _, plan, limits, _, _, program, out, _ = tick
+    _, _, plan, limits, _, _, program, out, _ = tick
     x, change, speed, total, is_near = program.x, 0.0, 0.0, 0.0, False
     for k, before in enumerate(out.previous):
         change, total = change + (x[k] - before) ** 2, total + abs(x[k] * dt)
         speed += max(x[k] ** 2, before**2)
-    for place, row in enumerate(plan.guards, plan.starts[1]):
-        gap, swept = out.distance[place] - _DIPPED * skin_of(table.clearance[row], limits.size), 0.0
+    for place in range(plan.starts[1], plan.starts[2]):
+        gap, swept = out.distance[place] - _DIPPED * out.skin[place], 0.0
         if enforces and gap < _SWEEP * total:
             for dof in range(limits.free.size):
                 swept += abs(x[dof] * dt) * (program.rows[place, dof] != 0.0)
@@ -123,7 +123,7 @@ def _correct(tick: Tick, is_asked: Indices, dt: float, bends: bool) -> bool:
                 continue
             most = 2.0 * square * dt * history.curvature[row]
             off = out.bend[place] - history.drift_bend[row] - min(max(extra, -most), most)
-            room = max(distance - _DIPPED * skin_of(table.clearance[row], limits.size), 0.0)
+            room = max(distance - _DIPPED * out.skin[place], 0.0)
             if bends and plan.kind[row] == GOAL and abs(off) * dt > _CLOSE * limits.size:
                 out.wanted[place] += off
                 out.bend[place], changed = out.bend[place] - off, True
@@ -136,14 +136,12 @@ def _correct(tick: Tick, is_asked: Indices, dt: float, bends: bool) -> bool:
 @entry
 def _safe_share(tick: Tick, is_asked: Indices, dt: float) -> tuple[int, float]:
     """The guard whose last gap the step would close first, or -1, and the share that would not."""
-    table, _, plan, limits, history, _, program, out, _ = tick
+    table, _, plan, _, history, _, program, out, _ = tick
     culprit, share = -1, 1.0
     for place, row in enumerate(plan.guards, plan.starts[1]):
         distance, fall = out.distance[place], -dot(program.rows[place], program.x) * dt
         fall = max(fall, history.value[row] - table.value[row]) if is_asked[row] else fall
-        room = max(
-            distance - _LAST_GAP * skin_of(table.clearance[row], limits.size), distance / 1e5
-        )
+        room = max(distance - _LAST_GAP * out.skin[place], distance / 1e5)
         if distance > 0.0 and fall * share > room:
             culprit, share = place, room / fall
     return culprit, share

@@ -8,7 +8,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from wbc.arrays import Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
-from wbc.scheduling.auction import LOYALTY, auction
+from wbc.scheduling.auction import auction
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.laws import Blend
 from wbc.solvers.stack import Needs
@@ -24,7 +24,6 @@ class AdaptiveScheduler(BaseScheduler):
     """Gives slots by urgency, priority and geometry, and hands them over within `shift_time`."""
 
     name = "adaptive"
-    _loyalty = LOYALTY
 
     class Options(BaseScheduler.Options):
         shift_time: PositiveFloat = 0.5
@@ -78,7 +77,7 @@ class AdaptiveScheduler(BaseScheduler):
             self._assignments = [(-math.inf, np.zeros_like(self._merging))]
         if self._clock >= self._next_auction:
             seats = self._assignments[0][1].copy()
-            is_new = auction(self._urgency, ranks, rows, self._loyalty, seats)
+            is_new = auction(self._urgency, ranks, rows, seats)
             self._assignments[:0] = [(-math.inf if at_once else then, seats)] * is_new
             self._next_auction = self._clock + (_REST if is_new and not at_once else _POLL)
         if len(self._assignments) > 1 or at_once:

@@ -9,7 +9,7 @@ from wbc.kernel import kernel
 from wbc.solvers.program import add, dot
 
 _BAND = 0.15  # Soft priority: of the bids within this of the best one, the highest priority wins.
-LOYALTY = 0.11  # A holder's advantage. Below the band, so that priority pre-empts it.
+_LOYALTY = 0.11  # A holder's advantage. Below the band, so that priority pre-empts it.
 _IDLE = 0.05  # A challenger that bids less comes last.
 # The share of its row that a challenger needs left to it: to bid at all, and to bid in full.
 _USABLE_TO_WIN, _USABLE_TO_BID = 0.02, 0.04
@@ -30,14 +30,12 @@ def _bid(urgency: float, left: float, holds: bool, upset: bool) -> float:
 
 
 @kernel
-def _pick(
-    bids: Vector, strongest: float, ranks: Indices, held: Vector, left: Vector, loyalty: float
-) -> int:
+def _pick(bids: Vector, strongest: float, ranks: Indices, held: Vector, left: Vector) -> int:
     """The best row of the highest-ranking task that bids enough."""
     scale = min(0.5 + 0.5 * strongest, 1.0)  # So that a mild need still beats an idle holder.
     best, winner, merit = _OUT, -1, -1.0
     for j, bid in enumerate(bids):
-        bids[j] = bid + loyalty * scale if held[j] else -1.0 if 0.0 <= bid < _IDLE else bid
+        bids[j] = bid + _LOYALTY * scale if held[j] else -1.0 if 0.0 <= bid < _IDLE else bid
         best = max(best, bids[j])
     for j, bid in enumerate(bids):
         if bid >= best - _BAND * scale and (winner < 0 or ranks[j] == ranks[winner]):
@@ -47,7 +45,7 @@ def _pick(
 
 
 @kernel
-def auction(urgency: Vector, ranks: Indices, rows: Matrix, loyalty: float, seats: Matrix) -> bool:
+def auction(urgency: Vector, ranks: Indices, rows: Matrix, seats: Matrix) -> bool:
     """Turn the present `seats` (slots x subtasks, 0 or 1) into the next. Returns if they differ.
 
     `rows` are the subtasks' unit rows in the null space; with no columns, geometry is ignored.
@@ -65,7 +63,7 @@ def auction(urgency: Vector, ranks: Indices, rows: Matrix, loyalty: float, seats
             strongest = max(strongest, bids[j])
         if strongest == _OUT:
             break
-        won = _pick(bids, strongest, ranks, held, left, loyalty)
+        won = _pick(bids, strongest, ranks, held, left)
         bids[won], turns[won], upset = _OUT, turn, upset or not held[won]
         for j in range(count if rest.size and left[won] >= _STUCK**2 else 0):
             if bids[j] != _OUT:  # One step of Gram-Schmidt.

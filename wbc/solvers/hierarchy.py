@@ -12,8 +12,8 @@ from wbc.solvers import stages
 from wbc.solvers.drivers import BUILT_IN, Driver
 from wbc.solvers.pace import MET, keep_pace
 from wbc.solvers.program import FAILED, fix
-from wbc.solvers.singularities import BENT_MET, STRAIN_DAMPED, STRAIN_UNSTEADY, level_strain, survey
-from wbc.solvers.stack import BELOW, Stack
+from wbc.solvers.singularities import level_strain, survey
+from wbc.solvers.stack import BELOW, STRAIN_DAMPED, Stack
 
 _begin, _guard, _fix = unchecked(stages.begin), unchecked(stages.guard), unchecked(fix)
 _damp_spare, _solve = unchecked(stages.damp_spare), unchecked(stages.solve)
@@ -75,20 +75,20 @@ class Hierarchy:
             _guard(program, demands, demands.wall, ranks, level, held, True)
             share = pace * stack.memory.pace
             bound = _meet(program, demands, stack.edges[level:], share, 0.0)
-            unmet, wall, missing, asked = _shortfall(program, rows.start, rows.stop, stack.dofs)
-            bent, culprit = level_strain(stack, bound, wall >= 0, missing, asked), wall
-            edge = STRAIN_UNSTEADY if held.inertia > 1.0 else STRAIN_DAMPED
-            time = (held.trust + held.doubt) * max(1.0 - edge / bent, 0.0)
+            unmet, culprit, missing, asked = _shortfall(program, rows.start, rows.stop, stack.dofs)
+            bent = level_strain(stack, bound, stack.is_wall(culprit), missing, asked)
+            time = (held.trust + held.doubt) * max(1.0 - STRAIN_DAMPED / bent, 0.0)
             if is_first := stack.trouble is None or stack.trouble[0] == "slowed":
                 held.peak[level] = 0.0  # Only a level above that is stuck makes the free axes turn.
             if time or (held.brake and missing > MET) or held.peak[level].any():
                 _damp(program, demands, level, time, held)
                 unmet, culprit, missing, _ = _shortfall(program, rows.start, rows.stop, stack.dofs)
             if missing > stages.STRAY and demands.drift[rows].any():
-                stages.wait(program, demands, stack.edges, level, share, edge / BENT_MET, held)
-            if is_first and (missing > MET * pace or pace < 1.0):
-                culprit = wall if culprit < 0 else culprit  # Damping may have let go of it.
-                stack.trouble = _trouble(stack, pace, unmet, culprit, missing, asked)
+                stages.wait(program, demands, stack.edges, level, share, held)
+            if is_first and missing > MET * pace:
+                stack.trouble = _trouble(stack, unmet, culprit, missing > asked / 2)
+            elif is_first and pace < 1.0:
+                stack.trouble = "slowed", unmet, stack.folds.start
             _fix(program, rows.start, rows.stop, stack.tolerance)
         if demands.cost.max(initial=1.0) > 1.0:  # Or the pace would count on the costly joints.
             _damp_spare(program, demands, held.peak[-1], 0.0)
@@ -113,16 +113,12 @@ class Hierarchy:
             stack.failure = "A level's solve did not converge. It keeps all that ranks above it."
 
 
-def _trouble(
-    stack: Stack, pace: float, unmet: int, culprit: int, missing: float, asked: float
-) -> tuple[str, int, int]:
+def _trouble(stack: Stack, unmet: int, culprit: int, misses_most: bool) -> tuple[str, int, int]:
     """Why a level that has just been solved falls short."""
-    if missing <= MET * pace:
-        return "slowed", unmet, stack.folds.start
-    if culprit >= 0 and not stack.folds.start <= culprit < stack.folds.stop:
+    if stack.is_wall(culprit):
         return "blocked", unmet, culprit
     is_stuck = not stack.is_met or stack.memory.patience > 0.5 or stack.restraint.brake > 0.0
-    outcome = "unreachable" if is_stuck and missing > asked / 2 else "slowed"
+    outcome = "unreachable" if is_stuck and misses_most else "slowed"
     return outcome, unmet, stack.folds.start if stack.is_met else culprit
 
 

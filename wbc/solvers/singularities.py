@@ -13,14 +13,11 @@ import numpy as np
 from wbc.arrays import Matrix, Vector
 from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, stop_rate, wall_speed
 from wbc.solvers.pace import MET
-from wbc.solvers.program import DEPENDENT
-from wbc.solvers.stack import BENT, FOLDS, Stack
+from wbc.solvers.program import DEPENDENT, FIXED
+from wbc.solvers.stack import BENT, BENT_MET, FOLDS, STRAIN_PACED, Stack
 
-STRAIN_PACED, STRAIN_DAMPED, STRAIN_UNSTEADY = 0.5, 0.7, 0.55
-"""Shares of the way to a fold in a trust time: to slow a level, to damp it, and so in a zigzag."""
 # Shares of the bound: in place of BENT for a step that leads away from a fold, and what shows that.
 _BENT_LEAVING, _LEAVES = 0.03, 0.003
-BENT_MET = 0.1  # In its place if the rows are met: then only the bend that was seen matters.
 _PER_MISS = 10.0  # Strain for each share of its demand that a level misses: damping sets in gently.
 _DEAD_END = 0.5  # rad between a fold and a stop, as behind a knee, that are not worth staying in.
 _SHORT_OF_FOLD = 0.05  # rad. Costs an arm 0.3 mm of reach, and keeps its Jacobian regular.
@@ -47,7 +44,7 @@ def survey(stack: Stack) -> list[float]:
         rows = scale[:, None] * jacobian[own]
         wanted = memory.pace * scale * (demands.wanted[level] + demands.bend[level])
         left, sigma, right = np.linalg.svd(rows @ free, full_matrices=False)
-        rank = np.count_nonzero(sigma > stack.tolerance * math.sqrt((rows**2).sum(axis=1).max()))
+        rank = np.count_nonzero(program.side[level] == FIXED)  # As the stack was factored.
         left, sigma, right = left[:, :rank], sigma[:rank], right[:rank]
         free = free - right.T @ right
         lost = wanted - left @ (wanted @ left)
@@ -92,11 +89,12 @@ def survey(stack: Stack) -> list[float]:
 
 
 def level_strain(stack: Stack, bound: float, is_held: bool, missing: float, asked: float) -> float:
-    """The strain of a level as solved. Along a wall, a path bends even as it leaves a fold."""
-    trust, velocity, forces = stack.restraint.trust, stack.velocity, stack.program.force
+    """The strain of a level as solved. Held by a wall, a path bends even as it leaves a fold."""
+    trust, velocity = stack.restraint.trust, stack.velocity
     if missing > MET:
-        return trust * math.sqrt(velocity @ velocity) + _PER_MISS * missing / (asked + MET)
-    seen = _true_strain(stack, forces[stack.primary], velocity, bound, True)
+        gentle = trust * math.sqrt(velocity @ velocity) + _PER_MISS * missing / (asked + MET)
+        return gentle if is_held and stack.is_met else math.inf
+    seen = _true_strain(stack, stack.program.force[stack.primary], velocity, bound, True)
     return max(seen, trust * bound * BENT_MET * is_held, 1e-300)
 
 

@@ -19,7 +19,8 @@ BELOW = -1  # The `level` of guards that rank below every primary level.
 FOLDS = 5  # Guards of singularities in a level: a humanoid's four limbs, and a way out.
 FORCE = 5.0  # rad/s: a row's greatest pull. It serves 0.5 rad/s down to a usable share of 0.3.
 LARGEST = 1e15  # A number that can still be squared and weighted.
-BENT = 0.4  # The share of their bound by which rows are taken to bend.
+BENT, BENT_MET = 0.4, 0.1  # The share of their bound by which rows are taken to bend; if met.
+STRAIN_PACED, STRAIN_DAMPED = 0.5, 0.7  # Of the way to a fold in a trust time: slows; damps.
 RANK_TOLERANCE = 1e-5  # Of a level's longest row. A right angle typed as 1.5708 is off by 4e-6.
 
 
@@ -38,6 +39,7 @@ class Demands(NamedTuple):
     bend: Vector  # What the path's curvature adds to the rate within the tick.
     rate: Vector  # What the row got.
     distance: Vector  # Behind a guard of contact, and otherwise infinite.
+    skin: Vector  # The distance at which such a guard stops.
     wall: Vector  # A guard's least rate, if the robot could stop at once.
     drift: Vector  # Of a primary row, only if it waits.
     weight: Vector
@@ -108,7 +110,7 @@ class Stack:
         self.program = allocate(last.stop, size)
         self.velocity: Vector = self.program.x[:dofs]
         self.by_dof = np.outer([-np.inf, np.inf, -np.inf, *[np.inf] * 3, 0, 1], np.ones(dofs))
-        self.by_row = np.outer([0, 0, 0, np.inf, 0, 0, 1, 1], np.ones(self.subtasks.stop))
+        self.by_row = np.outer([0, 0, 0, np.inf, 0, 0, 0, 1, 1], np.ones(self.subtasks.stop))
         self.demands = Demands(*self.by_dof, *self.by_row)
         order, roles = np.arange(subtasks), np.full(subtasks, GOAL)
         self.needs = Needs(order, roles, np.zeros((subtasks, dofs)), *np.ones((6, subtasks)))
@@ -138,6 +140,10 @@ class Stack:
         horizon = self.restraint.trust + BENT / stop_rate(self.dt) if self.dt else 0.0
         self.is_met, self.is_gentle = bending < math.inf, bending * horizon < 1.0
         _project(program, demands, self.subtasks.start, self.needs.rows)
+
+    def is_wall(self, row: int) -> bool:
+        """Whether a constraint is a stop or a guard, and not a fold or -1."""
+        return row >= 0 and not self.folds.start <= row < self.folds.stop
 
     def stop(self) -> Vector:
         """The allowed velocity that is nearest to standing still."""

@@ -11,7 +11,7 @@ from wbc.kernel import entry, kernel
 from wbc.solvers import program as lp
 from wbc.solvers.active_set import minimise
 from wbc.solvers.program import EXACT, Program, add, dot, norm, split, strain
-from wbc.solvers.stack import BELOW, FORCE, Demands, Restraint, paced
+from wbc.solvers.stack import BELOW, BENT_MET, FORCE, STRAIN_DAMPED, Demands, Restraint, paced
 
 STRAY, _HALVINGS = 0.002, 12  # m/s or rad/s, which is 0.2 mm or mrad of error; its search.
 _KEPT = 1e-9  # m/s or rad/s by which a guard may be missed: above rounding, below any motion.
@@ -135,21 +135,17 @@ def damp(program: Program, demands: Demands, level: int, time: float, held: Rest
 
 @entry
 def wait(
-    program: Program, out: Demands, edges: Indices, level: int, pace: float, most: float,
-    held: Restraint,
-) -> None:  # fmt: skip
-    """Cut the level's drift until it hardly misses, or no more than with none. Found by halving.
-
-    Each trial is damped if its strain in a trust time is over `most`.
-    """
+    program: Program, out: Demands, edges: Indices, level: int, pace: float, held: Restraint
+) -> None:
+    """Cut the level's drift until it hardly misses, or no more than with none. Found by halving."""
+    most = STRAIN_DAMPED / (BENT_MET * held.trust)
     forces, kept, allowed = program.force[edges[level] : edges[level + 1]], 1.0, 0.0
     for turn in range(_HALVINGS + 1):
         cut = kept - 0.5**turn if turn % _HALVINGS else kept  # First no drift, and last the best.
         bound = meet(program, out, edges[level:], pace, cut)
-        if bound * held.trust > most:
+        if bound > most:
             held.peak[level] = 0.0
-            time = (held.trust + held.doubt) * (1.0 - most / (bound * held.trust))
-            damp(program, out, level, time, held)
+            damp(program, out, level, (held.trust + held.doubt) * (1.0 - most / bound), held)
         allowed = allowed if turn else max(norm(forces) + EXACT * _KEPT, EXACT * STRAY)
         kept = cut if norm(forces) <= allowed else kept
 
