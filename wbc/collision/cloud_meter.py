@@ -26,7 +26,8 @@ class CloudMeter:
         clouds = list(dict.fromkeys(pair.second.row for pair in pairs))
         each = len(pairs) // len(clouds)
         self._starts = [(row, first + each * number) for number, row in enumerate(clouds)]
-        self._present: Matrix | None = None
+        self._rows = slice(first, None)
+        self._saved: Matrix | None = None
         self._buffers = (
             describe_solids([pair.first for pair in pairs[:each:SURFACES]]),
             new_search(SURFACES),
@@ -39,11 +40,12 @@ class CloudMeter:
         self, obstacles: Obstacles, near: float, tables: tuple[Any, ...], is_ahead: bool
     ) -> None:
         """`tables` are the arguments of `write_rows`, with the bodies already placed."""
-        if is_ahead == (self._present is None):  # Surfaces keep the rows that they have now.
-            found = tables[3]
-            if self._present is not None:
-                found[self._starts[0][1] :] = self._present
-            self._present = found[self._starts[0][1] :].copy() if is_ahead else None
+        _pairs, _bodies, _supports, found, *_ = tables
+        # A look ahead may seat the surfaces otherwise. Afterwards they get their rows back.
+        if is_ahead and self._saved is None:
+            self._saved = found[self._rows].copy()
+        elif not is_ahead and self._saved is not None:
+            found[self._rows], self._saved = self._saved, None
         for row, first in self._starts:
             cloud = obstacles.geometries[row]
             pose, points = cloud.index_pose(obstacles.poses[row]), cloud.indexed
