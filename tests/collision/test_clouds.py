@@ -1,5 +1,6 @@
 """Point clouds as obstacles, held against coal's distance to every single point."""
 
+import gc
 import subprocess
 import sys
 
@@ -130,6 +131,46 @@ def test_lopsided_clouds_lose_no_point(points):
     for center in points[:: len(points) // 20] + 0.02 * Y:
         nearest = np.linalg.norm(points - center, axis=1).min() - 0.015
         assert judge.distances([*center, 0, 0, 0, 1]) == pytest.approx([nearest], abs=1e-6)
+
+
+def test_points_that_the_trees_sample_misses_are_found():
+    points = np.random.default_rng(0).normal(0, 0.01, (5000, 3))
+    state = wbc.State(free_body(coal.Sphere(0.01)))
+    state.obstacles.add("seen", cloud([]), ORIGIN)
+    judge = ContactJudge(state.robot, state.obstacles, False)
+    for row in range(40):
+        for others in (points, np.full_like(points, np.nan)):
+            state.obstacles.set_points("seen", np.insert(others, row, X, axis=0))
+            assert judge.distances([1.1, 0, 0, 0, 0, 0, 1]) == pytest.approx([0.085], abs=1e-6)
+
+
+@pytest.mark.parametrize("padding", [0.3, 0.9, 5.0])
+def test_the_leaves_that_the_filter_empties_are_no_obstacle(padding):
+    seen = np.random.default_rng(0).uniform(-1, 1, (20_000, 3))
+    state = wbc.State(free_body(coal.Sphere(0.01)))
+    state.obstacles.add("seen", cloud([]), ORIGIN)
+    state.update(q := state.robot.configuration())
+    state.obstacles.set_points("seen", seen, without=state, padding=padding)
+    gaps = np.linalg.norm(seen, axis=1) - 0.015
+    rows = evaluate(wbc.create_task("obstacle", activation=5.0), state)[1](q)
+    assert rows.value.min() + 0.03 == pytest.approx(gaps[gaps > padding].min(initial=10), abs=1e-6)
+
+
+def test_pixels_that_all_read_zero_do_not_crowd_a_leaf():
+    image = np.random.default_rng(0).normal(size=(20_000, 3))
+    image[::2] = 0.0
+    kept = Cloud(image, 0.01).points
+    assert np.array_equal(np.unique(kept, axis=0), np.unique(image, axis=0))
+    assert len(kept) < 10_300
+
+
+def test_indexing_brings_on_no_garbage_collection():
+    points = np.random.default_rng(0).normal(size=(200_000, 3))
+    Cloud(points, 0.01)
+    gc.collect()
+    before = gc.get_stats()
+    Cloud(points, 0.01)
+    assert gc.get_stats() == before and gc.isenabled()
 
 
 def bin_points(half=0.09):

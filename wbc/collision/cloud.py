@@ -28,7 +28,7 @@ class Cloud:
 
     @property
     def points(self) -> Matrix:
-        """The usable ones of those given, in an order that keeps neighbours together."""
+        """The usable ones of those given, leaf by leaf. Repeats may be left out."""
         return self.indexed if self._rotation is None else self.indexed @ self._rotation
 
     def index_pose(self, pose: Vector) -> Vector:
@@ -40,13 +40,16 @@ class Cloud:
     def subset(self, is_kept: Any) -> "Cloud":
         """The cloud of those of `points` for which `is_kept` is true."""
         kept = copy(self)
-        kept._index(self.indexed.compress(is_kept, axis=0), self._keys[is_kept])
+        leaves = self._counts.cumsum().searchsorted(np.flatnonzero(~is_kept), side="right")
+        counts = self._counts - np.bincount(leaves, minlength=len(self._counts))
+        kept._index(self.indexed.compress(is_kept, axis=0), counts, self._children)
         return kept
 
-    def _index(self, points: Matrix, keys: Indices) -> None:
-        from wbc.collision.point_tree import grow_tree
+    def _index(self, points: Matrix, counts: Indices, children: Indices) -> None:
+        from wbc.collision.point_tree import fit_nodes
 
-        self.indexed, self._keys, self.nodes = points, keys, grow_tree(points, keys)
+        self.indexed, self._counts, self._children = points, counts, children
+        self.nodes = fit_nodes(points, counts, children)
 
 
 def as_points(given: Any) -> Matrix:

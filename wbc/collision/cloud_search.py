@@ -11,17 +11,21 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import int64, uint64
 from numba.extending import register_jitable
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.collision.closest import Point, along, dot, minus, scaled
-from wbc.collision.point_tree import CENTER, DEPTH, END, FIRST, HALF, SECOND
+from wbc.collision.point_tree import CENTER, CHILD, COUNT, DEPTH, FIRST, HALF
 from wbc.collision.solids import Solids, distance_to, inlined, lower_bound, point_at
 from wbc.kernel import kernel
 
 # A point that stands out of a plane by less than this share of its distance is of that surface.
 _ROUGHNESS = 0.25
 _COARSE = 0.25  # A far box that is smaller than this share of its distance is not opened.
+# Nor, after the first surface, is a far leaf that is narrower and thinner than these shares. Its
+# centre lies on a wall as its points do, and opening such leaves slows a search in a room by 30%.
+_PATCH_WIDTH, _PATCH_THICKNESS = 0.5, 0.05
 _BAND = 0.005  # m beyond the nearest point within which others share in the gradient.
 _NO_SIZE = (0.0, 0.0, 0.0)
 _TIE = 1e-7  # m. A point that is nearer by less is not looked for.
@@ -68,6 +72,17 @@ def _view(body_pose: Vector, cloud_pose: Vector) -> Any:
 
 
 @inlined
+def _children(nodes: Matrix, node: int) -> tuple[int, int]:
+    return int(nodes[node, CHILD]), int(nodes[node, CHILD]) + 1
+
+
+@inlined
+def _members(nodes: Matrix, leaf: int) -> range:
+    """Unsigned, an index needs no check for wrapping."""
+    return range(uint64(nodes[leaf, FIRST]), uint64(nodes[leaf, FIRST] + nodes[leaf, COUNT]))
+
+
+@inlined
 def _extent(normal: Point, half: Point) -> float:
     return abs(normal[0]) * half[0] + abs(normal[1]) * half[1] + abs(normal[2]) * half[2]
 
@@ -89,6 +104,12 @@ def _is_behind(planes: Matrix, count: int, center: Point, half: Point, distance:
         if standing_out <= _ROUGHNESS * max(distance, 0.0) + _TIE:
             return True
     return False
+
+
+@inlined
+def _is_patch(half: Point, distance: float) -> bool:
+    is_thin = min(half[0], half[1], half[2]) < _PATCH_THICKNESS * distance
+    return is_thin and dot(half, half) < (_PATCH_WIDTH * distance) ** 2
 
 
 @register_jitable
@@ -122,8 +143,8 @@ def _nearest(
         if bound > near and dot(half, half) < (_COARSE * bound) ** 2:
             if not _is_behind(planes, surfaces, center, _NO_SIZE, bound):
                 best, place, index = bound, center, -1
-        elif nodes[node, SECOND]:
-            first, second = node + 1, int(nodes[node, SECOND])
+        elif nodes[node, CHILD]:
+            first, second = _children(nodes, node)
             to_first = max(_box_bound(solids, body, view, nodes, first)[0], bound)
             to_second = max(_box_bound(solids, body, view, nodes, second)[0], bound)
             if to_second < to_first:
@@ -131,10 +152,17 @@ def _nearest(
             stack[top], bounds[top] = second, to_second
             stack[top + 1], bounds[top + 1] = first, to_first
             top += 2
+        elif (
+            surfaces
+            and bound > near
+            and _is_patch(half, bound)
+            and not _is_behind(planes, surfaces, center, _NO_SIZE, bound)
+        ):
+            best, place, index = bound, center, -1
         else:
             least, normal = _box_bound(solids, body, view, nodes, node)
             offset = dot(normal, center) - _extent(normal, half) - least
-            for i in range(int(nodes[node, FIRST]), int(nodes[node, END])):
+            for i in _members(nodes, node):
                 point = point_at(points, i, 0)
                 least = dot(normal, point) - offset
                 if least >= best - _TIE or _is_behind(planes, surfaces, point, _NO_SIZE, least):
@@ -148,7 +176,7 @@ def _nearest(
                 if distance < best - _TIE and not _is_behind(
                     planes, surfaces, point, _NO_SIZE, distance
                 ):
-                    best, place, index = distance, point, i
+                    best, place, index = distance, point, int64(i)
     return best, place, index
 
 
@@ -190,13 +218,13 @@ def _middle(
             continue
         if dot(half, half) < distance * band:  # Small beside the patch that the band takes in.
             weight = _share(own - distance, band, dot(direction, normal))
-            weight *= nodes[node, END] - nodes[node, FIRST]
+            weight *= nodes[node, COUNT]
             weights, total = weights + weight, along(total, center, weight)
-        elif nodes[node, SECOND]:
-            stack[top], stack[top + 1] = node + 1, int(nodes[node, SECOND])
+        elif nodes[node, CHILD]:
+            stack[top], stack[top + 1] = _children(nodes, node)
             top += 2
         else:
-            for i in range(int(nodes[node, FIRST]), int(nodes[node, END])):
+            for i in _members(nodes, node):
                 point = point_at(points, i, 0)
                 if not _is_behind(planes, surfaces, point, _NO_SIZE, distance):
                     own, direction = lower_bound(solids, body, _placed(view, point))
@@ -295,11 +323,11 @@ def mark_covered(
             node = stack[top]
             if _box_bound(solids, body, view, nodes, node)[0] > reach:
                 continue
-            if nodes[node, SECOND]:
-                stack[top], stack[top + 1] = node + 1, int(nodes[node, SECOND])
+            if nodes[node, CHILD]:
+                stack[top], stack[top + 1] = _children(nodes, node)
                 top += 2
                 continue
-            for i in range(int(nodes[node, FIRST]), int(nodes[node, END])):
+            for i in _members(nodes, node):
                 point = _placed(view, point_at(points, i, 0))
                 if not is_covered[i] and lower_bound(solids, body, point)[0] <= reach:
                     is_covered[i] = distance_to(solids, body, point)[0] <= reach
