@@ -7,7 +7,8 @@ from benchmarks.rest.episode import episode
 pytestmark = pytest.mark.filterwarnings("ignore::wbc.RobotWarning")
 
 
-@pytest.mark.parametrize("seed", range(20))
+# In the last, a wall holds the level on some ticks and not on others.
+@pytest.mark.parametrize("seed", [*range(20), 6987])
 def test_a_still_scene_ends_at_rest_with_nothing_touched(seed):
     result = episode(seed)
     assert not any(result[fault] for fault in ("touches", "chatters", "sways", "failed")), result

@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import wbc
+from benchmarks.rest.scenes import ROBOTS, load
+from tests.controller.rig import drive, strays
 from tests.plugins.rig import on_every_base, rig
 from wbc_plugins.frame_velocity import FrameVelocity
 
@@ -167,3 +169,13 @@ def test_turned_into_a_joints_stop_it_stays_on_its_line(limit):
     assert np.linalg.norm(track, axis=1).max() < 0.0065  # 0.3 s of the advance, and no more.
     assert np.abs(jogger.jog([0, 0, 0, 0, 0, -1.0], 0.3)).max() < 5e-4
     assert jogger.command.velocity[5] == pytest.approx(-1.0, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::wbc.RobotWarning")
+def test_spare_joints_take_a_turn_over_from_a_stop_no_faster_than_they_can_steer():
+    robot, (_, tool, _, home, _) = load("panda"), ROBOTS["panda"]
+    task = FrameVelocity(frame=tool, target=[0, 0, 0, 0, 0, 1.0])
+    controller = wbc.Controller(robot, task, acceleration_limit=5.0)
+    path, _, commands = drive(controller, robot.configuration(home), 4.5, 0.01)
+    assert any(command.reason == "blocked: panda_joint7 position" for command in commands)
+    assert strays(robot, path, tool) < 5e-4

@@ -138,7 +138,7 @@ def test_auction_equals_its_literal_form(seed):
         urgency, ranks = 2 * rng.random(7) ** 3, np.sort(rng.integers(0, 5, 7))
         before = rng.permutation(np.eye(10, 7))[:4]
         seats, held = before.copy(), before.any(axis=0)
-        changed = auction(urgency, ranks, rows, 0.11, seats)
+        changed = auction(urgency, ranks, rows, seats)
 
         winners = [j for j in literal_auction(urgency, ranks, held, rows, 4) if j >= 0]
         expected = before * np.isin(np.arange(7), winners)
