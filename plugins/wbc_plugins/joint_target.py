@@ -25,6 +25,7 @@ class JointTarget(Task):
     stream_rate: StreamRate = None
 
     live = ("target",)
+    side_effect_free = True
     example = {"joint": "wrist_1_joint", "target": 0.5}
     _dof: int = -1
     _held: float | None = None

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import wbc
-from wbc.control.ahead import course
+from wbc.control.ahead import costs, course
+from wbc.control.ahead.things import Things
 from wbc_plugins.obstacle import Obstacle
 
 DT = 0.01
@@ -60,20 +61,24 @@ class PureProbe(Probe):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_step_on_a_linear_problem_is_its_least_squares_solution(seed):
-    rng, span, knots = np.random.default_rng(seed), 0.2, course.KNOTS
+    rng, knots = np.random.default_rng(seed), course.KNOTS
     expand, start = rng.normal(size=(6, 4)), rng.normal(0, 0.01, 4)
     residuals = rng.normal(size=(knots, 12, 11)) * [*[1] * 10, 0.01]
-    plan = course.Course(arm().model, expand, span, start)
+    plan = course.Course(arm().model, expand, 2.0, start)
     plan.begin(START, start, 0.0)
     for knot in reversed(range(knots)):
         plan.add(knot, residuals[knot])
     plan.finish(start)
 
+    ends = plan.spans.cumsum()
+    assert ends[-1] == pytest.approx(2.0)
+    between = np.diff(ends - plan.spans / 2, prepend=0)[:, None]
+
     def everything(change):
-        poses = span * change.cumsum(axis=0) @ expand.T
-        states = np.column_stack([poses, change, np.ones(knots)])
-        jolts = np.diff(change, axis=0, prepend=0) * course._SMOOTH / span
-        jolts[0] *= 2**0.5
+        """Both costs are integrals over time, in units of the mean span."""
+        poses = (plan.spans[:, None] * change).cumsum(axis=0) @ expand.T
+        states = np.column_stack([poses, change, np.ones(knots)]) * np.sqrt(plan.spans)[:, None]
+        jolts = course._SMOOTH * np.diff(change, axis=0, prepend=0) / between * np.sqrt(between)
         return np.append(np.einsum("kij,kj->ki", residuals, states), jolts)
 
     at_zero = everything(np.zeros((knots, 4)))
@@ -85,7 +90,7 @@ def test_a_step_on_a_linear_problem_is_its_least_squares_solution(seed):
 def test_it_makes_way_earlier_and_more_gently_than_without_a_plan():
     planned, plain = (
         play(controller_of(avoid(), scheduler={"type": "adaptive", "look_ahead": span}), 3.5)
-        for span in (2.0, 0.0)
+        for span in (5.0, 0.0)
     )
     speeds = [np.array([c.velocity for c in commands]) for commands in (planned, plain)]
     starts = [DT * np.argmax(np.abs(each).max(axis=1) > 0.01) for each in speeds]
@@ -95,6 +100,38 @@ def test_it_makes_way_earlier_and_more_gently_than_without_a_plan():
     assert min(c.margins.min() for c in planned) > 0 and planned[-1].primary_error < 1e-5
     assert np.isnan(plain[100].foreseen).all()
     assert planned[100].foreseen.min() < planned[100].margins.min() - 0.1
+
+
+def carried(path, seconds):
+    """Where a thing that has followed `path` for two seconds is expected, and where it gets to."""
+    obstacles = wbc.Obstacles()
+    obstacles.add("ball", BALL, path(0.0))
+    things = Things(obstacles)
+    for time in np.arange(41) * 0.05:
+        obstacles.move("ball", path(time), None, (path(time + 1e-6) - path(time)) / 1e-6)
+        things.watch(0.05)
+    straight = path(2.0) + seconds * obstacles["ball"].velocity
+    things.carry(seconds)
+    return obstacles["ball"].position, straight, path(2.0 + seconds)
+
+
+def test_a_turn_is_foreseen_better_than_by_a_straight_line():
+    expected, straight, true = carried(lambda t: 0.5 * np.array([np.cos(t), 0, np.sin(t)]), 1.0)
+    assert np.linalg.norm(expected - true) < 0.75 * np.linalg.norm(straight - true)
+
+
+def test_a_thing_that_brakes_is_not_expected_to_come_back():
+    def path(time):
+        return np.array([2.2 * time - time**2 / 2, 0, 0])
+
+    assert 0 < carried(path, 1.0)[0][0] - path(2.0)[0] < 0.03
+
+
+def test_rows_that_pull_the_same_way_count_once():
+    lines = np.array([[1.0, 0, 0.5], [1.0, 0, 0.5], [0, 2.0, 1.0], [-1.0, 0, 0.1]])
+    thinned = lines.copy()
+    costs._count_alike_once(thinned, 2)
+    assert_allclose(thinned.T @ thinned, lines[1:].T @ lines[1:])
 
 
 def test_a_still_scene_has_no_plan():
@@ -107,16 +144,23 @@ def test_the_work_is_spread_over_ticks_and_a_reset_repeats_it():
     probe, counts = PureProbe(), []
     controller = controller_of(avoid(), probe)
     first = play(controller, 0.5, lambda _: counts.append(len(probe.times)))
-    assert set(np.diff(counts[2:])) == {3, 4} and max(probe.times) > 2.4
+    assert set(np.diff(counts[2:])) == {3, 4} and max(probe.times) > 5.4
     controller.reset()
     assert_array_equal(play(controller, 0.5)[-1].velocity, first[-1].velocity)
 
 
 def test_a_plugin_that_does_not_opt_in_runs_once_a_tick_and_gets_its_demand():
     probe = Probe()
-    commands = play(controller_of(avoid(), probe), 0.5)
+    commands = play(controller_of(avoid(), probe), 0.3)
     assert probe.times == [command.time for command in commands]
     assert commands[-1].demand[-1] > 0.01 and abs(commands[-1].residual[-1]) < 1e-6
+
+
+def test_a_waiting_posture_does_not_hold_the_plan_back():
+    controller = controller_of(avoid(), wbc.create_task("joint_limits"), wbc.create_task("posture"))
+    velocity = play(controller, 2.0)[-1].velocity
+    planned = controller._workspace.stack.memory.planned[:6]
+    assert np.linalg.norm(velocity - planned) < 0.15 * np.linalg.norm(planned)
 
 
 def test_a_holders_goal_is_met_exactly_beside_the_plan():
@@ -142,9 +186,7 @@ def test_a_task_that_fails_only_in_the_future_costs_the_plan_and_nothing_else(fa
     assert controller.obstacles["ball"].position[1] == pytest.approx(0.2 * 3.49 - 0.7)
 
 
-@pytest.mark.parametrize(
-    ("moves", "dip"), [(lambda t: 0.2 * t, 0.17), (lambda t: 0.1 * (t > 0), 0)]
-)
+@pytest.mark.parametrize(("moves", "dip"), [(lambda t: 0.2 * t, 0.2), (lambda t: 0.1 * (t > 0), 0)])
 def test_a_moved_target_is_extrapolated_but_a_jump_is_not(moves, dip):
     pan = wbc.create_task("joint_target", joint="shoulder_pan_joint", target=0.0)
     bound = wbc.create_task("joint_threshold", joint="shoulder_pan_joint", upper=2.0)

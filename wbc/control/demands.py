@@ -118,7 +118,8 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
             rate, receding = max(rate, stop_rate(dt)), 0.0
             length *= length > _THINNEST * limits.size  # Shorter is the normal's noise.
         _place(history, row, program, place, 1.0 * (length > 0.0))
-        is_planned = plan.style[k] != CONTACT and history.foreseen[row] < math.inf  # It makes way.
+        is_clear = plan.style[k] != CONTACT or history.soon[row] + table.clearance[row] > 0.0
+        is_planned = is_clear and history.foreseen[row] < math.inf  # The plan makes way.
         for dof in range(limits.free.size if drift < 0.0 and not is_planned else 0):
             if program.rows[place, dof] != 0.0:
                 agility += (program.rows[place, dof] * limits.acceleration[dof]) ** 2

@@ -34,6 +34,7 @@ class History(NamedTuple):
     curvature: Vector
     news: Vector  # The change of the value that the robot's own motion does not explain.
     foreseen: Vector  # The least value in the latest plan, and infinite if there is none.
+    soon: Vector  # The value at that plan's first knot.
     urgency: Vector
     absence: Vector  # Falls from 1 to 0 after a subtask is added.
     is_curved: Vector

@@ -28,7 +28,7 @@ class AdaptiveScheduler(BaseScheduler):
     class Options(BaseScheduler.Options):
         shift_time: PositiveFloat = 0.5
         horizon: NonNegativeFloat = 3.0
-        look_ahead: NonNegativeFloat = 2.0
+        look_ahead: NonNegativeFloat = 5.0
 
     def reset(self) -> None:
         super().reset()

@@ -43,10 +43,10 @@ def _seek(
     program: Program, demands: Demands, needs: Needs, merging: Matrix, gamma: float, damping: float,
     planned: Vector, belief: float,
 ) -> None:  # fmt: skip
-    rank, role, excess = needs.rank, needs.role, program.scratch[0]
-    split(program, planned, excess)
-    add(excess, -1.0, planned)  # What the plan does beyond the fixed rows, negated.
-    add(program.centre, -belief, excess)
+    rank, role, decided = needs.rank, needs.role, program.scratch[0]
+    split(program, planned, decided)
+    add(program.centre, belief, planned)
+    add(program.centre, -belief, decided)
     start, pull, first = 0, 0.0, demands.wanted.size - rank.size
     while start < rank.size:
         # A task's goals share one weight, so that it matters how many hold a slot, but not which.
@@ -61,7 +61,9 @@ def _seek(
         crowd = max(held - 1.0 + waiting, 0.0)
         for j in range(start, end):
             row, length = first + j, demands.length[first + j]
-            unsure = damping**2 + 1.0 / needs.presence[j] - 1.0
+            needs.exact[j] = held * (1.0 - crowd) * (role[j] == GOAL)
+            own = 1.0 - belief * needs.foreseeable[j] * (1.0 - needs.exact[j])  # Not the plan's.
+            unsure = damping**2 + 1.0 / (needs.presence[j] * own) - 1.0
             asked = (demands.wanted[row] + demands.drift[row]) / length
             drag = -(demands.drift[row] + dot(program.rows[row], program.origin)) / length
             if role[j] == BOUND:
@@ -71,10 +73,7 @@ def _seek(
             loose = (1.0 - held) ** 1.5 + _CROWDED * strongest * crowd + unsure
             program.weight[row] = min(demands.weight[row] / heaviest / loose, EXACT) / length**2
             program.most[row] = max(FORCE, _PER_DEMAND * abs(asked)) + _PER_DRAG * abs(drag)
-            needs.exact[j] = held * (1.0 - crowd) * (role[j] == GOAL)
-            follows = belief * needs.foreseeable[j] * (1.0 - needs.exact[j])
-            rate = dot(program.rows[row], program.origin) - dot(program.rows[row], excess)
-            program.target[row] = demands.wanted[row] + follows * (rate - demands.wanted[row])
+            program.target[row] = demands.wanted[row]
             stiffness = (1.0 - held) / (1.0 + unsure) + crowd / (_CROWDED * strongest + unsure)
             pull += (asked * stiffness) ** 2
         start = end

@@ -56,7 +56,7 @@ class Needs(NamedTuple):
     engagement: Vector  # Falls from 1 to 0 as a margin or a push goes idle.
     urgency: Vector
     presence: Vector  # Rises from 0 to 1 after a subtask is added.
-    foreseeable: Vector  # 1 if the plan may ask its task, and so set its demand.
+    foreseeable: Vector  # 1 if the plan may ask its task, and so serve it.
     exact: Vector  # How far its own demand is met, whatever the plan.
 
 

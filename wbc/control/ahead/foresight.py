@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wbc.control.ahead.costs import write_residuals
+from wbc.control.ahead.costs import write_moving, write_residuals
 from wbc.control.ahead.course import KNOTS, Course
 from wbc.control.ahead.future import Future
 from wbc.control.workspace import Workspace
@@ -14,20 +14,20 @@ _PERIOD = 0.05  # s, or a tick, over which the jobs of one step on the plan are 
 _JOBS = KNOTS + 2
 _STALE = 4  # Periods after which a plan that could not be renewed is given up.
 _RISE, _FALL = 0.1, 1.0  # s for the plan to take over, and to hand back.
-_EASING = 0.1  # s by which the tick's velocity follows the plan's, which changes in steps.
+_EASING = 0.05  # s by which the tick's velocity follows the plan's, which changes in steps.
 
 
 class Foresight:
     """Plans `span` seconds ahead. With 0 it does nothing."""
 
     def __init__(self, span: float) -> None:
-        self._spacing, self._belief = span / KNOTS, 0.0
+        self._span, self._belief = span, 0.0
         self._course: Course | None = None
         self._work: Workspace | None = None
 
     def advance(self, work: Workspace) -> None:
         """Do this tick's share of the planning. The tick must have been accepted."""
-        stack, is_wanted = work.stack, self._spacing and work.slots and work.subtasks
+        stack, is_wanted = work.stack, self._span and work.slots and work.subtasks
         moves = is_wanted and np.count_nonzero(work.history.drift[work.legend.margin_rows])
         if not moves and not self._belief:
             if self._course is not None:
@@ -35,7 +35,7 @@ class Foresight:
             return
         if self._course is None:
             model, expand = work.table.state.robot.model, work.rehearsal.expand
-            self._course = Course(model, expand, self._spacing, stack.velocity)
+            self._course = Course(model, expand, self._span, stack.velocity)
             self._eased, self._age = stack.velocity.copy(), 0.0
         if work is not self._work:
             self._work, self._future = work, Future(work.table, work.tick, work.rehearsal)
@@ -68,22 +68,24 @@ class Foresight:
         state, stack, future = work.table.state, work.stack, self._future
         places = np.full(len(work.table.entries), -1)
         places[work.plan.subtasks] = range(len(work.subtasks))
-        residuals = np.zeros((places.size + 2 * stack.dofs, course.size))
+        residuals = np.zeros((2 * places.size + 2 * stack.dofs, course.size))
+        depths, steers = np.zeros(KNOTS), state.robot.base == "differential"
         while True:
             future.watch()
             yield
-            future.probe(course.span)
+            future.probe(course.spans[0])
             delay, least = max(_PERIOD, stack.dt), np.full(places.size, np.inf)
             course.begin(state.q, stack.velocity, delay)
-            start = state.time + delay
+            times = state.time + delay + course.spans.cumsum()
             for k in reversed(range(KNOTS)):
                 yield
-                time = start + (k + 1) * course.span - state.time
+                time = times[k] - state.time
                 knot = future.knot(course.poses[k + 1], time, course.velocities[k])
-                course.add(
-                    k, residuals[: write_residuals(work.tick, places, knot, time, residuals)]
-                )
+                count = write_residuals(work.tick, places, knot, time, residuals)
+                crushed, rest = float(depths[:k] @ course.spans[:k]), residuals[count:]
+                moving, depths[k] = write_moving(work.tick, knot, time, crushed, steers, rest)
+                course.add(k, residuals[: count + moving])
                 np.minimum(least, knot.value, out=least)
             course.finish(stack.velocity)
-            work.history.foreseen[:], self._age = least, 0.0
+            work.history.foreseen[:], work.history.soon[:], self._age = least, knot.value, 0.0
             yield

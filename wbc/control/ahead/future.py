@@ -7,12 +7,13 @@ import pinocchio as pin
 
 from wbc.arrays import Vector
 from wbc.control.ahead.costs import Knot
+from wbc.control.ahead.things import Things
 from wbc.control.demands import GOAL, PUSH, RATE, Tick
 from wbc.control.rehearsal import Rehearsal
 from wbc.tasks.table import RowTable
 
-# s by which a velocity is taken to have fallen by e: a thing may turn, and a hand turns sooner.
-_THINGS_COAST, _TARGETS_COAST = 2.0, 1.0
+# s by which a rate is taken to have fallen by e: a thing may turn, and a hand turns sooner.
+_DRIFTS_COAST, _TARGETS_COAST = 2.0, 1.0
 
 
 class Future:
@@ -29,14 +30,16 @@ class Future:
         )
         self._unasked = np.flatnonzero(self._is_value & (rehearsal.is_asked == 0))
         # How fast the world was seen to change each goal, and the rates that are added.
-        self._seen, self._trend, self._targets, self._things = np.zeros((4, len(table.entries)))
+        self._seen, self._trend, self._targets, self._drifts = np.zeros((4, len(table.entries)))
+        self._things = Things(table.state.obstacles)
         self._last: tuple[Vector, float, Vector] | None = None
 
     def watch(self) -> None:
-        """Find how fast targets are being moved, by asking again at the pose of the last call."""
+        """Follow the obstacles, and the targets too, by asking again at the last call's pose."""
         state, last = self._table.state, self._last
         self._last = state.q.copy(), state.time, self._history.value.copy()
         if last is not None and state.time > last[1]:
+            self._things.watch(state.time - last[1])
             self.ask(last[0], 0.0)
             moved = pin.difference(state.robot.model, state.q, last[0])
             seen = self._is_goal * (self._values(moved) - last[2]) / (state.time - last[1])
@@ -50,30 +53,30 @@ class Future:
         self.ask(self._table.state.q.copy(), time)
         is_timeless = self._is_value & (np.abs(self._table.value - history.value) < 1e-12)
         rates = is_timeless * np.where(history.drift != 0.0, history.drift, self._trend)
-        self._targets, self._things = rates * self._is_goal, rates * ~self._is_goal
+        self._targets, self._drifts = rates * self._is_goal, rates * ~self._is_goal
 
     def knot(self, q: Vector, time: float, velocity: Vector) -> Knot:
         """The rows at `q`, in `time` seconds."""
         state, joints = self._table.state, self.ask(q, time)
         value = self._values(pin.difference(state.robot.model, state.q, q))
         value += _coasted(time, _TARGETS_COAST) * self._targets
-        value += _coasted(time, _THINGS_COAST) * self._things
-        return Knot(value, self._table.jacobian, joints, velocity)
+        value += _coasted(time, _DRIFTS_COAST) * self._drifts
+        return Knot(value, self._table.jacobian, self._table.drift, joints, velocity)
 
     def ask(self, q: Vector, time: float) -> Vector:
         """Have the tasks write their rows for `q`, in `time` seconds. Returns the joints there."""
         state = self._table.state
         home, now, poses = state.q.copy(), state.time, state.obstacles.poses
-        places = poses[:, 9:].copy()
+        places, velocities = poses[:, 9:].copy(), state.obstacles.velocities.copy()
         try:
             state.update(q)
             vars(state).update(time=now + time, ahead=time)
-            poses[:, 9:] += _coasted(time, _THINGS_COAST) * state.obstacles.velocities
+            self._things.carry(time)
             for update, rows in self._rehearsal.every:
                 update(state, rows)
             return state.joints.copy()
         finally:
-            poses[:, 9:] = places
+            poses[:, 9:], state.obstacles.velocities[:] = places, velocities
             vars(state).update(time=now, ahead=0.0)
             state.update(home)
 
