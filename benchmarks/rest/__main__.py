@@ -16,7 +16,7 @@ _COUNTED = ("touches", "chatters", "ripples", "sways", "exceeds", "failed", "rea
 
 
 def main(scenes: int = 500, first: int = 6500, out: Path = Path("runs/rest")) -> None:
-    """Development has seen the seeds under 7000, and from 8000 to 8799."""
+    """Development has seen the seeds under 7140, and from 8000 to 8799."""
     rows = Parallel(n_jobs=-1)(delayed(_both)(seed) for seed in range(first, first + scenes))
     best = max(range(len(SETTINGS)), key=lambda k: sum(row["pink"][k] for row in rows))
     lines = [["Robot", "scenes", *_COUNTED, "Pink arrives"], ["---"] * (len(_COUNTED) + 3)]
