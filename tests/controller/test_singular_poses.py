@@ -87,6 +87,22 @@ def test_full_reach_is_calm_unflipped_and_soon_forgotten(arm, posture, limit, dt
     assert max(command.primary_error for command in commands[late:]) < 0.005 * far
 
 
+@pytest.mark.parametrize("limit", [2.0, 5.0])
+@pytest.mark.parametrize("arm", REACHES)
+def test_slow_joints_are_back_soon_after_the_least_time_that_they_need(arm, limit):
+    robot, q, tip, kind, _, _, far = REACHES[arm]
+    home, task, dt = places(robot, q, tip)[0], frame(kind, tip), 0.01
+    task.target = home + [far, 0, 0]
+    controller = wbc.Controller(robot, task, acceleration_limit=limit)
+    stretched = drive(controller, q, 6.0, dt)[0][-1]
+    task.target = home
+    path, _, commands = drive(controller, stretched, 4.0, dt)
+    # From rest to rest, at the limit all the way, for the joint that has furthest to go.
+    least = 2.0 * np.sqrt(np.abs(path[-1] - stretched).max() / limit)
+    back = dt * np.flatnonzero([command.primary_error > 0.005 * far for command in commands])[-1]
+    assert least < back < least + 0.6
+
+
 @pytest.mark.parametrize("dt", [0.002, 0.005, 0.02])
 @pytest.mark.parametrize("limit", [None, 10.0])
 def test_straight_knees_bend_forwards_with_the_feet_planted(limit, dt):

@@ -5,14 +5,33 @@ from functools import cached_property
 import numpy as np
 
 from wbc.arrays import Vector
+from wbc.control.demands import Plan
 from wbc.control.history import History
-from wbc.control.layout import Legend
+from wbc.control.limits import Limits
 from wbc.solvers.barrier import closing_speed, stop_rate
 from wbc.solvers.laws import least_rates
 from wbc.solvers.stack import GOAL, Demands, Stack
+from wbc.tasks.table import RowTable
 
 _TOUCHING, _GAVE_WAY = 1e-7, 1e-6  # m/s or rad/s from a limit and from a guard: above rounding.
 _UNMET = 1e-3  # m/s or rad/s that a solver of one's own may leave of the primary demand.
+
+
+class Legend:
+    """The names behind a command's numbers."""
+
+    def __init__(self, table: RowTable, plan: Plan, stack: Stack, limits: Limits) -> None:
+        entries, self.limits, self.dof_names = table.entries, limits, table.state.robot.dof_names
+        self.primary, self.guarded, self.subtasks = stack.primary, stack.guarded, stack.subtasks
+        self.subtask_rows, self.margin_rows = plan.subtasks, table.select(("margin", "guard"))
+        self.subtask_names, self.subtask_owners, self.subtask_units = table.labels(plan.subtasks)
+        self.margin_names, _, self.margin_units = table.labels(self.margin_rows)
+        self.margin_activation = table.tuning.activation[self.margin_rows]
+        self.role, self.owners = stack.needs.role, [entries[row].owner for row in plan.primary]
+        self.guards, guards = [entries[row].name for row in plan.guards], plan.guards
+        # A pair of bodies goes by its own name, without that of its task.
+        pairs = [entries[row].row.contact and entries[row].row.name for row in guards]
+        self.causes = [pair or name for pair, name in zip(pairs, self.guards, strict=True)]
 
 
 class Command:
@@ -140,7 +159,8 @@ class Command:
 
     @cached_property
     def _asked(self) -> Demands:
-        return Demands._make([*self._copies[0], *self._copies[1], *[np.zeros(0)] * 5])
+        kept = [*self._copies[0], *self._copies[1]]
+        return Demands._make(kept + [np.zeros(0)] * (len(Demands._fields) - len(kept)))
 
     def _limits(self, least: float, most: float) -> tuple[str, ...]:
         """The limits that the velocity is beyond by between `least` and `most`."""

@@ -1,11 +1,10 @@
-"""Decide where each row of the table goes in the stack, and what a command calls it."""
+"""Decide where each row of the table goes in the stack."""
 
 from itertools import groupby
 
 import numpy as np
 
 from wbc.control.demands import CONTACT, DEMANDING, PLAIN, Plan
-from wbc.control.limits import Limits
 from wbc.solvers.stack import BELOW, BOUND, GOAL, PUSH, Stack
 from wbc.tasks.table import KINDS, RowTable
 
@@ -61,20 +60,3 @@ def lay_out(table: RowTable, dofs: int, guards: bool) -> tuple[Plan, Stack]:
     stack.needs.rank[:] = plan.owner[subtasks]
     stack.needs.role[:] = [_ROLES.get(entries[row].row.kind, GOAL) for row in subtasks]
     return plan, stack
-
-
-class Legend:
-    """The names behind a command's numbers."""
-
-    def __init__(self, table: RowTable, plan: Plan, stack: Stack, limits: Limits) -> None:
-        entries, self.limits, self.dof_names = table.entries, limits, table.state.robot.dof_names
-        self.primary, self.guarded, self.subtasks = stack.primary, stack.guarded, stack.subtasks
-        self.subtask_rows, self.margin_rows = plan.subtasks, table.select(("margin", "guard"))
-        self.subtask_names, self.subtask_owners, self.subtask_units = table.labels(plan.subtasks)
-        self.margin_names, _, self.margin_units = table.labels(self.margin_rows)
-        self.margin_activation = table.tuning.activation[self.margin_rows]
-        self.role, self.owners = stack.needs.role, [entries[row].owner for row in plan.primary]
-        self.guards, guards = [entries[row].name for row in plan.guards], plan.guards
-        # A pair of bodies goes by its own name, without that of its task.
-        pairs = [entries[row].row.contact and entries[row].row.name for row in guards]
-        self.causes = [pair or name for pair, name in zip(pairs, self.guards, strict=True)]

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
+from wbc.control.command import Legend
 from wbc.control.demands import Tick, gather
 from wbc.control.history import History
-from wbc.control.layout import Legend, lay_out
+from wbc.control.layout import lay_out
 from wbc.control.limits import Limits, base_pace, time_to_stop
 from wbc.control.rehearsal import Rehearsal
 from wbc.control.rest import Rest

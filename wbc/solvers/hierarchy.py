@@ -21,19 +21,23 @@ _meet, _damp = unchecked(stages.meet), unchecked(stages.damp)
 _shortfall = unchecked(stages.shortfall)
 
 
-class Hierarchy:
-    """Solves a `Stack`. A lower level never worsens a higher one.
+class _Options(Parameters):
+    damping: NonNegativeFloat = 0.0
+
+
+class HierarchicalSolver:
+    """A strict hierarchy of QPs. A lower level never worsens a higher one, and limits are exact.
 
     The primary levels are solved twice. `_aim` asks what geometry allows, and is the only place
     where a level compromises. `keep_pace` asks how much of that the joints can do now.
     """
 
-    name = ""
+    name = "qp"
     enforces = True  # Whether limits and guards count.
     repeatable = True  # Whether `run` may be called again in the same tick.
 
-    class Options(Parameters):
-        damping: NonNegativeFloat = 0.0
+    class Options(_Options):
+        qp_solver: str = BUILT_IN
 
     def __init__(self, **options: Any) -> None:
         self.options: Any = validate(self.Options, options, f"solver {self.name}")
@@ -122,17 +126,7 @@ def _trouble(stack: Stack, unmet: int, culprit: int, misses_most: bool) -> tuple
     return outcome, unmet, stack.folds.start if stack.is_met else culprit
 
 
-class HierarchicalSolver(Hierarchy):
-    """A strict hierarchy of QPs. A lower level never worsens a higher one, and limits are exact."""
-
-    name = "qp"
-
-    class Options(Hierarchy.Options):
-        qp_solver: str = BUILT_IN
-
-
-class AnalyticSolver(Hierarchy):
+class AnalyticSolver(HierarchicalSolver):
     """The null-space law, bounded near singularities. It enforces no limit and no guard."""
 
-    name = "analytic"
-    enforces = False
+    name, enforces, Options = "analytic", False, _Options  # type: ignore[assignment]

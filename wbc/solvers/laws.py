@@ -7,8 +7,9 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import entry
-from wbc.solvers.program import EXACT, SETTLED, Program, add, dot, split
+from wbc.solvers.program import EXACT, SETTLED, Program, dot
 from wbc.solvers.stack import BOUND, FORCE, GOAL, Demands, Needs, Stack
+from wbc.solvers.stages import shift
 
 # Looseness is the inverse of a weight. At 1, a row that nothing opposes gets half of its demand.
 _CROWDED = 0.25  # Of a task with more rows than slots, which settles for the best compromise.
@@ -34,19 +35,17 @@ def least_rates(role: Indices, demand: Vector) -> Vector:
 
 def shared_law(stack: Stack, damping: float) -> None:
     """The adaptive law: one weighted least squares, whose weights rise with the share of A."""
-    plan = stack.memory.planned, stack.memory.belief
-    _seek(stack.program, stack.demands, stack.needs, stack.merging, stack.gamma, damping, *plan)
+    if belief := stack.memory.belief:  # No row is sought yet, so only the damping's centre moves.
+        shift(stack.program, belief * stack.memory.planned)
+    _seek(stack.program, stack.demands, stack.needs, stack.merging, stack.gamma, damping, belief)
 
 
 @entry
 def _seek(
     program: Program, demands: Demands, needs: Needs, merging: Matrix, gamma: float, damping: float,
-    planned: Vector, belief: float,
+    belief: float,
 ) -> None:  # fmt: skip
-    rank, role, decided = needs.rank, needs.role, program.scratch[0]
-    split(program, planned, decided)
-    add(program.centre, belief, planned)
-    add(program.centre, -belief, decided)
+    rank, role = needs.rank, needs.role
     start, pull, first = 0, 0.0, demands.wanted.size - rank.size
     while start < rank.size:
         # A task's goals share one weight, so that it matters how many hold a slot, but not which.
