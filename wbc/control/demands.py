@@ -6,7 +6,7 @@ from typing import NamedTuple
 from wbc.arrays import Indices, Vector
 from wbc.control.history import History, measure, take_in
 from wbc.control.limits import Limits, write_window
-from wbc.kernel import entry, kernel
+from wbc.kernel import bundle, entry, kernel
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
 from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, stop_rate, wall_speed
 from wbc.solvers.program import Program, dot, norm
@@ -26,6 +26,7 @@ _URGENT_PUSH = 1.0  # A push of this many units per second is as urgent as a vio
 _RESISTING = 0.01  # rad/s of force. A subtask that holds another back is still needed.
 
 
+@bundle
 class Plan(NamedTuple):
     """Where the table's rows go. The first six have an entry for each row of the table."""
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.limits import Limits
-from wbc.kernel import kernel
+from wbc.kernel import bundle, kernel
 from wbc.solvers.program import dot, norm
 from wbc.solvers.stack import Demands
 from wbc.tasks.table import KINDS, Buffers
@@ -20,6 +20,7 @@ _STRAYS = tuple({"goal": 0.1, "push": 300.0}.get(kind, 10.0) for kind in KINDS)
 _IDLE = tuple({"margin": 1.0, "guard": 0.4}.get(kind, math.inf) for kind in KINDS)
 
 
+@bundle
 class History(NamedTuple):
     """An entry for each row of the table. It follows its row when the rows are laid out anew."""
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import kernel
+from wbc.kernel import bundle, kernel
 from wbc.robot.robot import Robot
 from wbc.robot.size import size_of
 from wbc.solvers.barrier import WALL_SKIN, closing_speed, stop_rate, wall_speed
@@ -18,6 +18,7 @@ _LEAD, _LEAD_WHEN_LATE, _EASING = 0.3, 0.15, 0.1
 _FAINT = 0.05  # A squared column. A base that moves the rows less is not expected to serve them.
 
 
+@bundle
 class Limits(NamedTuple):
     """A robot's free DOFs and their limits. Mimic followers and sideways DOFs are not free."""
 

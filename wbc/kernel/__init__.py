@@ -8,8 +8,11 @@ from typing import Any, TypeVar, get_type_hints
 import numba
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
+from wbc.kernel.bundles import Bundle, bundle
 from wbc.kernel.cache import KernelCache
 from wbc.kernel.fingerprint import fingerprint
+
+__all__ = ["bundle", "entry", "kernel", "unchecked"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -66,6 +69,8 @@ def _numba_type(annotation: Any, function: Any, name: str) -> Any:
     if hasattr(annotation, "_fields"):
         hints = get_type_hints(annotation, include_extras=True).items()
         members = [_numba_type(hint, function, f"{name}.{field}") for field, hint in hints]
+        if hasattr(annotation, "is_bundle"):
+            return Bundle(annotation._fields, members)
         return numba.types.BaseTuple.from_types(members, annotation)
     if annotation not in _NUMBA_TYPES:
         raise TypeError(

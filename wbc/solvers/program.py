@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import kernel
+from wbc.kernel import bundle, kernel
 
 EXACT = 1e10
 """The weight, against a damping of 1, that meets a row to rounding and still factors safely."""
@@ -23,6 +23,7 @@ DEPENDENT = 1e-9  # A smaller share of a row is rounding, and so is a smaller en
 _STRONG = 0.1  # Rows with this share left are fixed first, which keeps the triangle well scaled.
 
 
+@bundle
 class Program(NamedTuple):
     """The first rows are the identity, so that they bound `x` itself."""
 

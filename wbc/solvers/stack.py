@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import entry, kernel
+from wbc.kernel import bundle, entry, kernel
 from wbc.solvers.barrier import stop_rate
 from wbc.solvers.program import SETTLED, Program, add, allocate, dot, fix, restart, strain, weigh
 
@@ -24,6 +24,7 @@ STRAIN_PACED, STRAIN_DAMPED = 0.5, 0.7  # Of the way to a fold in a trust time: 
 RANK_TOLERANCE = 1e-5  # Of a level's longest row. A right angle typed as 1.5708 is off by 4e-6.
 
 
+@bundle
 class Demands(NamedTuple):
     """What a tick asks for. The first eight have an entry for each DOF, the others for each row."""
 
@@ -46,6 +47,7 @@ class Demands(NamedTuple):
     length: Vector  # Of the row, or of the longest of its task: a rate per unit of joint speed.
 
 
+@bundle
 class Needs(NamedTuple):
     """The subtasks, highest priority first. The rows of one task share a rank."""
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector, as_array
 from wbc.errors import ParameterError, TaskError, WbcError
+from wbc.kernel import bundle
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Kind, Row, Rows
 from wbc.tasks.state import State
@@ -17,6 +18,7 @@ _PRIMARY_DEFAULTS = {"gain": 10.0, "max_speed": 1.5}
 _SUBTASK_DEFAULTS = {"gain": 2.0, "max_speed": 0.5}
 
 
+@bundle
 class Tuning(NamedTuple):
     """The parameters that every task has, with one entry for each row of the table."""
 
@@ -29,6 +31,7 @@ class Tuning(NamedTuple):
     level_weight: Vector
 
 
+@bundle
 class Buffers(NamedTuple):
     """What the tasks write. Each task's `Rows` is a slice of these."""
 

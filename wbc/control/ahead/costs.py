@@ -9,7 +9,7 @@ from typing import NamedTuple
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.demands import GOAL, PUSH, RATE, Tick
 from wbc.control.limits import Limits
-from wbc.kernel import entry, kernel
+from wbc.kernel import bundle, entry, kernel
 from wbc.solvers.program import dot
 
 _PRIMARY, _WAITING, _HOLDING, _PUSHING = 100.0, 0.12, 0.35, 1.0
@@ -29,6 +29,7 @@ _AT_STOP, _ROOM = 10.0, 0.02  # Within this share of its range from a stop.
 _TOO_FAST, _USABLE = 3.0, 0.9  # Above this share of its speed limit.
 
 
+@bundle
 class Knot(NamedTuple):
     """The table's rows and the joints at a planned pose, and the velocity that leads there."""
 
