@@ -11,4 +11,5 @@ HALVES = [
 
 if __name__ == "__main__":
     workers = [subprocess.Popen([sys.executable, "-c", code]) for code in HALVES]
-    sys.exit(max(abs(worker.wait()) for worker in workers))
+    failed = max(abs(worker.wait()) for worker in workers)
+    sys.exit(failed or subprocess.call([sys.executable, "-m", "wbc", "compile"]))

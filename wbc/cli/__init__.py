@@ -11,6 +11,7 @@ import typer
 
 from wbc.cli import compare, init, inspect, plugins, results, ros, run, schema, sweep, teleop
 from wbc.cli.common import BAD_INPUT, say
+from wbc.cli.compile import compile_kernels
 from wbc.errors import WbcError
 from wbc.scenario.plugin_files import with_origin
 from wbc.version import __version__
@@ -56,6 +57,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "describe": plugins.describe,
     "check": plugins.check,
     "schema": schema.print_schema,
+    "compile": compile_kernels,
 }
 for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)

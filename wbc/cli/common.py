@@ -1,7 +1,6 @@
 """What the commands share: options, and printing that keeps users' text as text."""
 
 import re
-import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,7 +39,6 @@ SetOption = Annotated[
 ]
 
 LOOPBACK = "127.0.0.1"
-_PATIENCE_SECONDS = 5.0
 RUNS = Path("runs")
 VIOLATED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -80,18 +78,6 @@ def show_table(
     if title:
         console.print(Text(printable(title), style="bold"))
     console.print(table)
-
-
-@contextmanager
-def explaining_a_wait() -> Iterator[None]:
-    """Say why, if the block is slow. Numba compiles while modules and plugins are imported."""
-    reason = "Still loading. The first run after an install compiles kernels for about a minute."
-    timer = threading.Timer(_PATIENCE_SECONDS, say, [reason], {"err": True})
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
 
 
 @contextmanager

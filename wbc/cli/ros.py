@@ -59,17 +59,16 @@ def control_robot(
     from wbc.adapters.ros import require_ros
 
     require_ros()
-    with common.explaining_a_wait():
-        from wbc.adapters.ros import process
-        from wbc.adapters.ros.settings import COMMANDS
-        from wbc.cli.assignments import read_overrides
-        from wbc.runs.files import writable_folder
-        from wbc.runs.run import REPORT_FILE, refuse_other_run
-        from wbc.scenario.loading import Scenario
-        from wbc.scenario.source import read_source
-        from wbc.viz.live.viewer import Viewer
+    from wbc.adapters.ros import process
+    from wbc.adapters.ros.settings import COMMANDS
+    from wbc.cli.assignments import read_overrides
+    from wbc.runs.files import writable_folder
+    from wbc.runs.run import REPORT_FILE, refuse_other_run
+    from wbc.scenario.loading import Scenario
+    from wbc.scenario.source import read_source
+    from wbc.viz.live.viewer import Viewer
 
-        common.load_plugins(plugin)
+    common.load_plugins(plugin)
     document, overrides = read_source(source), read_overrides(assignments)
     command = command and look_up(command, COMMANDS, "command")
     if robot_description and "robot.model" in overrides:
@@ -81,9 +80,8 @@ def control_robot(
     with process.ros_running(context.obj or ()):
         if robot_description:
             overrides["robot.model"] = process.published_description()
-        with common.explaining_a_wait():
-            scenario = Scenario(document, 0, overrides)
-            node = process.controller_node(scenario, command)
+        scenario = Scenario(document, 0, overrides)
+        node = process.controller_node(scenario, command)
         open_viewer = partial(Viewer, host=host, port=port) if view else None
         ending, run = process.serve(node, scenario, record, overwrite, open_viewer)
     if record is not None and run is not None:
@@ -108,14 +106,13 @@ def simulate_robot(
     from wbc.adapters.ros import require_ros
 
     require_ros()
-    with common.explaining_a_wait():
-        from wbc.adapters.ros.process import ros_running
-        from wbc.adapters.ros.simulator import SimulatedRobot
-        from wbc.cli.assignments import read_overrides
-        from wbc.scenario import load_scenario
+    from wbc.adapters.ros.process import ros_running
+    from wbc.adapters.ros.simulator import SimulatedRobot
+    from wbc.cli.assignments import read_overrides
+    from wbc.scenario import load_scenario
 
-        common.load_plugins(plugin)
-        scenario = load_scenario(source, overrides=read_overrides(assignments))
+    common.load_plugins(plugin)
+    scenario = load_scenario(source, overrides=read_overrides(assignments))
     with ros_running(context.obj or ()):
         ending = SimulatedRobot(scenario, command).spin()
     raise typer.Exit(_SIGNALLED + ending)

@@ -41,20 +41,19 @@ def run_scenario(
     Exits 0 if the run is clean, 1 if it broke a limit or a requirement, and 2 on bad input.
     """
     with redirect_stdout(sys.stderr):  # What a plugin prints must not spoil the JSON.
-        with common.explaining_a_wait():
-            from wbc.cli.assignments import read_overrides
-            from wbc.runs.interrupts import deferred_interrupt
-            from wbc.runs.run import REPORT_FILE, refuse_other_run
-            from wbc.scenario import load_scenario
-            from wbc.viz.report.recorder import save_with_report
+        from wbc.cli.assignments import read_overrides
+        from wbc.runs.interrupts import deferred_interrupt
+        from wbc.runs.run import REPORT_FILE, refuse_other_run
+        from wbc.scenario import load_scenario
+        from wbc.viz.report.recorder import save_with_report
 
-            common.load_plugins(plugin)
-            overrides = read_overrides(assignments)
-            for role, name in (("scheduler", scheduler), ("solver", solver)):
-                if name is not None and overrides.setdefault(role, name) != name:
-                    raise WbcError(f"{role} is set by two options. Keep one.")
-            scenario = load_scenario(source, seed=seed, overrides=overrides)
-            controller = scenario.controller()
+        common.load_plugins(plugin)
+        overrides = read_overrides(assignments)
+        for role, name in (("scheduler", scheduler), ("solver", solver)):
+            if name is not None and overrides.setdefault(role, name) != name:
+                raise WbcError(f"{role} is set by two options. Keep one.")
+        scenario = load_scenario(source, seed=seed, overrides=overrides)
+        controller = scenario.controller()
         writable_folder(out or common.RUNS)
         if out is not None and not overwrite:
             refuse_other_run(out)

@@ -40,25 +40,24 @@ def teleoperate_robot(
 
     A robot gets the scenario of `wbc init`, and a ball to avoid. Ctrl-C ends it.
     """
-    with common.explaining_a_wait():
-        from wbc.cli.assignments import read_overrides
-        from wbc.scenario.loading import Scenario
-        from wbc.scenario.source import read_source
-        from wbc.viz.teleop.host import teleoperate
-        from wbc.viz.teleop.session import Session
+    from wbc.cli.assignments import read_overrides
+    from wbc.scenario.loading import Scenario
+    from wbc.scenario.source import read_source
+    from wbc.viz.teleop.host import teleoperate
+    from wbc.viz.teleop.session import Session
 
-        common.load_plugins(plugin)
-        overrides = read_overrides(assignments)
-        if not _is_scenario(source):
-            document = _playground(source, frame, pose, options)
-        elif (frame, pose, options) == (None, None, RobotOptions()):
-            document = read_source(source)
-        else:
-            raise WbcError(
-                f"{source!r} is a scenario, so it sets up its own robot and tasks. In place of "
-                "--frame, --pose and the robot options, use --set, as in --set robot.base=planar."
-            )
-        session = Session(Scenario(document, seed, overrides))
+    common.load_plugins(plugin)
+    overrides = read_overrides(assignments)
+    if not _is_scenario(source):
+        document = _playground(source, frame, pose, options)
+    elif (frame, pose, options) == (None, None, RobotOptions()):
+        document = read_source(source)
+    else:
+        raise WbcError(
+            f"{source!r} is a scenario, so it sets up its own robot and tasks. In place of "
+            "--frame, --pose and the robot options, use --set, as in --set robot.base=planar."
+        )
+    session = Session(Scenario(document, seed, overrides))
     teleoperate(session, port, lambda url: say(f"Open {url} and drag. Ctrl-C ends it.", err=True))
     raise typer.Exit(common.INTERRUPTED)
 

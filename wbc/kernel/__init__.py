@@ -10,6 +10,7 @@ import numba
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.kernel.cache import KernelCache
 from wbc.kernel.fingerprint import fingerprint
+from wbc.kernel.ledger import Record, announce_compiling, records
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -77,12 +78,17 @@ def _numba_type(annotation: Any, function: Any, name: str) -> Any:
 
 def _compile(function: Any, types: tuple[Any, ...], inputs: str | None, **options: bool) -> Any:
     compiled = numba.njit(**_OPTIONS, **options)(function)
-    compiled.fingerprint = inputs
+    compiled.fingerprint, cache = inputs, None
     if inputs:
-        with suppress(RuntimeError):  # No folder can take the cache: compile in memory.
-            compiled._cache = KernelCache(function)
+        with suppress(RuntimeError):  # Its source is in no file: compile in memory.
+            compiled._cache = cache = KernelCache(function)
+    if cache is None:
+        announce_compiling()
     compiled.compile(types)
     compiled.disable_compile()
     if isinstance(compiled.nopython_signatures[0].return_type, numba.types.Array):
         raise TypeError(f"{function.__name__}: write results into a parameter; return no array.")
+    name = f"{function.__module__}.{function.__name__}"
+    kept = (cache.file, cache.write_error) if cache else (None, None)
+    records.append(Record(name, not compiled.stats.cache_hits, *kept))
     return compiled
