@@ -8,14 +8,17 @@ from pathlib import Path
 from time import perf_counter
 
 from benchmarks.speed import (
+    changes,
     clouds,
     command_line,
     endurance,
+    first_tick,
     own_loop,
     peers,
     plugin_overhead,
     recording,
     scaling,
+    sleeping,
     stalls,
     viewing,
 )
@@ -28,6 +31,8 @@ from benchmarks.speed.tracking import TrackingError
 
 MEASUREMENTS: dict[str, Callable[[bool], Section]] = {
     **{name: partial(peers.compare, name) for name in JOBS},
+    "sleeping": sleeping.measure,
+    "changes": changes.measure,
     "plugin": plugin_overhead.measure,
     "subtasks": scaling.by_subtasks,
     "dofs": scaling.by_dofs,
@@ -36,6 +41,7 @@ MEASUREMENTS: dict[str, Callable[[bool], Section]] = {
     "stalls": stalls.measure,
     "recording": recording.measure,
     "hour": own_loop.measure,
+    "first-tick": first_tick.measure,
     "cli": command_line.measure,
     "viewer": viewing.measure,
 }

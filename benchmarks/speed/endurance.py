@@ -1,83 +1,94 @@
-"""A million ticks with random goals, many of them out of reach."""
+"""Ten million ticks with random goals, many of them out of reach.
 
-import sys
+As a program, it runs the episodes of some seeds and prints every fault.
+"""
+
+import argparse
+import warnings
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-import pinocchio as pin
-
-from benchmarks.speed.contestants import Wbc
-from benchmarks.speed.job import DT, locate
-from benchmarks.speed.jobs import arm
-from benchmarks.speed.process import in_fresh_process, resident_megabytes
+from benchmarks.speed.faults import FAULTS, SPELL, Outcome, endure
+from benchmarks.speed.ordeals import KINDS, WILD, kind_of, ordeal
+from benchmarks.speed.process import in_fresh_process, memory_in_use
 from benchmarks.speed.section import Section, Target
+from wbc import RobotWarning
 
-_SPELL = 500  # Ticks between new goals.
-_WILD = 0.25  # The share of poses drawn from anywhere. The others are near the present one.
-_ROUNDING = 1e-9
-_RANGE = 2.5  # Of each joint to either side, so that the goals run it into its stops.
+_EPISODE = 50_000  # Ticks: long enough to show a leak, and replayed in seconds.
+_EPISODES = 200
+_MOST_BLOCKS = 500  # Caches that fill take some tens; one object a tick would be 25,000.
+_MOST_MEGABYTES = 1.0  # The allocators' own unrest; a byte a tick would be 10.
 
 
 def measure(quick: bool) -> Section:
-    ticks = 20_000 if quick else 1_000_000
-    counts, memory = in_fresh_process(_endure, ticks)
-    rows = [{"what": what, "figure": figure} for what, figure in (counts | memory).items()]
+    episodes, ticks = (3 * len(KINDS), 2 * SPELL) if quick else (_EPISODES, _EPISODE)
+    outcomes, resident = in_fresh_process(_run, range(episodes), ticks)
+    rows = [_row(kind, outcomes[index :: len(KINDS)]) for index, kind in enumerate(KINDS)]
+    rows.append(total := _row("all", outcomes))
+    # Two laps load every robot, and fill what is cached for it.
+    growth = resident[-1] - resident[2 * len(KINDS) - 1]
+    blocks = max(outcome.grown_blocks for outcome in outcomes)
+    megabytes = max(outcome.grown_megabytes for outcome in outcomes)
+    targets = [Target(f"ticks with {what}", total[what], 0) for what in FAULTS]
+    targets.append(Target("growth of resident memory, MB", growth, _MOST_MEGABYTES))
+    targets.append(Target("a controller's growth, Python's blocks", blocks, _MOST_BLOCKS))
+    targets.append(Target("a controller's growth, resident MB", megabytes, _MOST_MEGABYTES))
     notes = [
-        f"{ticks:,} ticks of mobile-ur16e. Every {_SPELL}, the pose and the six joint goals jump "
-        "to random values, and one subtask to a random rank. "
-        f"{_WILD:.0%} of the poses are anywhere, in reach or not. Every tick is checked. Memory is "
-        "compared between the end of the first tenth and the end of the run."
+        f"{episodes} episodes of {ticks:,} ticks, each with one controller. The still scenes are "
+        f"those of `benchmarks.rest`. Every {SPELL} ticks, a primary target and the joint goals "
+        f"jump to random values, and one subtask to a random rank. {WILD:.0%} of the targets are "
+        "anywhere, in reach or not. Every tick is checked, and contacts by `ContactJudge`. "
+        f"Resident memory, {resident[-1]:.0f} MB at the end, is compared with that after two "
+        "episodes of each kind. A controller's growth is over its episode's second half."
     ]
-    targets = [Target(what, counts[what], 0) for what in counts if what.startswith("ticks with ")]
-    targets.append(Target("growth of resident memory, MB", memory["resident growth, MB"], 1.0))
+    if faults := [line for seed, each in enumerate(outcomes) for line in _described(seed, each)]:
+        notes.append("`python -m benchmarks.speed.endurance SEED --ticks N` repeats a fault:")
+        notes.append("\n".join(f"- {line}" for line in faults))
     return Section("Endurance", rows, notes, targets)
 
 
-def _endure(ticks: int) -> tuple[dict[str, int], dict[str, Any]]:
-    job = arm(limits={"*": {"lower": -_RANGE, "upper": _RANGE}})
-    robot, q, controller = job.robot, job.q, Wbc(job).controller
-    gamma, random, counts = controller.scheduler.gamma, np.random.default_rng(0), Counter[str]()
-    path, velocities = np.zeros((_SPELL, robot.nq)), np.zeros((_SPELL, robot.nv))
-    merging = np.zeros((_SPELL, controller.slots, len(controller.subtask_names)))
-    spells, samples, data = ticks // _SPELL, [], robot.model.createData()
-    for spell in range(spells):
-        if random.random() < _WILD:
-            position = random.uniform([-1.5, -1.5, 0.2], [1.5, 1.5, 2.0])
-            target = pin.SE3(pin.exp3(random.normal(size=3)), position)
-        else:
-            target = locate(robot, data, q, "pose", "tray") * pin.exp6(random.normal(0, 0.05, 6))
-        controller.primary[0].target = target
-        subtasks = controller.subtasks
-        for task in subtasks:
-            task.target = random.uniform(-1.2 * _RANGE, 1.2 * _RANGE)
-        controller.rank_subtask(subtasks[-1], int(random.integers(len(subtasks))))
-        failures = 0
-        for tick in range(_SPELL):
-            command = controller.step(q, DT)
-            path[tick] = q = robot.integrate(q, command.velocity, DT)
-            velocities[tick], merging[tick] = command.velocity, command.merging
-            failures += command.failure is not None
+def _run(seeds: Iterable[int], ticks: int) -> tuple[list[Outcome], list[float]]:
+    """Each episode's outcome, and the resident memory after it in MB."""
+    warnings.simplefilter("ignore", RobotWarning)
+    outcomes, resident = [], []
+    for seed in seeds:
+        outcomes.append(endure(ordeal(seed), ticks))
+        resident.append(memory_in_use()[1])
+    return outcomes, resident
 
-        beyond = np.maximum(path - robot.upper, robot.lower - path).max(axis=1)
-        too_fast = (np.abs(velocities) - robot.speed).max(axis=1)
-        sums = np.maximum(merging.sum(axis=1).max(axis=1), merging.sum(axis=2).max(axis=1))
-        seen = {
-            "ticks with NaN": ~np.isfinite(path.sum(axis=1) + velocities.sum(axis=1) + sums),
-            "ticks with a limit broken": np.maximum(beyond, too_fast) > _ROUNDING,
-            # No entry can then be above gamma either.
-            "ticks with A's invariants broken": (merging.min(axis=(1, 2)) < 0.0)
-            | (sums > gamma + _ROUNDING),
-            "ticks within 1 mm or mrad of a stop": beyond > -1e-3,
-            "ticks at a speed limit": too_fast > -1e-6,
-            "solver fallbacks": failures,
-        }
-        counts.update({what: int(np.sum(ticks_seen)) for what, ticks_seen in seen.items()})
-        if spell in (spells // 10, spells - 1):
-            samples.append((resident_megabytes(), sys.getallocatedblocks()))
-    (early, early_blocks), (late, late_blocks) = samples
-    return dict(counts), {
-        "resident at the end, MB": late,
-        "resident growth, MB": late - early,
-        "growth in Python's allocated blocks": late_blocks - early_blocks,
-    }
+
+def _row(kind: str, outcomes: list[Outcome]) -> dict[str, Any]:
+    counts = Counter(dict.fromkeys(FAULTS, 0))
+    for outcome in outcomes:
+        counts.update(outcome.strained)
+        for fault in outcome.faults:
+            counts[fault.what] += fault.ticks
+    return {"episodes": kind, "ticks": sum(outcome.ticks for outcome in outcomes), **counts}
+
+
+def _described(seed: int, outcome: Outcome) -> list[str]:
+    return [
+        f"seed {seed} ({kind_of(seed)}), tick {fault.tick}"
+        + (f" to {fault.tick + fault.ticks - 1}" if fault.ticks > 1 else "")
+        + f": {fault.what}"
+        + (f": {fault.detail}" if fault.detail else "")
+        for fault in outcome.faults
+    ]
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Returns 1 if there was a fault."""
+    parser = argparse.ArgumentParser("python -m benchmarks.speed.endurance", description=__doc__)
+    parser.add_argument("seeds", metavar="SEED", type=int, nargs="+")
+    parser.add_argument("--ticks", type=int, default=_EPISODE, help="the last one is TICKS - 1")
+    options, has_faults = parser.parse_args(arguments), False
+    for seed in options.seeds:
+        faults = _described(seed, endure(ordeal(seed), options.ticks))
+        print("\n".join(faults) or f"seed {seed} ({kind_of(seed)}): no fault", flush=True)
+        has_faults |= bool(faults)
+    return int(has_faults)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

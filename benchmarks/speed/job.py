@@ -1,7 +1,7 @@
 """A job, stated once for all contestants. Whatever moves is tabulated for one period."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 import pinocchio as pin
@@ -20,13 +20,18 @@ _PHASE = _RATE * DT * np.arange(PERIOD)[:, None]
 
 @dataclass(frozen=True)
 class Goal:
-    """A primary goal in the world frame. `positions` and `velocities` are None if it is still."""
+    """A primary goal in the world frame. `positions` and `velocities` are None if it is still.
+
+    `level` counts from 0, the highest. One that is not `met` conflicts with the levels above it.
+    """
 
     kind: Literal["pose", "position", "com"]
     frame: str
     start: pin.SE3
     positions: Matrix | None = None
     velocities: Matrix | None = None
+    level: int = 0
+    met: bool = True
 
     def position(self, tick: int) -> Vector:
         return self.start.translation if self.positions is None else self.positions[tick % PERIOD]
@@ -38,7 +43,7 @@ class Goal:
 
 @dataclass(frozen=True)
 class Ball:
-    """A moving obstacle."""
+    """An obstacle."""
 
     name: str
     radius: float
@@ -62,6 +67,7 @@ class Job:
     rivals: tuple[str, ...] = ()  # Joints whose goals take turns at the second rank.
     feasible: bool = True
     tolerance: float = 1e-3
+    dt: float = DT
 
 
 def loop(start: Vector, out: list[float], across: list[float]) -> tuple[Matrix, Matrix]:
@@ -69,6 +75,16 @@ def loop(start: Vector, out: list[float], across: list[float]) -> tuple[Matrix, 
     half, side = np.array(out) / 2, np.array(across) / 2
     positions = start + half * (1 - np.cos(_PHASE)) + side * np.sin(_PHASE)
     return positions, _RATE * (half * np.sin(_PHASE) + side * np.cos(_PHASE))
+
+
+def at_time_step(job: Job, dt: float) -> Job:
+    """The same places on the same ticks, so a shorter step makes everything move faster."""
+
+    def hurry(thing: Any) -> Any:
+        is_still = thing.velocities is None
+        return thing if is_still else replace(thing, velocities=thing.velocities * job.dt / dt)
+
+    return replace(job, goals=[*map(hurry, job.goals)], balls=[*map(hurry, job.balls)], dt=dt)
 
 
 def locate(robot: wbc.Robot, data: pin.Data, q: Vector, kind: str, frame: str) -> pin.SE3:

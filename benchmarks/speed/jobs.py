@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import wbc
-from benchmarks.speed.job import Ball, Goal, Job, locate, loop
+from benchmarks.speed.job import CLEARANCE, Ball, Goal, Job, locate, loop
 from wbc.arrays import Vector
 
 _G1 = "package://example-robot-data/robots/g1_description/urdf/g1_29dof_rev_1_0.urdf"
@@ -26,6 +26,8 @@ _ARM_GOALS = list(zip(_ARM_START, [0.3, -1.3, 1.7, -0.6, 1.8, 0.2], strict=True)
 # A level tray at a given height leaves these three one freedom, so they contend for one slot.
 _RIVALS = ("elbow_joint", "wrist_1_joint", "shoulder_lift_joint")
 _BODIES = 10  # Collision shapes of mobile-ur16e.
+_TRAY = 0.152  # m: the radius of its tray's shape.
+_PLAY = 0.025  # rad or m to either side: enough for the start of the loop, and no more.
 
 
 def arm(name: str = "arm", limits: dict[str, Any] | None = None) -> Job:
@@ -51,6 +53,37 @@ def infeasible() -> Job:
     """
     job = arm("infeasible", {"*": {"speed": 0.04}})
     return replace(job, feasible=False, tolerance=0.13)
+
+
+def blocked() -> Job:
+    """Each joint's stops are so near that the tray cannot reach most of its loop."""
+    start = dict.fromkeys(["base_x", "base_y", "base_yaw"], 0.0) | _ARM_START
+    stops = {joint: {"lower": at - _PLAY, "upper": at + _PLAY} for joint, at in start.items()}
+    return replace(arm("blocked", stops), feasible=False, tolerance=0.14)
+
+
+def blocked_by_contact() -> Job:
+    """A large, still ball stands in the tray's loop, 2 cm beyond its clearance at the start."""
+    job, radius = arm("blocked-contact"), 0.4
+    centre = job.goals[0].start.translation + np.array([_TRAY + CLEARANCE + 0.02 + radius, 0, 0.05])
+    ball = Ball("ball", radius, *loop(centre, [0, 0, 0], [0, 0, 0]))
+    return replace(job, balls=[ball], rivals=(), feasible=False, tolerance=0.14)
+
+
+def levels() -> Job:
+    """Below the tray, the platform follows a loop. That leaves the elbow's goal one freedom."""
+    job = arm("levels")
+    platform = _goal(job.robot, job.q, "position", "platform", [0.1, 0, 0], [0, 0.1, 0])
+    elbow = _goal(job.robot, job.q, "position", "forearm_link", [0, 0, 0.1], [0, 0.2, 0])
+    lower = [replace(platform, level=1), replace(elbow, level=2, met=False)]
+    return replace(job, goals=job.goals + lower, rivals=())
+
+
+def g1_levels() -> Job:
+    """The G1's job with the feet above the centre of mass, and that above the hand."""
+    job = g1()
+    goals = [replace(goal, level=k) for goal, k in zip(job.goals, [0, 0, 2, 1], strict=True)]
+    return replace(job, name="g1-levels", goals=goals)
 
 
 def g1() -> Job:
@@ -126,7 +159,11 @@ JOBS: dict[str, Callable[[], Job]] = {
     "arm": arm,
     "binding": binding,
     "infeasible": infeasible,
+    "blocked": blocked,
+    "blocked-contact": blocked_by_contact,
+    "levels": levels,
     "g1": g1,
+    "g1-levels": g1_levels,
     "collision-20": partial(collision, 20),
     "collision-200": partial(collision, 200),
 }

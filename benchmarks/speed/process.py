@@ -1,5 +1,8 @@
 """A fresh process for measurements that earlier ones would spoil, and its memory."""
 
+import ctypes
+import gc
+import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -16,3 +19,11 @@ def resident_megabytes(peak: bool = False) -> float:
     """Linux only. `getrusage` would report the parent's peak too."""
     fields = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
     return int(fields["VmHWM" if peak else "VmRSS"].split()[0]) / 1024
+
+
+def memory_in_use() -> tuple[int, float]:
+    """Python's allocated blocks and the resident MB, once all that is free has been given back."""
+    gc.collect()
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # Only glibc has it.
+        trim(0)
+    return sys.getallocatedblocks(), resident_megabytes()

@@ -33,9 +33,14 @@ class Lane:
     def median(self) -> float:
         return float(np.median(self.warm))
 
+    @property
+    def mean(self) -> float:
+        return float(self.warm.mean())
+
     def figures(self) -> dict[str, float]:
         points = [*np.percentile(self.warm, [50, 99, 99.9]).tolist(), float(self.times.max())]
         named = dict(zip(["median", "p99", "p99.9", "max"], points, strict=True))
+        named["mean"] = self.mean
         named |= {"first": float(self.times[0]), "cold": float(np.median(self.times[::BLOCK]))}
         return named | (self.tracking or {})
 

@@ -12,7 +12,7 @@ _METHOD = (
     "A tick sets the targets, does the kinematics, solves and integrates. Contestants take turns "
     f"of {BLOCK} ticks in one process, with one BLAS thread and the garbage collector on. The "
     f"first {COLD} ticks of a turn find the caches filled by others, so they count in `max` but "
-    "not in the percentiles; `cold` is the median of the turns' first ticks, and `first` is a new "
+    "in no other figure; `cold` is the median of the turns' first ticks, and `first` is a new "
     "controller's first. `error` is the worst primary error in m or rad, and `clearance` the least "
     "distance to an obstacle in m, both found from the configurations alone. A target's ratio is "
     "to the peer's fastest formulation."

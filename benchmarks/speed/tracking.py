@@ -3,7 +3,7 @@
 import numpy as np
 import pinocchio as pin
 
-from benchmarks.speed.job import DT, PERIOD, Job, locate
+from benchmarks.speed.job import PERIOD, Job, locate
 from wbc.arrays import Matrix
 from wbc.collision.contact import ContactJudge
 from wbc.collision.obstacles import Obstacles
@@ -38,7 +38,7 @@ def check_tracking(job: Job, path: Matrix, who: str) -> dict[str, float]:
 def _primary_error(job: Job, path: Matrix) -> float:
     data, worst = job.robot.model.createData(), 0.0
     for tick in range(0, len(path), _STRIDE):
-        for goal in job.goals:
+        for goal in (goal for goal in job.goals if goal.met):
             pose = locate(job.robot, data, path[tick], goal.kind, goal.frame)
             worst = max(worst, np.linalg.norm(pose.translation - goal.position(tick + 1)))
             if goal.kind == "pose":
@@ -51,7 +51,7 @@ def _limit_excess(job: Job, path: Matrix) -> float:
     dofs = [robot.dof(name) for name in robot.joint_names]
     positions = np.vstack([job.q, path])[:, robot.q_index[dofs]]
     upper = [job.ceilings.get(robot.dof_names[dof], robot.upper[dof]) for dof in dofs]
-    too_far = np.abs(np.diff(positions, axis=0)) - robot.speed[dofs] * DT
+    too_far = np.abs(np.diff(positions, axis=0)) - robot.speed[dofs] * job.dt
     return max((positions - upper).max(), (robot.lower[dofs] - positions).max(), too_far.max())
 
 

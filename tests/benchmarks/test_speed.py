@@ -10,9 +10,12 @@ import numba
 import numpy as np
 import pytest
 
-from benchmarks.speed import conditions
+import wbc
+from benchmarks.speed import conditions, faults, sleeping
+from benchmarks.speed.changes import Changing
 from benchmarks.speed.contestants import PEERS, Contestant, Wbc, enter
 from benchmarks.speed.jobs import JOBS
+from benchmarks.speed.ordeals import ordeal
 from benchmarks.speed.race import race
 from benchmarks.speed.report import write_report
 from benchmarks.speed.section import Section, Target
@@ -34,7 +37,7 @@ def standing_still(job, ticks):
 @pytest.mark.parametrize(
     ("library", "name"),
     [(library, name) for library in ["wbc", *PEERS] for name in ["arm", "binding", "g1"]]
-    + [("wbc", "collision-20"), ("Pink", "collision-20")],
+    + [("wbc", "collision-20"), ("Pink", "collision-20"), ("wbc", "levels")],
 )
 def test_contestants_track(library, name):
     if library in PEERS:
@@ -45,7 +48,10 @@ def test_contestants_track(library, name):
     assert all(lane.tracking["error"] < 1e-4 for lane in lanes)
 
 
-@pytest.mark.parametrize(("name", "ticks"), [("arm", 60), ("g1", 60), ("infeasible", 1000)])
+@pytest.mark.parametrize(
+    ("name", "ticks"),
+    [("arm", 60), ("g1", 60), ("infeasible", 1000), ("blocked", 1000), ("blocked-contact", 1000)],
+)
 def test_standing_still_is_caught(name, ticks):
     job = job_named(name)
     with pytest.raises(TrackingError, match="idler strayed"):
@@ -82,6 +88,67 @@ def test_jobs_are_what_they_claim():
     shares = conditions.shares_of_ticks(job_named("binding"), 2000)
     assert shares[conditions.BOTH] > 0.5
     assert shares[conditions.SHORT] == 0
+
+
+@pytest.mark.parametrize("name", ["blocked", "blocked-contact"])
+def test_a_blocked_job_is_blocked(name):
+    assert conditions.shares_of_ticks(job_named(name), 600)[conditions.BLOCKED] > 0.2
+
+
+def test_moving_obstacles_make_wbc_look_ahead():
+    assert conditions.shares_of_ticks(job_named("collision-20"), 60)[conditions.PLAN] > 0.5
+
+
+def test_every_change_is_made_inside_its_tick():
+    who, seen = Changing(job_named("collision-20")), []
+    for tick in range(100):
+        who.prepare(tick)
+        who.tick(tick)
+        seen.append((who.controller.subtasks, who.controller.obstacles.names))
+    changed = [tick for tick in range(1, 100) if seen[tick] != seen[tick - 1]]
+    assert [[tick] for tick in changed] == list(who.ticks.values())
+    assert (len(changed), seen[-1]) == (5, seen[0])
+
+
+def test_both_sleepers_see_the_same_obstacles(monkeypatch):
+    pytest.importorskip("pink")
+    monkeypatch.setattr(sleeping, "sleep", lambda seconds: None)
+    job = sleeping.sleeping_job()
+    ours, pink = Wbc(job), enter("Pink", job)[0]
+    for sleeper in sleeping.run(job, [ours, pink], 100):
+        assert np.flatnonzero(sleeper.changed).tolist() == [0, 75]
+        assert check_tracking(job, sleeper.path, "sleeper")["error"] < 1e-4
+    assert ours.controller.obstacles.names == [shape.name for shape, _ in pink._balls] == ["ball0"]
+
+
+def test_endurance_names_the_tick_of_each_fault(monkeypatch):
+    monkeypatch.setattr(faults, "memory_in_use", lambda: (0, 0.0))  # Collecting is slow.
+    trial, step, ticks = ordeal(3), wbc.Controller.step, iter(range(20))
+    trial.controller.obstacles.add("stone", {"type": "sphere", "radius": 0.1}, [9, 0, 0])
+
+    def faulty(controller, q, dt):
+        command, tick = step(controller, q, dt), next(ticks)
+        command.failure = "gave up" if tick in (2, 3) else None
+        command.velocity = np.zeros(6)
+        command.velocity[0] = {5: 1.01 * controller.robot.speed[0], 9: np.nan}.get(tick, 0.0)
+        place = controller.state.position("tool0") if tick == 7 else [9, 0, 0]
+        controller.obstacles.move("stone", place)
+        return command
+
+    monkeypatch.setattr(wbc.Controller, "step", faulty)
+    found = [(each.what, each.tick, each.ticks) for each in faults.endure(trial, 20).faults]
+    expected = [(faults.FAILED, 2, 2), (faults.LIMIT, 5, 1), (faults.CONTACT, 7, 1)]
+    assert found == [*expected, (faults.NAN, 9, 1)]
+
+
+def test_a_seed_repeats_its_episode_and_a_leak_is_seen(monkeypatch):
+    monkeypatch.setattr(faults, "SPELL", 20)
+    monkeypatch.setattr(faults, "memory_in_use", lambda: (sys.getallocatedblocks(), 0.0))
+    first, second, kept = ordeal(0), ordeal(0), []
+    assert faults.endure(first, 60).faults == []
+    second.move_obstacles = lambda tick: kept.extend(object() for _ in range(2000))
+    assert faults.endure(second, 60).grown_blocks > 30_000
+    assert np.array_equal(first.q, second.q)
 
 
 def test_stalls_are_seen(monkeypatch):

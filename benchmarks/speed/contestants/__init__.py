@@ -23,7 +23,7 @@ def enter(library: str, job: Job) -> list[Contestant]:
         from benchmarks.speed.contestants.with_pink import Pink
 
         if job.balls:
-            return [Pink(job, False, _FEW_ROWS), Pink(job, True, _FEW_ROWS), Pink(job, False)]
+            return [*(Pink(job, hard, _FEW_ROWS) for hard in hardness), Pink(job, False)]
         return [Pink(job, hard) for hard in hardness]
     if job.balls:
         return []

@@ -7,8 +7,8 @@ import mujoco
 import numpy as np
 
 from benchmarks.speed.contestants.bare_urdf import bare_urdf
-from benchmarks.speed.contestants.base import JOINT_GOAL_WEIGHT, Contestant, formulation
-from benchmarks.speed.job import DT, SUBTASK_GAIN, Job
+from benchmarks.speed.contestants.base import JOINT_GOAL_WEIGHT, Contestant, formulation, weight
+from benchmarks.speed.job import SUBTASK_GAIN, Job
 from wbc.arrays import Vector
 
 
@@ -16,7 +16,7 @@ class Mink(Contestant):
     library = "mink"
 
     def __init__(self, job: Job, hard: bool) -> None:
-        self.formulation, robot = formulation(hard), job.robot
+        self.formulation, self._dt, robot = formulation(hard), job.dt, job.robot
         root = bare_urdf(job)
         ElementTree.SubElement(
             ElementTree.SubElement(root, "mujoco"), "compiler", fusestatic="false"
@@ -36,25 +36,26 @@ class Mink(Contestant):
 
         self._tasks, self._constraints, self._moving = [], [], []
         for goal in job.goals:
-            poses = goal.poses(ahead=1)
+            poses, cost = goal.poses(ahead=1), weight(goal) ** 0.5
             if goal.kind == "com":
-                task, targets = mink.ComTask(1.0), [pose.translation for pose in poses]
+                task, targets = mink.ComTask(cost), [pose.translation for pose in poses]
             else:
-                task = mink.FrameTask(goal.frame, "body", 1.0, float(goal.kind == "pose"))
+                task = mink.FrameTask(goal.frame, "body", cost, cost * (goal.kind == "pose"))
                 turn = mink.SO3.from_matrix(goal.start.rotation)
                 targets = [
                     mink.SE3.from_rotation_and_translation(turn, p.translation) for p in poses
                 ]
             task.set_target(targets[0])
             # A constraint ignores costs, so it would hold the orientation too.
-            (self._constraints if hard and goal.kind != "position" else self._tasks).append(task)
+            is_hard = hard and goal.met and goal.kind != "position"
+            (self._constraints if is_hard else self._tasks).append(task)
             if goal.positions is not None:
                 self._moving.append((task, targets))
         cost, target = np.zeros(model.nv), q.copy()
         for name, position in job.joint_goals:
             joint = model.joint(name)
             cost[joint.dofadr], target[joint.qposadr] = JOINT_GOAL_WEIGHT**0.5, position
-        posture = mink.PostureTask(model, cost, gain=SUBTASK_GAIN * DT)
+        posture = mink.PostureTask(model, cost, gain=SUBTASK_GAIN * job.dt)
         posture.set_target(target)
         self._tasks.append(posture)
 
@@ -62,10 +63,10 @@ class Mink(Contestant):
         for task, targets in self._moving:
             task.set_target(targets[phase])
         velocity = mink.solve_ik(
-            self._state, self._tasks, DT, "daqp", damping=1e-8, limits=self._limits,
+            self._state, self._tasks, self._dt, "daqp", damping=1e-8, limits=self._limits,
             constraints=self._constraints,
         )  # fmt: skip
-        self._state.integrate_inplace(velocity, DT)
+        self._state.integrate_inplace(velocity, self._dt)
 
     def configuration(self) -> Vector:
         return self._state.data.qpos[self._order]

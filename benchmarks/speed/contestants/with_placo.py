@@ -6,8 +6,8 @@ import numpy as np
 import placo
 
 from benchmarks.speed.contestants.bare_urdf import bare_urdf
-from benchmarks.speed.contestants.base import Contestant, formulation
-from benchmarks.speed.job import DT, Job
+from benchmarks.speed.contestants.base import Contestant, formulation, weight
+from benchmarks.speed.job import Job
 from wbc.arrays import Vector
 
 # PlaCo's tasks have no gain: a joint goal pulls with its whole error, so it must weigh less.
@@ -30,7 +30,7 @@ class Placo(Contestant):
         robot.update_kinematics()
 
         self._solver = solver = placo.KinematicsSolver(robot)
-        solver.dt = DT
+        solver.dt = job.dt
         solver.mask_fbase(not floating)
         solver.enable_joint_limits(True)
         solver.enable_velocity_limits(True)
@@ -45,7 +45,9 @@ class Placo(Contestant):
                 task = solver.add_position_task(goal.frame, targets[0])
             else:
                 task = solver.add_com_task(targets[0])
-            task.configure(goal.frame or "com", priority, 1.0)
+            # PlaCo refuses constraints that depend on each other, as levels in conflict do.
+            can_be_hard = goal.level == 0 or all(each.met for each in job.goals)
+            task.configure(goal.frame or "com", priority if can_be_hard else "soft", weight(goal))
             if goal.positions is not None:
                 self._moving.append((task, field, targets))
         posture = solver.add_joints_task()

@@ -1,13 +1,13 @@
 """wbc through its public API, with its defaults."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from time import perf_counter_ns
 
 import numpy as np
 
 import wbc
 from benchmarks.speed.contestants.base import Contestant
-from benchmarks.speed.job import DT, Job
+from benchmarks.speed.job import Job
 from wbc.arrays import Vector
 from wbc.collision.obstacles import Obstacles
 
@@ -34,7 +34,8 @@ class Wbc(Contestant):
     def __init__(self, job: Job, formulation: str = "", extra: Sequence[wbc.Task] = ()) -> None:
         self.formulation, self._robot, self.q = formulation, job.robot, job.q.copy()
         self.rank_times: list[float] = []
-        primary, self._moving = [], []
+        self._job, self._dt, self._moving = job, job.dt, []
+        primary: list[list[wbc.Task]] = [[] for _ in {goal.level for goal in job.goals}]
         for goal in job.goals:
             if goal.kind == "com":
                 task = wbc.create_task("center_of_mass")
@@ -42,7 +43,7 @@ class Wbc(Contestant):
                 task = wbc.create_task(f"frame_{goal.kind}", frame=goal.frame)
             targets = [pose if goal.kind == "pose" else pose.translation for pose in goal.poses()]
             task.target = targets[0]
-            primary.append(task)
+            primary[goal.level].append(task)
             if goal.positions is not None:
                 self._moving.append((task, targets, list(goal.velocities)))
 
@@ -56,10 +57,9 @@ class Wbc(Contestant):
         self._rivals = [next(g for g in goals if g.joint == joint) for joint in job.rivals]
         thresholds = [Ceiling(joint=joint, upper=upper) for joint, upper in job.ceilings.items()]
         avoidance = [wbc.create_task("obstacle")] if job.balls else []
-        obstacles = Obstacles()
-        for ball in job.balls:
-            obstacles.add(ball.name, {"type": "sphere", "radius": ball.radius}, ball.positions[0])
-        self._balls = [(b.name, b.positions.tolist(), b.velocities.tolist()) for b in job.balls]
+        self._paths = [(b.name, b.positions.tolist(), b.velocities.tolist()) for b in job.balls]
+        self._obstacles = obstacles = Obstacles()
+        self.keep_balls([ball.name for ball in job.balls], 0)
         subtasks = [*avoidance, *goals, *thresholds, *extra]
         self.controller = wbc.Controller(job.robot, primary, subtasks, obstacles=obstacles)
 
@@ -70,6 +70,15 @@ class Wbc(Contestant):
             self.controller.rank_subtask(task, 1)
             self.rank_times.append((perf_counter_ns() - start) / 1e3)
 
+    def keep_balls(self, names: Collection[str], phase: int) -> None:
+        for ball in self._job.balls:
+            if ball.name in names and ball.name not in self._obstacles:
+                shape = {"type": "sphere", "radius": ball.radius}
+                self._obstacles.add(ball.name, shape, ball.positions[phase])
+            elif ball.name not in names and ball.name in self._obstacles:
+                self._obstacles.remove(ball.name)
+        self._balls = [path for path in self._paths if path[0] in names]
+
     def tick(self, phase: int) -> None:
         controller = self.controller
         for task, targets, velocities in self._moving:
@@ -77,8 +86,8 @@ class Wbc(Contestant):
             task.target_velocity = velocities[phase]
         for name, positions, velocities in self._balls:
             controller.obstacles.move(name, positions[phase], velocity=velocities[phase])
-        self.command = command = controller.step(self.q, DT)
-        self.q = self._robot.integrate(self.q, command.velocity, DT)
+        self.command = command = controller.step(self.q, self._dt)
+        self.q = self._robot.integrate(self.q, command.velocity, self._dt)
 
     def configuration(self) -> Vector:
         return self.q

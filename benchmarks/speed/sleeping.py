@@ -1,0 +1,129 @@
+"""A loop that sleeps between its ticks, as a robot's does, while obstacles come and go."""
+
+import gc
+from collections.abc import Collection, Sequence
+from time import perf_counter_ns, sleep
+
+import numpy as np
+
+from benchmarks.speed.contestants import Contestant, enter, installed_peers
+from benchmarks.speed.job import PERIOD, Job, at_time_step
+from benchmarks.speed.jobs import collision
+from benchmarks.speed.section import Section, Target
+from benchmarks.speed.tracking import check_tracking
+from wbc.arrays import Matrix
+
+_DT = 0.001  # s.
+_TURN = 500  # Ticks: long enough that a turn's cold start is far rarer than a change of obstacles.
+_VISIT = range(250, 1750)  # The phases for which the elbow's ball is there: all its near ones.
+_BLINK = 100  # Ticks for which the far ball stays, and stays away: a detector's flicker at 10 Hz.
+_CALLS = 100  # About as long as a tick, and so as likely to be interrupted.
+
+
+class FixedWork(Contestant):
+    """The same small NumPy calls on every tick, so any spread in its times is the machine's."""
+
+    library = "fixed work"
+
+    def __init__(self) -> None:
+        self._matrix, self._product = np.eye(9), np.zeros((9, 9))
+
+    def keep_balls(self, names: Collection[str], phase: int) -> None:
+        pass
+
+    def tick(self, phase: int) -> None:
+        for _ in range(_CALLS):
+            np.dot(self._matrix, self._matrix, self._product)
+
+
+def sleeping_job() -> Job:
+    return at_time_step(collision(30), _DT)
+
+
+def balls_at(phase: int) -> tuple[str, ...]:
+    """The first always stays, because Pink's barrier needs pairs."""
+    is_there = True, phase in _VISIT, (phase + _BLINK // 4) // _BLINK % 2 == 0
+    return tuple(f"ball{index}" for index in range(3) if is_there[index])
+
+
+class Sleeper:
+    """One contestant's ticks: their times and how late each began, in µs, and q after each."""
+
+    def __init__(self, job: Job, who: Contestant, ticks: int) -> None:
+        self.who, self._period = who, round(job.dt * 1e9)
+        self.times, self.lateness = np.zeros((2, ticks))
+        self.path: Matrix = np.zeros((ticks, job.robot.nq))
+        self.changed = np.zeros(ticks, bool)
+        self._balls = tuple(ball.name for ball in job.balls)
+
+    def take_turn(self, ticks: range) -> None:
+        who, due = self.who, perf_counter_ns()
+        for tick in ticks:
+            phase = tick % PERIOD
+            balls = balls_at(phase)
+            changed, self._balls = balls != self._balls, balls
+            due = max(due + self._period, now := perf_counter_ns())  # A late tick is not made up.
+            sleep((due - now) / 1e9)
+            start = perf_counter_ns()
+            if changed:
+                who.keep_balls(balls, phase)
+            who.tick(phase)
+            end = perf_counter_ns()
+            self.times[tick], self.lateness[tick] = (end - start) / 1e3, (start - due) / 1e3
+            self.changed[tick] = changed
+            if (q := who.configuration()) is not None:
+                self.path[tick] = q
+
+    def figures(self) -> dict[str, float]:
+        times, steady = self.times[1:], self.times[1:][~self.changed[1:]]
+        points = np.percentile(times, [50, 99, 99.9, 100]).tolist()
+        return dict(zip(["median", "p99", "p99.9", "max"], points, strict=True)) | {
+            "first": float(self.times[0]),
+            "median with a change": float(np.median(self.times[self.changed])),
+            "p99.9 without": float(np.percentile(steady, 99.9)),
+            "woke late, p99.9": float(np.percentile(self.lateness, 99.9)),
+            "over a period, %": 100 * float(np.mean(times > self._period / 1e3)),
+        }
+
+
+def run(job: Job, entered: Sequence[Contestant], ticks: int) -> list[Sleeper]:
+    sleepers, random = [Sleeper(job, who, ticks) for who in entered], np.random.default_rng(0)
+    gc.collect()
+    gc.freeze()  # As in the race.
+    try:
+        for first in range(0, ticks, _TURN):
+            for index in random.permutation(len(sleepers)):
+                sleepers[index].take_turn(range(first, min(first + _TURN, ticks)))
+    finally:
+        gc.unfreeze()
+    return sleepers
+
+
+def measure(quick: bool) -> Section:
+    job, ticks = sleeping_job(), PERIOD if quick else 15 * PERIOD
+    libraries = ["wbc", *installed_peers()]
+    entered = [who for library in libraries for who in enter(library, job)]
+    *sleepers, idle = run(job, [*entered, FixedWork()], ticks)
+    rows = [
+        {"contestant": each.who.label, **each.figures()}
+        | check_tracking(job, each.path, each.who.label)
+        for each in sleepers
+    ]
+    ours, noise = sleepers[0].figures(), idle.figures()
+    rows.append({"contestant": idle.who.label, **noise})
+    pink = min((each.figures()["median"] for each in sleepers[1:]), default=None)
+    notes = [
+        f"{ticks} ticks each at {1 / _DT:g} Hz, in µs, in turns of {_TURN}, at normal priority. "
+        "The collision job runs at twice its speed with one to three spheres. One is added or "
+        f"removed on {idle.changed.mean():.1%} of the ticks, inside their time. Every tick counts "
+        "but a controller's first. A tick's time starts when the loop wakes."
+    ]
+    if pink:
+        added = noise["p99.9"] - noise["median"]
+        verdict = "prevents" if added >= pink else "does not by itself prevent"
+        notes.append(
+            f"wbc's p99.9 is {ours['p99.9']:.0f} µs, and Pink's best median {pink:.0f} µs. At "
+            f"p99.9 the machine adds {added:.0f} µs to fixed work, which {verdict} the target."
+        )
+    target = Target("p99.9 / Pink's median", ours["p99.9"] / pink if pink else None, 1.0)
+    return Section("A loop that sleeps", rows, notes, [target])
