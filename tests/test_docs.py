@@ -16,6 +16,15 @@ def test_the_code_runs(page, tmp_path):
     run_page(page, tmp_path)
 
 
+def test_the_program_for_mink_runs():
+    """Its block is marked `py`, which keeps it from the test above: mink is not in every setup."""
+    pytest.importorskip("mink")
+    blocks = BLOCK.findall((ROOT / "docs/from-pink-or-mink.md").read_text(encoding="utf-8"))
+    (for_mink,) = [body for language, _, body in blocks if language == "py"]
+    exec(blocks[0][2] + for_mink, names := {})
+    assert names["reached"] == pytest.approx(names["goal"], abs=1e-4)
+
+
 def test_every_link_leads_somewhere():
     for page in PAGES:
         text = BLOCK.sub("", page.read_text(encoding="utf-8"))
