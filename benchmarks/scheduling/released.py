@@ -23,7 +23,7 @@ from wbc.scenario import Scenario
 COMMIT = "52d16c2"
 
 _REPOSITORY = Path(__file__).parents[2]
-_CHECKOUT = _REPOSITORY / "runs" / f"wbc-{COMMIT}"
+CHECKOUT = _REPOSITORY / "runs" / f"wbc-{COMMIT}"
 _FOLDERS = ("wbc", "plugins", "models")
 
 
@@ -44,17 +44,17 @@ class Released:
         return Answer(np.array(velocity), failure)
 
 
-def _extract() -> None:
+def extract() -> None:
     """Put the commit's source under runs/, unless it is there."""
-    if _CHECKOUT.exists():
+    if CHECKOUT.exists():
         return
     command = ["git", "-C", _REPOSITORY, "archive", COMMIT, *_FOLDERS]
     archive = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
-    _CHECKOUT.parent.mkdir(exist_ok=True)
-    draft = tempfile.mkdtemp(dir=_CHECKOUT.parent)  # An interrupt must not leave half of it.
+    CHECKOUT.parent.mkdir(exist_ok=True)
+    draft = tempfile.mkdtemp(dir=CHECKOUT.parent)  # An interrupt must not leave half of it.
     subprocess.run(["tar", "-x", "-C", draft], input=archive, check=True)
     try:
-        os.rename(draft, _CHECKOUT)
+        os.rename(draft, CHECKOUT)
     except OSError:  # Another worker was faster.
         shutil.rmtree(draft)
 
@@ -62,10 +62,10 @@ def _extract() -> None:
 @cache
 def _server() -> Any:
     """It ends when this process does, which closes its input."""
-    _extract()
-    paths = os.pathsep.join(str(_CHECKOUT / folder) for folder in (".", "plugins", "models"))
+    extract()
+    paths = os.pathsep.join(str(CHECKOUT / folder) for folder in (".", "plugins", "models"))
     return subprocess.Popen(
-        [sys.executable, "-P", Path(__file__).with_name("released_server.py"), _CHECKOUT],
+        [sys.executable, "-P", Path(__file__).with_name("released_server.py"), CHECKOUT],
         env=os.environ | {"PYTHONPATH": paths},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,

@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 from time import perf_counter
 
-from benchmarks.scheduling.released import _CHECKOUT, COMMIT, _extract
+from benchmarks.scheduling.released import CHECKOUT, COMMIT, extract
 from benchmarks.speed.section import Section, Target
 
 _PRESENT = Path(__file__).parents[2]
@@ -38,8 +38,8 @@ def measure(quick: bool) -> Section:
         "ready, as after `pip install`. The versions take turns, on the same dependencies."
     ]
     try:
-        _extract()
-        trees[COMMIT] = _CHECKOUT
+        extract()
+        trees[COMMIT] = CHECKOUT
     except (OSError, subprocess.CalledProcessError):
         notes.append(f"Commit {COMMIT} is not in this copy. Run `git fetch --unshallow`.")
     for tree in trees.values():

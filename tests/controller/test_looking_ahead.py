@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import wbc
-from wbc.control.ahead import costs, course
+from wbc.control.ahead import course, hazard, planner
 from wbc.control.ahead.things import Things
 from wbc_plugins.obstacle import Obstacle
 
@@ -68,7 +68,7 @@ def test_a_step_on_a_linear_problem_is_its_least_squares_solution(seed):
     plan.begin(START, start, 0.0)
     for knot in reversed(range(knots)):
         plan.add(knot, residuals[knot])
-    plan.finish(start)
+    plan.finish(start, 0.3)
 
     ends = plan.spans.cumsum()
     assert ends[-1] == pytest.approx(2.0)
@@ -84,6 +84,7 @@ def test_a_step_on_a_linear_problem_is_its_least_squares_solution(seed):
     at_zero = everything(np.zeros((knots, 4)))
     slopes = [everything(unit.reshape(knots, 4)) - at_zero for unit in np.eye(4 * knots)]
     best = np.linalg.lstsq(np.transpose(slopes), -at_zero, rcond=None)[0]
+    assert plan.cost * 0.2 == pytest.approx(at_zero @ at_zero)
     assert_allclose(plan.velocities - start, best.reshape(knots, 4), atol=1e-9)
 
 
@@ -117,7 +118,7 @@ def carried(path, seconds):
 
 def test_a_turn_is_foreseen_better_than_by_a_straight_line():
     expected, straight, true = carried(lambda t: 0.5 * np.array([np.cos(t), 0, np.sin(t)]), 1.0)
-    assert np.linalg.norm(expected - true) < 0.75 * np.linalg.norm(straight - true)
+    assert np.linalg.norm(expected - true) < 0.3 * np.linalg.norm(straight - true)
 
 
 def test_a_thing_that_brakes_is_not_expected_to_come_back():
@@ -127,10 +128,66 @@ def test_a_thing_that_brakes_is_not_expected_to_come_back():
     assert 0 < carried(path, 1.0)[0][0] - path(2.0)[0] < 0.03
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_steady_thing_is_foreseen_through_a_cameras_noise(seed):
+    rng, obstacles, velocity = np.random.default_rng(seed), wbc.Obstacles(), np.array([0.6, 0.2, 0])
+    obstacles.add("ball", BALL, [0, 0, 0])
+    things, misses = Things(obstacles), []
+    for tick in range(240):
+        obstacles.move("ball", velocity * tick / 30 + rng.normal(0, 0.005, 3), time=tick / 30)
+        things.watch(1 / 30)
+        straight = obstacles["ball"].position + 2.0 * obstacles["ball"].velocity
+        things.carry(2.0)
+        misses.append([obstacles["ball"].position, straight] - velocity * (tick / 30 + 2.0))
+    expected, straight = np.linalg.norm(misses[90:], axis=2).mean(axis=0)
+    assert expected < straight / 2 and things.unrest[0] < 0.1
+
+
+def test_a_row_is_matched_with_the_obstacle_that_it_names():
+    controller = controller_of(avoid(), Probe())
+    controller.obstacles.add("a/b[1]", BALL, [5, 5, 5])
+    controller.obstacles.add("seen", {"type": "points", "points": np.eye(3)}, [5, 5, 5])
+    table = controller._current().table
+    things = hazard.exposure_of(table, np.zeros(3), np.ones(course.KNOTS)).thing
+    names = [*controller.obstacles.names, None]
+    for entry, thing in zip(table.entries, things, strict=True):
+        assert f"/{names[thing]}" in entry.name if entry.row.contact else names[thing] is None
+    assert set(things) == {0, 1, 2, 3}
+
+
+def nearest_to_a_walker_from_behind(speed, y):
+    """The walker meets a flat side of the base, from which every gradient says to run ahead."""
+    robot = wbc.Robot.load("mobile-ur16e")
+    q = robot.configuration({"shoulder_lift_joint": -1.6, "elbow_joint": 2.0, "wrist_2_joint": 1.6})
+    subtasks = [
+        Obstacle(links=["platform"]),
+        wbc.create_task("self_collision", shapes="capsule"),
+        wbc.create_task("joint_limits"),
+    ]
+    tray = wbc.create_task("frame_pose", frame="tray")
+    controller = wbc.Controller(robot, tray, subtasks, acceleration_limit=5.0)
+    controller.obstacles.add("walker", {"type": "capsule", "radius": 0.2, "length": 1.3}, [9, 9, 9])
+    least, error = np.inf, 0.0
+    for time in np.arange(0, 6, 0.02):
+        controller.obstacles.move("walker", [speed * (time - 4), y, 0.87], None, [speed, 0, 0])
+        command = controller.step(q, 0.02)
+        q = robot.integrate(q, command.velocity, 0.02)
+        least, error = min(least, command.margins[0]), max(error, command.primary_error)
+    return least, error
+
+
+@pytest.mark.parametrize(("speed", "y"), [(0.4, 0.0), (0.6, -0.15)])
+def test_a_scout_finds_the_way_round_that_the_gradient_hides(speed, y, monkeypatch):
+    least, error = nearest_to_a_walker_from_behind(speed, y)
+    assert least > 0 and error < 0.005
+    monkeypatch.setattr(planner, "_SETTLING", np.inf)
+    assert nearest_to_a_walker_from_behind(speed, y)[1] > 0.1
+
+
 def test_rows_that_pull_the_same_way_count_once():
     lines = np.array([[1.0, 0, 0.5], [1.0, 0, 0.5], [0, 2.0, 1.0], [-1.0, 0, 0.1]])
     thinned = lines.copy()
-    costs._count_alike_once(thinned, 2)
+    hazard.count_alike_once(thinned, 2)
     assert_allclose(thinned.T @ thinned, lines[1:].T @ lines[1:])
 
 
@@ -144,7 +201,7 @@ def test_the_work_is_spread_over_ticks_and_a_reset_repeats_it():
     probe, counts = PureProbe(), []
     controller = controller_of(avoid(), probe)
     first = play(controller, 0.5, lambda _: counts.append(len(probe.times)))
-    assert set(np.diff(counts[2:])) == {3, 4} and max(probe.times) > 5.4
+    assert set(np.diff(counts[2:])) <= {3, 4, 5, 6} and max(probe.times) > 5.4
     controller.reset()
     assert_array_equal(play(controller, 0.5)[-1].velocity, first[-1].velocity)
 

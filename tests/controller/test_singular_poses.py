@@ -92,7 +92,7 @@ def test_full_reach_is_calm_unflipped_and_soon_forgotten(arm, posture, limit, dt
 def test_slow_joints_are_back_soon_after_the_least_time_that_they_need(arm, limit):
     robot, q, tip, kind, _, _, far = REACHES[arm]
     home, task, dt = places(robot, q, tip)[0], frame(kind, tip), 0.01
-    task.target = home + [far, 0, 0]
+    task.target = home + np.array([far, 0, 0])
     controller = wbc.Controller(robot, task, acceleration_limit=limit)
     stretched = drive(controller, q, 6.0, dt)[0][-1]
     task.target = home

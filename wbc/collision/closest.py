@@ -1,7 +1,4 @@
-"""Closest points of segments and boxes, for kernels. Points are tuples, which cost nothing.
-
-Numba's cache does not see edits to this file: touch `kernels.py` after making one.
-"""
+"""Closest points of segments and boxes, for kernels. Points are tuples, which cost nothing."""
 
 import math
 from typing import TypeAlias

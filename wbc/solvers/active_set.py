@@ -27,7 +27,7 @@ def _pull(program: Program, count: int, rezone: bool, gradient: Vector) -> bool:
             force = program.weight[row] * (program.target[row] - dot(program.rows[row], program.x))
             least, most, zone = program.least[row], program.most[row], program.zone[row]
             if rezone or math.isinf(most if zone > 0 else least):
-                program.zone[row] = (force > most) - (force < least)
+                program.zone[row] = int(force > most) - int(force < least)
                 changed |= program.zone[row] != zone
             if program.zone[row]:
                 force = most if program.zone[row] > 0 else least

@@ -34,6 +34,19 @@ subtasks:
             right_lower_shoulder, right_upper_elbow, right_upper_elbow_visual, right_lower_elbow,
             right_upper_forearm, right_upper_forearm_visual, right_lower_forearm, right_wrist]
   - {type: self_collision, name: self, shapes: capsule, links: [torso, collision_head_link_1, collision_head_link_2]}
+  - type: self_collision
+    name: arms
+    shapes: capsule
+    pairs:
+      - [left_upper_forearm_visual, right_upper_forearm_visual]
+      - [left_upper_forearm_visual, right_lower_forearm]
+      - [left_upper_forearm_visual, right_wrist]
+      - [left_lower_forearm, right_upper_forearm_visual]
+      - [left_lower_forearm, right_lower_forearm]
+      - [left_lower_forearm, right_wrist]
+      - [left_wrist, right_upper_forearm_visual]
+      - [left_wrist, right_lower_forearm]
+      - [left_wrist, right_wrist]
   - {type: joint_limits, name: limits}
   - {type: frame_orientation, name: left_down, frame: left_gripper}
   - {type: frame_orientation, name: right_down, frame: right_gripper}

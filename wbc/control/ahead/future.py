@@ -31,7 +31,7 @@ class Future:
         self._unasked = np.flatnonzero(self._is_value & (rehearsal.is_asked == 0))
         # How fast the world was seen to change each goal, and the rates that are added.
         self._seen, self._trend, self._targets, self._drifts = np.zeros((4, len(table.entries)))
-        self._things = Things(table.state.obstacles)
+        self.things = Things(table.state.obstacles)
         self._last: tuple[Vector, float, Vector] | None = None
 
     def watch(self) -> None:
@@ -39,7 +39,7 @@ class Future:
         state, last = self._table.state, self._last
         self._last = state.q.copy(), state.time, self._history.value.copy()
         if last is not None and state.time > last[1]:
-            self._things.watch(state.time - last[1])
+            self.things.watch(state.time - last[1])
             self.ask(last[0], 0.0)
             moved = pin.difference(state.robot.model, state.q, last[0])
             seen = self._is_goal * (self._values(moved) - last[2]) / (state.time - last[1])
@@ -71,7 +71,7 @@ class Future:
         try:
             state.update(q)
             vars(state).update(time=now + time, ahead=time)
-            self._things.carry(time)
+            self.things.carry(time)
             for update, rows in self._rehearsal.every:
                 update(state, rows)
             return state.joints.copy()

@@ -1,68 +1,91 @@
-"""Where the obstacles will be: each keeps turning and braking as it does now, ever less."""
+"""Where the obstacles will be, and how sure that is. Each keeps turning and braking, ever less."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from wbc.arrays import Matrix, Vector
 from wbc.collision.obstacles import Obstacles
-from wbc.kernel import entry
+from wbc.kernel import bundle, entry
 from wbc.solvers.program import dot, norm
 
-_COAST, _BEND = 4.5, 1.8  # s by which a speed, and an acceleration, is taken to have fallen by e.
-_SMOOTHING = 0.25  # s over which an acceleration is estimated.
-_SETTLING, _MEMORY = 0.6, 2.0  # s over which a change of speed is seen, and then remembered.
-_FICKLE = 1.5  # A speed that changes by a share in each second fades by this many such shares.
-_NOISE, _JUMP = 0.1, 2.0  # m/s². Less is a camera's noise, and more is a new track.
-_CREEP = 0.2  # m/s. A slower thing's heading is mostly noise, and so are its changes.
+_SMOOTHING, _AT_FIRST = 0.2, 0.4  # s of each of two low-pass stages; at most this share of the age.
+_NOISE = 0.1  # m/s² that a camera's noise leaves after both stages.
+_WILDEST, _MEMORY = 0.4, 1.0  # m/s² beyond which unrest counts no more; s in which it falls by e.
+_CREEP = 0.1  # m/s. A slower thing's heading is mostly noise, and so is its turning.
+_BEND = 4.0  # s by which an acceleration is taken to have fallen by e.
 _STEPS = 8  # Chords of a predicted curve.
 
 
+@bundle
+class _Trends(NamedTuple):
+    """A row for each obstacle."""
+
+    first: Matrix  # The velocity after one stage, and after both.
+    second: Matrix
+    velocity: Matrix
+    spin: Matrix  # rad/s at which that turns.
+    braking: Vector
+    unrest: Vector
+
+
 class Things:
-    """Follows the velocities of a fixed set of obstacles."""
+    """Follows a fixed set of obstacles. `unrest` is each one's recent peak acceleration (m/s²)."""
 
     def __init__(self, obstacles: Obstacles) -> None:
-        self._obstacles, self._before = obstacles, obstacles.velocities.copy()
-        self._accelerations = np.zeros_like(self._before)
-        self._usual_speeds = np.linalg.norm(self._before, axis=1)
-        self._unrest = np.zeros(len(obstacles))  # m/s²: the recent peak of a change of speed.
+        self._obstacles, self._age, count = obstacles, 0.0, len(obstacles)
+        stages = np.array([obstacles.velocities] * 3)
+        self._trends = _Trends(*stages, np.zeros((count, 3)), *np.zeros((2, count)))
+        self.unrest = self._trends.unrest
 
     def watch(self, elapsed: float) -> None:
         """Take in the present velocities, `elapsed` seconds after the last ones."""
-        now = self._obstacles.velocities.copy()
-        seen = np.clip((now - self._before) / elapsed, -_JUMP, _JUMP)
-        self._accelerations -= math.expm1(-elapsed / _SMOOTHING) * (seen - self._accelerations)
-        self._before, speeds = now, np.linalg.norm(now, axis=1)
-        self._usual_speeds -= math.expm1(-elapsed / _SETTLING) * (speeds - self._usual_speeds)
-        change = np.abs(speeds - self._usual_speeds) / _SETTLING - _NOISE
-        self._unrest = np.maximum(self._unrest * math.exp(-elapsed / _MEMORY), change)
+        self._age += elapsed
+        lag = max(min(_SMOOTHING, _AT_FIRST * self._age), elapsed / 4)
+        _follow(self._trends, self._obstacles.velocities, elapsed, lag)
 
     def carry(self, time: float) -> None:
         """Move the obstacles on by `time` seconds, and give them the velocities of then."""
-        obstacles = self._obstacles
-        _carry(obstacles.poses, obstacles.velocities, self._accelerations, self._unrest, time)
+        if time > 0.0:
+            _carry(self._trends, self._obstacles.poses, self._obstacles.velocities, time)
 
 
 @entry
-def _carry(
-    poses: Matrix, velocities: Matrix, accelerations: Matrix, unrest: Vector, time: float
-) -> None:
-    for row in range(velocities.shape[0] if time > 0.0 else 0):
-        velocity, speed = velocities[row], norm(velocities[row])
-        if speed == 0.0:
-            continue
-        way = velocity.copy() / speed
-        along = dot(accelerations[row], way)
-        side = accelerations[row] - along * way
-        turning = max(norm(side) - _NOISE, 0.0) * speed / (speed**2 + _CREEP**2)
-        braking = min(along + _NOISE, 0.0)  # Nothing speeds up for long.
-        fading = 1.0 / _COAST + _FICKLE * unrest[row] / (speed + _CREEP / 2)
-        side /= norm(side) + 1e-300
-        for step in range(_STEPS):
-            middle = (step + 0.5) * time / _STEPS
-            lasted = -_BEND * math.expm1(-middle / _BEND)
-            pace = max(speed + braking * lasted, 0.0) * math.exp(-middle * fading)
-            forth, aside = pace * math.cos(turning * lasted), pace * math.sin(turning * lasted)
-            for axis in range(3):
-                velocity[axis] = forth * way[axis] + aside * side[axis]
-                poses[row, 9 + axis] += velocity[axis] * time / _STEPS
+def _follow(trends: _Trends, velocities: Matrix, elapsed: float, lag: float) -> None:
+    """The two stages differ by the acceleration. While that is mostly noise, the second is used."""
+    share = -math.expm1(-elapsed / lag)
+    for row in range(len(velocities)):
+        first, second, now = trends.first[row], trends.second[row], velocities[row]
+        change, mean = trends.spin[row], trends.velocity[row]  # Until their own values are known.
+        for k in range(3):
+            first[k] += share * (now[k] - first[k])
+            change[k] = share * (first[k] - second[k]) / elapsed
+            second[k] += change[k] * elapsed
+            mean[k] = (first[k] + second[k]) / 2
+        real = max(1.0 - (_NOISE * max(_SMOOTHING / lag, 1.0)) ** 2 / dot(change, change), 0.0)
+        faded = trends.unrest[row] * math.exp(-elapsed / _MEMORY)
+        trends.unrest[row] = max(faded, min(real * norm(change), _WILDEST))
+        trends.braking[row] = real * min(dot(change, mean), 0.0) / (norm(mean) + 1e-300)
+        (x, y, z), scale = (change[0], change[1], change[2]), real / (dot(mean, mean) + _CREEP**2)
+        change[0], change[1] = mean[1] * z - mean[2] * y, mean[2] * x - mean[0] * z
+        change[2] = mean[0] * y - mean[1] * x
+        for k in range(3):
+            trends.spin[row, k] *= scale
+            trends.velocity[row, k] = second[k] + real * (now[k] - second[k])
+
+
+@entry
+def _carry(trends: _Trends, poses: Matrix, velocities: Matrix, time: float) -> None:
+    for row in range(len(velocities)):
+        now, spin = trends.velocity[row], trends.spin[row]
+        speed, turning = norm(now), norm(spin) + 1e-300
+        for step in range(_STEPS if speed > 0.0 and norm(velocities[row]) > 0.0 else 0):
+            lasted = -_BEND * math.expm1(-(step + 0.5) * time / _STEPS / _BEND)
+            # A trace of speed is left, so that a thing which stops still counts as one that moves.
+            pace = max(1.0 + trends.braking[row] * lasted / speed, 1e-9)
+            forth, aside = math.cos(turning * lasted), math.sin(turning * lasted) / turning
+            for k in range(3):
+                side = spin[k - 2] * now[k - 1] - spin[k - 1] * now[k - 2]
+                velocities[row, k] = pace * (forth * now[k] + aside * side)
+                poses[row, 9 + k] += velocities[row, k] * time / _STEPS

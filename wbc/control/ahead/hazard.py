@@ -1,0 +1,100 @@
+"""What a moving margin costs the plan: the chance that it is gone, given how unsure its thing is.
+
+That is `_WEIGHT * log(1 + exp(-margin / spread))`. So what is certain may be passed closely, and
+what is not gets a wide berth. Lengths are in m, for an `activation` of `_USUAL`.
+"""
+
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from wbc.arrays import Indices, Matrix, Vector
+from wbc.control.ahead.costs import Knot, write_row
+from wbc.control.ahead.course import KNOTS
+from wbc.control.demands import GOAL, PUSH, RATE, Tick
+from wbc.kernel import bundle, entry, kernel
+from wbc.solvers.program import dot
+from wbc.tasks.table import RowTable
+
+_USUAL = 0.12
+_WEIGHT, _STIFFNESS = 1.5, 0.6  # A step leaves 1 / _STIFFNESS spreads, if nothing opposes it.
+_RESERVE, _FAR = 0.01, 7.0  # m kept in hand; spreads beyond which the cost is under a thousandth.
+# The spread: m at once, m/s further ahead, and m/s more for each m/s² of its thing's unrest.
+_SPREAD, _WIDENING, _PER_UNREST = 0.015, 0.01, 0.3
+_DOUBT = 0.3  # 1/s at which a knot counts less, further ahead.
+_NEAR = 0.035  # m. A margin's depth is how far it is below this, in activations.
+# Past a hit, a thing's rows point the wrong way out. Each second at a depth of 1 makes them count
+# less by this power of e, and by this much more for each m/s² of unrest.
+_SHADE, _SHADE_PER_UNREST = 2.0, 40.0
+
+
+@bundle
+class Exposure(NamedTuple):
+    """What one course meets."""
+
+    thing: Indices  # Each table row's obstacle. Rows that name none share one past the last.
+    unrest: Vector
+    spans: Vector
+    depth: Matrix  # At each knot, of each thing's worst margin.
+
+
+def exposure_of(table: RowTable, unrest: Vector, spans: Vector) -> Exposure:
+    """A pair of bodies is named "link/obstacle", or "link/cloud[0]"."""
+    places = {name: row for row, name in enumerate(table.state.obstacles.names)}
+    ends = [entry.row.name.partition("/")[2] for entry in table.entries]
+    found = [places.get(end, places.get(re.sub(r"\[\d+]$", "", end), len(places))) for end in ends]
+    depth = np.zeros((KNOTS, len(places) + 1))
+    return Exposure(np.array(found, np.int64), unrest, spans, depth)
+
+
+def peril(exposure: Exposure) -> float:
+    """The seconds that a course spends near a hit, by their depth."""
+    spans = exposure.spans
+    return float(spans * np.exp(-_DOUBT * spans.cumsum()) @ exposure.depth.sum(axis=1))
+
+
+@kernel
+def count_alike_once(lines: Matrix, dofs: int) -> None:
+    """Or a person who nears ten links would outvote a cart that nears one."""
+    for row in range(len(lines)):
+        line, alike = lines[row], 0.0
+        own = line[:dofs]
+        for k in range(len(lines)):
+            along = dot(own, lines[k])
+            if along > 0.0:
+                alike += along**2 / dot(lines[k, :dofs], lines[k])
+        scale = 1.0 / math.sqrt(max(alike / (dot(own, own) + 1e-300), 1.0))
+        for k in range(line.size):
+            line[k] *= scale
+
+
+@entry
+def write_hazards(tick: Tick, knot: Knot, k: int, time: float, met: Exposure, out: Matrix) -> int:
+    """Write the residuals of the margins that drift at knot `k`, and return how many they are.
+
+    Knots come from the last to the first, so the earlier ones' depths are those of the last step.
+    """
+    count, met.depth[k] = 0, 0.0
+    for row, value in enumerate(knot.value):
+        if knot.drift[row] == 0.0 or tick.plan.kind[row] in (GOAL, RATE, PUSH):
+            continue
+        thing, unit, behind = met.thing[row], tick.tuning.activation[row] / _USUAL, 0.0
+        if tick.plan.is_contact[row]:  # A wide activation makes no obstacle less certain.
+            unit = min(unit, 1.0)
+        met.depth[k, thing] = max(met.depth[k, thing], (_NEAR - value / unit) / _USUAL)
+        unrest = met.unrest[thing] if thing < met.unrest.size else 0.0
+        spread = unit * (_SPREAD + _WIDENING * time) + _PER_UNREST * unrest * time
+        room = (value - unit * _RESERVE) / spread
+        if room < _FAR:
+            for past in range(k):
+                behind += met.spans[past] * met.depth[past, thing]
+            heed = math.exp(-(_SHADE + _SHADE_PER_UNREST * unrest) * behind - _DOUBT * time)
+            root = math.sqrt(_STIFFNESS * _WEIGHT * heed / (1.0 + math.exp(room)))
+            slopes = knot.jacobian[row]
+            count += write_row(
+                tick.limits, slopes, root / spread, 0.0, -root / _STIFFNESS, out[count]
+            )
+    count_alike_once(out[:count], knot.joints.size)
+    return count

@@ -1,0 +1,104 @@
+"""Improve the course, a job at a time. While it foresees a hit, a scout tries other ways round."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wbc.arrays import Matrix, Vector
+from wbc.control.ahead.costs import write_residuals
+from wbc.control.ahead.course import KNOTS, Course
+from wbc.control.ahead.future import Future
+from wbc.control.ahead.hazard import exposure_of, peril, write_hazards
+from wbc.control.workspace import Workspace
+from wbc.solvers.program import SETTLED
+
+_FURTHEST, _SCOUTS_FURTHEST = 0.3, 0.5  # rad or m that a step may move a knot.
+_DETOUR, _LEG = 0.5, 1.5  # rad/s and s of a scout's first leg. Its second is half as fast.
+_SETTLING, _TRIAL = 3, 6  # Steps that a course gets before it is doubted, and a scout in all.
+_PERIL = 200.0  # The cost of a second at a depth of 1, when two courses are compared.
+_BETTER = 0.9  # A scout takes over at this share of the cost, so that noise swaps no equals.
+
+
+class _Candidate:
+    def __init__(self, course: Course, work: Workspace, future: Future) -> None:
+        self.course, self.steps = course, 0
+        self.exposure = exposure_of(work.table, future.things.unrest, course.spans)
+        self.values = np.zeros((KNOTS, len(work.table.entries)))
+
+    @property
+    def cost(self) -> float:
+        return self.course.cost + _PERIL * peril(self.exposure)
+
+
+class Planner:
+    """For one layout of the rows. `jobs` is how many the present period has."""
+
+    def __init__(self, work: Workspace, course: Course) -> None:
+        self._work, self.future = work, Future(work.table, work.tick, work.rehearsal)
+        self._best, self.jobs = _Candidate(course, work, self.future), KNOTS + 2
+        self._scout: _Candidate | None = None
+        self._random = np.random.default_rng(0)
+        self._places = np.full(len(work.table.entries), -1)
+        self._places[work.plan.subtasks] = range(len(work.subtasks))
+        self._residuals = np.zeros((self._places.size + 2 * work.stack.dofs, course.size))
+
+    @property
+    def course(self) -> Course:
+        return self._best.course
+
+    def start_again(self, velocity: Vector) -> None:
+        """Forget every course, after one that the tasks could not follow."""
+        self._best = _Candidate(self.course.like(velocity), self._work, self.future)
+        self._scout = None
+
+    def run(self, period: float) -> Iterator[bool]:
+        """One step on each course, with a job before each `yield`. The last one yields True."""
+        state, velocity, history = (
+            self._work.table.state,
+            self._work.stack.velocity,
+            self._work.history,
+        )
+        candidates = [self._best] if self._scout is None else [self._best, self._scout]
+        self.jobs = KNOTS * len(candidates) + 2
+        self.future.watch()
+        yield False
+        self.future.probe(self.course.spans[0])
+        for each in candidates:
+            each.course.begin(state.q, velocity, period)
+        times = state.time + period + self.course.spans.cumsum()
+        for k in reversed(range(KNOTS)):
+            for each in candidates:
+                yield False
+                self._visit(each, k, times[k] - state.time)
+        for each in candidates:
+            each.course.finish(velocity, _FURTHEST if each is self._best else _SCOUTS_FURTHEST)
+            each.steps += 1
+        self._choose()
+        history.foreseen[:], history.soon[:] = self._best.values.min(axis=0), self._best.values[0]
+        yield True
+
+    def _visit(self, each: _Candidate, k: int, time: float) -> None:
+        course, tick, out = each.course, self._work.tick, self._residuals
+        knot = self.future.knot(course.poses[k + 1], time, course.velocities[k])
+        count = write_residuals(tick, self._places, knot, time, out)
+        count += write_hazards(tick, knot, k, time, each.exposure, out[count:])
+        course.add(k, out[:count])
+        each.values[k] = knot.value
+
+    def _choose(self) -> None:
+        scout = self._scout  # Its first cost is that of the bare detour, which knows no shade.
+        if scout is not None and scout.steps > 1 and scout.cost < _BETTER * self._best.cost:
+            self._best, self._scout = scout, None
+        if self._best.steps <= _SETTLING or not peril(self._best.exposure):
+            self._scout = None
+        elif self._scout is None or self._scout.steps >= _TRIAL:
+            self._scout = _Candidate(self.course.like(self._detour()), self._work, self.future)
+
+    def _detour(self) -> Matrix:
+        """The primary motion, and two random legs in the freedom that it leaves."""
+        program, dofs = self._work.stack.program, self._work.stack.dofs
+        free = program.axes[program.counts[SETTLED] :, :dofs]
+        legs = self._random.normal(size=(2, len(free))) @ free
+        legs *= _DETOUR / (np.linalg.norm(legs, axis=1, keepdims=True) + 1e-300)
+        leg = self.course.spans.cumsum()[:, None] // _LEG
+        return program.origin[:dofs] + (leg == 0) * legs[0] + (leg == 1) * legs[1] / 2
