@@ -90,6 +90,21 @@ def test_a_robot_too_fast_to_brake_stops_anyway_and_reports_it():
     assert "failed: exceeds shoulder_lift_joint acceleration" in {c.reason[:48] for c in commands}
 
 
+@LIMITS
+@pytest.mark.parametrize("seed", range(3))
+def test_a_late_robot_does_not_touch_what_a_noisy_camera_follows(limit, seed):
+    controller, q = towards_a_table(0.1, limit)
+    rng, obstacles = np.random.default_rng(seed), controller.obstacles
+    true, path, under_way = obstacles["table"].position.copy(), [], [np.zeros(6)] * 2
+    for tick in range(400):
+        if tick % 3 == 0:
+            obstacles.move("table", true + rng.normal(0, 0.005, 3), time=tick * 0.01)
+        under_way.append(controller.step(q, 0.01).velocity)
+        path.append(q := q + 0.01 * under_way.pop(0))
+    obstacles.move("table", true)
+    assert 0.0 < nearest(controller, path).min() < 0.02
+
+
 @pytest.mark.parametrize("told", [False, True])
 def test_a_cornered_robot_never_closes_the_gap_itself(told):
     controller, q = towards_a_table(0.1)

@@ -18,6 +18,7 @@ PLAIN, CONTACT, DEMANDING = range(3)
 """A guard keeps a margin, or the distance behind it, or a primary margin's whole demand."""
 _PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin takes up no DOF.
 _SKIN, _THINNEST = 0.1, 1e-3  # The last gap: this much of the clearance, or of the robot's size.
+_WARY = 0.4  # More of the clearance is left to a thing that moves: it is seen late, and roughly.
 _WALL_SKIN = 0.05  # Of a margin's activation. See `barrier.WALL_SKIN`.
 _GOAL_BRAKING = 0.6  # Of the stop time. A primary goal takes two thirds of the acceleration limits.
 _DODGE = 0.25  # rad. A body that has little room to make way starts no earlier than that gains.
@@ -126,10 +127,11 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
                 agility += (program.rows[place, dof] * limits.acceleration[dof]) ** 2
         lead = min(drift**2 / (2.0 * math.sqrt(agility)), _DODGE * length) if agility else 0.0
         to_match = -lead / (BRAKING * drift) if lead else 0.0
-        closing = closing_speed(gap, rate, stop_time)
+        room = gap - _WARY * table.clearance[row] * (drift != 0.0 and plan.style[k] == CONTACT)
+        closing = closing_speed(room, rate, stop_time)
         least = -closing_speed(gap, rate, to_match if gap > 0.0 else stop_time)
         least = max(min(least, tuning.max_speed[row]) - drift, -max(closing, 0.0) - receding)
-        wall = least + closing - wall_speed(gap, skin, closing, dt)
+        wall = least + closing - wall_speed(room, skin, closing, dt)
         if plan.style[k] == DEMANDING:
             least = wall = max(least, _feedback(tuning, row, MARGIN, gap, dt, stop_time) - drift)
         out.wanted[place], out.wall[place], out.drift[place] = least, wall, drift
