@@ -18,7 +18,7 @@ class Foresight:
     """Plans `span` seconds ahead. With 0 it does nothing."""
 
     def __init__(self, span: float) -> None:
-        self._span, self._belief = span, 0.0
+        self._span, self._belief, self._due = span, 0.0, 0.0
         self._work: Workspace | None = None
 
     def advance(self, work: Workspace) -> None:

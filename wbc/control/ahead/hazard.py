@@ -12,7 +12,6 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.ahead.costs import Knot, write_row
-from wbc.control.ahead.course import KNOTS
 from wbc.control.demands import GOAL, PUSH, RATE, Tick
 from wbc.kernel import bundle, entry, kernel
 from wbc.solvers.program import dot
@@ -40,13 +39,12 @@ class Exposure(NamedTuple):
     depth: Matrix  # At each knot, of each thing's worst margin.
 
 
-def exposure_of(table: RowTable, unrest: Vector, spans: Vector) -> Exposure:
-    """A pair of bodies is named "link/obstacle", or "link/cloud[0]"."""
+def things_of(table: RowTable) -> Indices:
+    """`Exposure.thing`. A pair of bodies is named "link/obstacle", or "link/cloud[0]"."""
     places = {name: row for row, name in enumerate(table.state.obstacles.names)}
     ends = [entry.row.name.partition("/")[2] for entry in table.entries]
     found = [places.get(end, places.get(re.sub(r"\[\d+]$", "", end), len(places))) for end in ends]
-    depth = np.zeros((KNOTS, len(places) + 1))
-    return Exposure(np.array(found, np.int64), unrest, spans, depth)
+    return np.array(found, np.int64)
 
 
 def peril(exposure: Exposure) -> float:
@@ -92,9 +90,7 @@ def write_hazards(tick: Tick, knot: Knot, k: int, time: float, met: Exposure, ou
                 behind += met.spans[past] * met.depth[past, thing]
             heed = math.exp(-(_SHADE + _SHADE_PER_UNREST * unrest) * behind - _DOUBT * time)
             root = math.sqrt(_STIFFNESS * _WEIGHT * heed / (1.0 + math.exp(room)))
-            slopes = knot.jacobian[row]
-            count += write_row(
-                tick.limits, slopes, root / spread, 0.0, -root / _STIFFNESS, out[count]
-            )
+            slopes, residual = knot.jacobian[row], -root / _STIFFNESS
+            count += write_row(tick.limits, slopes, root / spread, 0.0, residual, out[count])
     count_alike_once(out[:count], knot.joints.size)
     return count

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wbc.arrays import Matrix, Vector
+from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.ahead.costs import write_residuals
 from wbc.control.ahead.course import KNOTS, Course
 from wbc.control.ahead.future import Future
-from wbc.control.ahead.hazard import exposure_of, peril, write_hazards
+from wbc.control.ahead.hazard import Exposure, peril, things_of, write_hazards
 from wbc.control.workspace import Workspace
 from wbc.solvers.program import SETTLED
 
@@ -20,10 +20,9 @@ _BETTER = 0.9  # A scout takes over at this share of the cost, so that noise swa
 
 
 class _Candidate:
-    def __init__(self, course: Course, work: Workspace, future: Future) -> None:
-        self.course, self.steps = course, 0
-        self.exposure = exposure_of(work.table, future.things.unrest, course.spans)
-        self.values = np.zeros((KNOTS, len(work.table.entries)))
+    def __init__(self, course: Course, things: Indices, unrest: Vector) -> None:
+        self.course, self.steps, self.values = course, 0, np.zeros((KNOTS, things.size))
+        self.exposure = Exposure(things, unrest, course.spans, np.zeros((KNOTS, unrest.size + 1)))
 
     @property
     def cost(self) -> float:
@@ -35,7 +34,8 @@ class Planner:
 
     def __init__(self, work: Workspace, course: Course) -> None:
         self._work, self.future = work, Future(work.table, work.tick, work.rehearsal)
-        self._best, self.jobs = _Candidate(course, work, self.future), KNOTS + 2
+        self._sources = things_of(work.table), self.future.things.unrest
+        self._best, self.jobs = _Candidate(course, *self._sources), KNOTS + 2
         self._scout: _Candidate | None = None
         self._random = np.random.default_rng(0)
         self._places = np.full(len(work.table.entries), -1)
@@ -48,16 +48,12 @@ class Planner:
 
     def start_again(self, velocity: Vector) -> None:
         """Forget every course, after one that the tasks could not follow."""
-        self._best = _Candidate(self.course.like(velocity), self._work, self.future)
+        self._best = _Candidate(self.course.like(velocity), *self._sources)
         self._scout = None
 
     def run(self, period: float) -> Iterator[bool]:
         """One step on each course, with a job before each `yield`. The last one yields True."""
-        state, velocity, history = (
-            self._work.table.state,
-            self._work.stack.velocity,
-            self._work.history,
-        )
+        state, velocity = self._work.table.state, self._work.stack.velocity
         candidates = [self._best] if self._scout is None else [self._best, self._scout]
         self.jobs = KNOTS * len(candidates) + 2
         self.future.watch()
@@ -74,7 +70,8 @@ class Planner:
             each.course.finish(velocity, _FURTHEST if each is self._best else _SCOUTS_FURTHEST)
             each.steps += 1
         self._choose()
-        history.foreseen[:], history.soon[:] = self._best.values.min(axis=0), self._best.values[0]
+        history, values = self._work.history, self._best.values
+        history.foreseen[:], history.soon[:] = values.min(axis=0), values[0]
         yield True
 
     def _visit(self, each: _Candidate, k: int, time: float) -> None:
@@ -92,7 +89,7 @@ class Planner:
         if self._best.steps <= _SETTLING or not peril(self._best.exposure):
             self._scout = None
         elif self._scout is None or self._scout.steps >= _TRIAL:
-            self._scout = _Candidate(self.course.like(self._detour()), self._work, self.future)
+            self._scout = _Candidate(self.course.like(self._detour()), *self._sources)
 
     def _detour(self) -> Matrix:
         """The primary motion, and two random legs in the freedom that it leaves."""

@@ -36,13 +36,13 @@ class Things:
     def __init__(self, obstacles: Obstacles) -> None:
         self._obstacles, self._age, count = obstacles, 0.0, len(obstacles)
         stages = np.array([obstacles.velocities] * 3)
-        self._trends = _Trends(*stages, np.zeros((count, 3)), *np.zeros((2, count)))
+        self._trends = _Trends._make([*stages, np.zeros((count, 3)), *np.zeros((2, count))])
         self.unrest = self._trends.unrest
 
     def watch(self, elapsed: float) -> None:
         """Take in the present velocities, `elapsed` seconds after the last ones."""
         self._age += elapsed
-        lag = max(min(_SMOOTHING, _AT_FIRST * self._age), elapsed / 4)
+        lag = min(_SMOOTHING, _AT_FIRST * self._age)
         _follow(self._trends, self._obstacles.velocities, elapsed, lag)
 
     def carry(self, time: float) -> None:
