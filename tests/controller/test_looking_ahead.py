@@ -219,6 +219,17 @@ def test_a_waiting_posture_does_not_hold_the_plan_back():
     assert np.linalg.norm(velocity - planned) < 0.15 * np.linalg.norm(planned)
 
 
+def test_the_plan_restores_a_margin_at_its_max_speed():
+    slow = wbc.create_task(
+        "joint_threshold", joint="wrist_3_joint", lower=-0.1, activation=2.0, max_speed=0.1
+    )
+    commands = play(controller_of(avoid(), slow), 2.0)
+    assert not np.isnan(commands[-1].foreseen).any()
+    speeds = [command.velocity[5] for command in commands]
+    assert speeds[-1] == pytest.approx(0.1, abs=0.01)
+    assert max(speeds) < 0.25  # The plan's first steps overshoot.
+
+
 def test_a_holders_goal_is_met_exactly_beside_the_plan():
     goal = wbc.create_task("joint_target", joint="wrist_3_joint", target=1.0)
     command = play(controller_of(goal, avoid()), 1.0)[-1]

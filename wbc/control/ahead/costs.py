@@ -45,11 +45,12 @@ def _goal(tick: Tick, row: int, value: float, time: float, exact: float) -> tupl
 
 
 @kernel
-def _margin(value: float, activation: float) -> tuple[float, float]:
-    """The weight and the residual of both of a margin's zones together."""
-    stiffness, force = 0.0, 0.0
+def _margin(tick: Tick, row: int, value: float, time: float) -> tuple[float, float]:
+    """The weight and the residual of both zones together. It aims to recover at `max_speed`."""
+    stiffness, force, activation = 0.0, 0.0, tick.tuning.activation[row]
+    furthest = max(tick.history.value[row], 0.0) + tick.tuning.max_speed[row] * time
     for edge, weight in ((1.0, _NUDGE), (_INNER, _INSIST)):
-        short = max(edge - value / activation, 0.0)
+        short = max(min(edge * activation, furthest) - value, 0.0) / activation
         own = (short > 0.0) * (weight / activation) ** 2 / max(short / _HOPELESS_DEPTH, 1.0)
         stiffness, force = stiffness + own, force + own * short * activation
     return math.sqrt(stiffness), -force / (stiffness + 1e-300)
@@ -101,7 +102,7 @@ def write_residuals(tick: Tick, places: Indices, knot: Knot, time: float, out: M
     `places` has each row's index among the subtasks, or -1. Returns how many were written. The
     margins that drift are left to `hazard.py`.
     """
-    kinds, limits, activation = tick.plan.kind, tick.limits, tick.tuning.activation
+    kinds, limits = tick.plan.kind, tick.limits
     count, trust = 2 * limits.free.size, math.exp(-_DOUBT * time)
     out[:count] = 0.0
     _joints(tick, knot, out)
@@ -120,7 +121,7 @@ def write_residuals(tick: Tick, places: Indices, knot: Knot, time: float, out: M
                 _rate(limits, knot, row) - value,
             )
         elif knot.drift[row] == 0.0:
-            weight, residual = _margin(value, activation[row])
+            weight, residual = _margin(tick, row, value, time)
             by_pose = trust * weight
         residual *= by_pose + by_rate
         count += write_row(limits, knot.jacobian[row], by_pose, by_rate, residual, out[count])
