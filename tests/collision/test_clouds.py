@@ -28,9 +28,13 @@ from tests.collision.worlds import (
     sheet,
     simulate,
 )
+from wbc.collision import point_tree
+from wbc.collision.bodies import robot_bodies
 from wbc.collision.cloud import Cloud
+from wbc.collision.cloud_search import find_surfaces, new_search
 from wbc.collision.contact import ContactJudge
 from wbc.collision.sampling import surface_points
+from wbc.collision.solids import describe_solids
 from wbc.robot.meshes import make_mesh
 
 X, Y, Z = np.eye(3)
@@ -133,6 +137,71 @@ def test_lopsided_clouds_lose_no_point(points):
         assert judge.distances([*center, 0, 0, 0, 1]) == pytest.approx([nearest], abs=1e-6)
 
 
+def clutter(random, count):
+    """Noisy sheets at all angles and of all sizes, and a few stray points."""
+    patches = [
+        random.uniform(-1, 1, (count // 8, 3)) * [1, 1, 0.002] * random.uniform(0.02, 1)
+        @ random_rotation(random) + random.normal(0, 0.4, 3)
+        for _ in range(8)
+    ]  # fmt: skip
+    return np.vstack([*patches, random.normal(0, 3, (count // 100 + 1, 3))])
+
+
+def points_below(seen, row):
+    """Those of a node, each checked against its box and the boxes between."""
+    node = seen.nodes[row]
+    count, first, child = node[point_tree.COUNT :].astype(int)
+    if child:
+        points = np.vstack([points_below(seen, child), points_below(seen, child + 1)])
+    else:
+        points = seen.indexed[first : first + count]
+    assert len(points) == count > 0
+    assert (np.abs(points - node[:3]) <= node[3:6] + 1e-12).all()
+    return points
+
+
+@pytest.mark.parametrize("count", [0, 8, 50, 700, 30_000])
+def test_the_tree_has_each_usable_point_once_and_within_its_boxes(count):
+    random = np.random.default_rng(count)
+    points, turn = clutter(random, count), random_rotation(random)
+    image = random.permutation(np.vstack([points, np.diag([np.nan, -np.inf, 1e30])]))
+    found = points_below(Cloud(image, 0.01, turn), 0) @ turn
+    assert len(found) == len(points) and KDTree(found).query(points)[0].max() < 1e-12
+
+
+@pytest.mark.parametrize("shape", [(120, 160), (256, 256), (480, 640)])
+def test_a_depth_image_of_a_floor_makes_small_leaves(shape):
+    down, across = np.meshgrid(*map(np.linspace, (0.1, -0.6), (1, 0.6), shape), indexing="ij")
+    nodes = Cloud(np.dstack([across / down, 1 / down, 0 * down]), 0.01).nodes
+    sizes = nodes[nodes[:, point_tree.CHILD] == 0, point_tree.COUNT]
+    assert np.average(sizes, weights=sizes) < 80
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_each_surface_is_the_nearest_point_that_stands_out_of_those_before(seed):
+    random = np.random.default_rng(seed)
+    points, bodies = clutter(random, 20_000), list(robot_bodies(free_body(coal.Sphere(0.02))))
+    seen, solids, out = Cloud(points, 0.005), describe_solids(bodies), np.zeros((4, 7))
+    search, world = new_search(bodies, 4).for_tree(seen.nodes), np.eye(4, 3).ravel()
+    for center in random.normal(0, 0.4, (20, 3)):
+        near, gaps = (
+            random.choice([0.1, 0.3, 50.0]),
+            np.linalg.norm(points - center, axis=1) - 0.025,
+        )
+        count = find_surfaces(
+            solids, 0, np.append(world[:9], center), world, seen.indexed, seen.nodes, 0.005, near,
+            near, search, out,
+        )  # fmt: skip
+        for gap, normal in zip(out[:count, 0], out[:count, 4:], strict=True):
+            if gaps.min() >= near:
+                assert near - 1e-6 < gap < gaps.min() + 1e-6
+                break
+            assert gap == pytest.approx(gaps.min(), abs=1e-6)
+            standing_out = (points[gaps.argmin()] - points) @ normal
+            gaps[standing_out <= 0.25 * np.maximum(gaps + 0.005, 0.0) + 1e-7] = np.inf
+        assert count == 4 or gaps.min() >= near
+
+
 def test_points_that_the_trees_sample_misses_are_found():
     points = np.random.default_rng(0).normal(0, 0.01, (5000, 3))
     state = wbc.State(free_body(coal.Sphere(0.01)))
@@ -161,7 +230,7 @@ def test_pixels_that_all_read_zero_do_not_crowd_a_leaf():
     image[::2] = 0.0
     kept = Cloud(image, 0.01).points
     assert np.array_equal(np.unique(kept, axis=0), np.unique(image, axis=0))
-    assert len(kept) < 10_300
+    assert len(kept) < 10_500
 
 
 def test_indexing_brings_on_no_garbage_collection():

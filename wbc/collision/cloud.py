@@ -20,11 +20,9 @@ class Cloud:
         from wbc.collision.point_tree import sort_points  # Only clouds wait for its kernels.
 
         points, self.radius = as_points(points), radius
-        self._rotation = None if rotation is None or (rotation == np.eye(3)).all() else rotation
-        if self._rotation is not None:
-            with np.errstate(all="ignore"):  # Of the points that are dropped.
-                points = points @ np.ascontiguousarray(self._rotation.T)
-        self._index(*sort_points(points))
+        rotation = np.eye(3) if rotation is None else np.array(rotation, float, order="C")
+        self._rotation = None if (rotation == np.eye(3)).all() else rotation
+        self._index(*sort_points(points, rotation))
 
     @property
     def points(self) -> Matrix:

@@ -28,9 +28,10 @@ class CloudMeter:
         self._starts = [(row, first + each * number) for number, row in enumerate(clouds)]
         self._rows = slice(first, None)
         self._saved: Matrix | None = None
+        bodies = [pair.first for pair in pairs[:each:SURFACES]]
+        self._search = new_search(bodies, SURFACES)
         self._buffers = (
-            describe_solids([pair.first for pair in pairs[:each:SURFACES]]),
-            new_search(SURFACES),
+            describe_solids(bodies),
             np.zeros((SURFACES, 7)),
             np.zeros(SURFACES, np.int64),
             scene.poses,
@@ -49,7 +50,11 @@ class CloudMeter:
         for row, first in self._starts:
             cloud = obstacles.geometries[row]
             pose, points = cloud.index_pose(obstacles.poses[row]), cloud.indexed
-            _measure(first, pose, points, cloud.nodes, cloud.radius, near, *self._buffers, *tables)
+            self._search = search = self._search.for_tree(cloud.nodes)
+            _measure(
+                first, pose, points, cloud.nodes, cloud.radius, near, search, *self._buffers,
+                *tables,
+            )  # fmt: skip
 
 
 @kernel
@@ -81,8 +86,8 @@ def _measure(
     nodes: Matrix,
     radius: float,
     near: float,
-    solids: Solids,
     search: Search,
+    solids: Solids,
     surfaces: Matrix,
     seats: Indices,
     poses: Matrix,

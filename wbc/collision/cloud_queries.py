@@ -22,7 +22,7 @@ class PlacedBodies:
 
     def __init__(self, bodies: tuple[Body, ...]) -> None:
         self.bodies = bodies
-        self._solids = describe_solids(list(bodies))
+        self._solids, self._search = describe_solids(list(bodies)), new_search(bodies, 0)
         self._joints = [body.joint for body in bodies]
         offsets = [body.placement.homogeneous[:3].T for body in bodies]
         self._offsets = np.reshape(offsets, (-1, 4, 3))
@@ -39,15 +39,15 @@ class PlacedBodies:
         is_covered, pose = np.zeros(len(cloud.indexed), np.int64), cloud.index_pose(pose)
         mark_covered(
             self._solids, self.poses(placements), pose, cloud.indexed, cloud.nodes,
-            cloud.radius + padding, new_search(0).stack, is_covered,
+            cloud.radius + padding, self._search, is_covered,
         )  # fmt: skip
         return is_covered != 0
 
     def nearest(self, cloud: Cloud, pose: Vector, poses: Matrix, likely: int) -> tuple[int, float]:
         """The body nearest to `cloud`, and coal's signed distance (m) between the two."""
-        pose = cloud.index_pose(pose)
+        pose, self._search = cloud.index_pose(pose), self._search.for_tree(cloud.nodes)
         body, index = find_nearest(
-            self._solids, poses, pose, cloud.indexed, cloud.nodes, new_search(0), likely
+            self._solids, poses, pose, cloud.indexed, cloud.nodes, self._search, likely
         )
         if index < 0:
             return body, math.inf

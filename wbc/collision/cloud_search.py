@@ -4,10 +4,12 @@ One nearest point would flip between the walls of a bin. So the nearest point st
 lies behind its tangent plane, the nearest of the rest for the next surface, and so on.
 
 Distances here are to the points themselves, not to their balls. The tree is in the cloud's frame,
-and a `view` takes that to the body's: three axes and an origin.
+and a `view` takes that to the body's: three axes and an origin, and then the body's middle in
+the cloud's frame.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +17,8 @@ from numba import int64, uint64
 from numba.extending import register_jitable
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.collision.closest import Point, along, dot, minus, scaled
+from wbc.collision.bodies import Body
+from wbc.collision.closest import Point, along, dot, minus, outside_box, scaled
 from wbc.collision.point_tree import CENTER, CHILD, COUNT, DEPTH, FIRST, HALF
 from wbc.collision.solids import Solids, distance_to, inlined, lower_bound, point_at
 from wbc.kernel import kernel
@@ -23,24 +26,38 @@ from wbc.kernel import kernel
 # A point that stands out of a plane by less than this share of its distance is of that surface.
 _ROUGHNESS = 0.25
 _COARSE = 0.25  # A far box that is smaller than this share of its distance is not opened.
-# Nor, after the first surface, is a far leaf that is narrower and thinner than these shares. Its
-# centre lies on a wall as its points do, and opening such leaves slows a search in a room by 30%.
-_PATCH_WIDTH, _PATCH_THICKNESS = 0.5, 0.05
+# After the first surface, a far box under this share stands for the next one, if its centre is of
+# none so far. Opening such boxes would slow a search in a room by a third.
+_PATCH = 0.4
 _BAND = 0.005  # m beyond the nearest point within which others share in the gradient.
 _NO_SIZE = (0.0, 0.0, 0.0)
 _TIE = 1e-7  # m. A point that is nearer by less is not looked for.
 
 
 class Search(NamedTuple):
-    """Scratch: boxes still to open, with their bounds, and the planes of the surfaces so far."""
+    """Each body's middle, in its own frame. Then scratch: boxes to open, and the surfaces so far.
 
+    `queue` is a binary heap of boxes by their `bounds`. `stack` is for walks in any order.
+    """
+
+    middles: Matrix
     stack: Indices
+    queue: Indices
     bounds: Vector
     planes: Matrix
 
+    def for_tree(self, nodes: Matrix) -> "Search":
+        """With a queue that has room for all of `nodes`."""
+        if len(self.queue) >= len(nodes):
+            return self
+        size = 2 * len(nodes)  # The next image may have a few more.
+        return self._replace(queue=np.empty(size, np.int64), bounds=np.empty(size))
 
-def new_search(surfaces: int) -> Search:
-    return Search(np.zeros(DEPTH + 2, np.int64), np.zeros(DEPTH + 2), np.zeros((surfaces, 4)))
+
+def new_search(bodies: Sequence[Body], surfaces: int) -> Search:
+    middles = np.reshape([(body.bound.start + body.bound.end) / 2 for body in bodies], (-1, 3))
+    stack, queue = np.zeros(DEPTH + 2, np.int64), np.zeros(1, np.int64)
+    return Search(middles, stack, queue, np.zeros(1), np.zeros((surfaces, 4)))
 
 
 @inlined
@@ -65,10 +82,11 @@ def _frame(pose: Vector) -> Any:
 
 
 @register_jitable
-def _view(body_pose: Vector, cloud_pose: Vector) -> Any:
+def _view(body_pose: Vector, cloud_pose: Vector, middle: Point) -> Any:
     body, cloud = _frame(body_pose), _frame(cloud_pose)
     x, y = _turned_back(body, cloud[0]), _turned_back(body, cloud[1])
-    return x, y, _turned_back(body, cloud[2]), _turned_back(body, minus(cloud[3], body[3]))
+    z, origin = _turned_back(body, cloud[2]), _turned_back(body, minus(cloud[3], body[3]))
+    return x, y, z, origin, _turned_back(cloud, minus(_placed(body, middle), cloud[3]))
 
 
 @inlined
@@ -89,10 +107,15 @@ def _extent(normal: Point, half: Point) -> float:
 
 @inlined
 def _box_bound(solids: Any, body: int, view: Any, nodes: Matrix, node: int) -> tuple[float, Point]:
-    """No point of a box is nearer than this. The normal is in the cloud's frame."""
-    distance, normal = lower_bound(solids, body, _placed(view, point_at(nodes, node, CENTER)))
+    """No point of a box is nearer than this. The normal is in the cloud's frame.
+
+    It is taken where the box faces the body. At the centre of a wall's box it would lean far over.
+    """
+    center, half = point_at(nodes, node, CENTER), point_at(nodes, node, HALF)
+    facing = minus(view[4], outside_box(minus(view[4], center), half))
+    distance, normal = lower_bound(solids, body, _placed(view, facing))
     normal = _turned_back(view, normal)
-    return distance - _extent(normal, point_at(nodes, node, HALF)), normal
+    return distance + dot(normal, minus(center, facing)) - _extent(normal, half), normal
 
 
 @inlined
@@ -107,9 +130,26 @@ def _is_behind(planes: Matrix, count: int, center: Point, half: Point, distance:
 
 
 @inlined
-def _is_patch(half: Point, distance: float) -> bool:
-    is_thin = min(half[0], half[1], half[2]) < _PATCH_THICKNESS * distance
-    return is_thin and dot(half, half) < (_PATCH_WIDTH * distance) ** 2
+def _rise(queue: Indices, bounds: Vector, gap: int, node: int, bound: float) -> None:
+    """Put a box into the heap, at the free place `gap` or above it."""
+    while gap:
+        at, parent = uint64(gap), uint64((gap - 1) >> 1)
+        if bounds[parent] <= bound:
+            break
+        queue[at], bounds[at], gap = queue[parent], bounds[parent], int64(parent)
+    queue[uint64(gap)], bounds[uint64(gap)] = node, bound
+
+
+@inlined
+def _sink(queue: Indices, bounds: Vector, size: int) -> int:
+    """Drop the heap's first box, and return the free place that this leaves at the bottom."""
+    gap, child = uint64(0), 1
+    while child < size:
+        is_second = bounds[uint64(child + 1)] < bounds[uint64(child)]
+        nearer = uint64(child + (is_second & (child + 1 < size)))
+        queue[gap], bounds[gap] = queue[nearer], bounds[nearer]
+        gap, child = nearer, 2 * int64(nearer) + 1
+    return int64(gap)
 
 
 @register_jitable
@@ -123,42 +163,41 @@ def _nearest(
     surfaces: int,
     near: float,
     within: float,
-) -> tuple[float, Point, int]:
+    size: int,
+) -> tuple[float, Point, int, int]:
     """The nearest point of none of the `surfaces` so far: its distance, its place and its index.
 
     Beyond `near` that may be a lower bound and a box's centre, with the index -1. If nothing is
     nearer than `within`, that is the distance.
+
+    The nearest box is opened first. Those that are left stay in the queue for the next surface, so
+    no box is opened twice. `size` is how many there are, and comes back last.
     """
-    stack, bounds, planes = search
+    queue, bounds, planes = search.queue, search.bounds, search.planes
     best, place, index = within, (0.0, 0.0, 0.0), -1
-    stack[0], bounds[0], top = 0, -math.inf, min(nodes.shape[0], 1)
-    while top:
-        top -= 1
-        node, bound = stack[top], bounds[top]
-        if bound >= best - _TIE:
-            continue
+    if not surfaces:
+        queue[0], bounds[0], size = 0, -math.inf, min(nodes.shape[0], 1)
+    seen = queue.size  # Boxes that this surface is done with wait from here to the queue's end.
+    while size and bounds[0] < best - _TIE:
+        node, bound, size = queue[0], bounds[0], size - 1
+        _rise(queue, bounds, _sink(queue, bounds, size), queue[size], bounds[size])
         center, half = point_at(nodes, node, CENTER), point_at(nodes, node, HALF)
         if _is_behind(planes, surfaces, center, half, bound):
             continue
-        if bound > near and dot(half, half) < (_COARSE * bound) ** 2:
-            if not _is_behind(planes, surfaces, center, _NO_SIZE, bound):
-                best, place, index = bound, center, -1
+        share = dot(half, half) / bound**2 if bound > near else math.inf
+        is_whole = share < (_PATCH if surfaces else _COARSE) ** 2
+        if is_whole and not _is_behind(planes, surfaces, center, _NO_SIZE, bound):
+            best, place, index = bound, center, -1
+        elif share < _COARSE**2:
+            continue
         elif nodes[node, CHILD]:
             first, second = _children(nodes, node)
-            to_first = max(_box_bound(solids, body, view, nodes, first)[0], bound)
-            to_second = max(_box_bound(solids, body, view, nodes, second)[0], bound)
-            if to_second < to_first:
-                first, second, to_first, to_second = second, first, to_second, to_first
-            stack[top], bounds[top] = second, to_second
-            stack[top + 1], bounds[top + 1] = first, to_first
-            top += 2
-        elif (
-            surfaces
-            and bound > near
-            and _is_patch(half, bound)
-            and not _is_behind(planes, surfaces, center, _NO_SIZE, bound)
-        ):
-            best, place, index = bound, center, -1
+            to_first = _box_bound(solids, body, view, nodes, first)[0]
+            to_second = _box_bound(solids, body, view, nodes, second)[0]
+            _rise(queue, bounds, size, first, max(to_first, bound))
+            _rise(queue, bounds, size + 1, second, max(to_second, bound))
+            size += 2
+            continue
         else:
             least, normal = _box_bound(solids, body, view, nodes, node)
             offset = dot(normal, center) - _extent(normal, half) - least
@@ -177,7 +216,12 @@ def _nearest(
                     planes, surfaces, point, _NO_SIZE, distance
                 ):
                     best, place, index = distance, point, int64(i)
-    return best, place, index
+        seen -= 1
+        queue[seen] = node
+    for k in range(seen, queue.size):  # What is left of them is no nearer than `best`.
+        _rise(queue, bounds, size, queue[k], best)
+        size += 1
+    return best, place, index, size
 
 
 @register_jitable
@@ -204,7 +248,7 @@ def _middle(
 
     The nearest point hops about on a flat contact, and its normal tilts with the spacing.
     """
-    stack, _, planes = search
+    stack, planes = search.stack, search.planes
     weights, total = 1e-9, scaled(nearest, 1e-9)
     stack[0], top = 0, 1
     while top:
@@ -214,7 +258,8 @@ def _middle(
         if _is_behind(planes, surfaces, center, half, distance):
             continue
         own, direction = lower_bound(solids, body, _placed(view, center))
-        if own - _extent(_turned_back(view, direction), half) >= distance + band:
+        outward = _turned_back(view, direction)
+        if own - _extent(outward, half) >= distance + band:
             continue
         if dot(half, half) < distance * band:  # Small beside the patch that the band takes in.
             weight = _share(own - distance, band, dot(direction, normal))
@@ -224,9 +269,12 @@ def _middle(
             stack[top], stack[top + 1] = _children(nodes, node)
             top += 2
         else:
+            band_end = dot(outward, center) - own + distance + band
             for i in _members(nodes, node):
                 point = point_at(points, i, 0)
-                if not _is_behind(planes, surfaces, point, _NO_SIZE, distance):
+                if dot(outward, point) < band_end and not _is_behind(
+                    planes, surfaces, point, _NO_SIZE, distance
+                ):
                     own, direction = lower_bound(solids, body, _placed(view, point))
                     weight = _share(own - distance, band, dot(direction, normal))
                     weights, total = weights + weight, along(total, point, weight)
@@ -253,11 +301,12 @@ def find_surfaces(
     The first distance is exact under `near` (m), and the others under `active`, where gradients are
     also steadied. Beyond that they are lower bounds.
     """
-    view, pose = _view(body_pose, cloud_pose), _frame(body_pose)
+    view = _view(body_pose, cloud_pose, point_at(search.middles, body, 0))
+    pose, size = _frame(body_pose), 0
     for k in range(out.shape[0]):
         exact = (active if k else near) + radius
-        distance, place, index = _nearest(
-            solids, body, view, points, nodes, search, k, exact, math.inf
+        distance, place, index, size = _nearest(
+            solids, body, view, points, nodes, search, k, exact, math.inf, size
         )
         if distance == math.inf:
             return k
@@ -296,8 +345,10 @@ def find_nearest(
     best, found = math.inf, (likely, -1)
     for turn in range(poses.shape[0]):
         body = (likely + turn) % poses.shape[0]
-        view = _view(poses[body], cloud_pose)
-        best, _, index = _nearest(solids, body, view, points, nodes, search, 0, math.inf, best)
+        view = _view(poses[body], cloud_pose, point_at(search.middles, body, 0))
+        best, _, index, _ = _nearest(
+            solids, body, view, points, nodes, search, 0, math.inf, best, 0
+        )
         if index >= 0:
             found = body, index
     return found
@@ -311,12 +362,13 @@ def mark_covered(
     points: Matrix,
     nodes: Matrix,
     reach: float,
-    stack: Indices,
+    search: Search,
     is_covered: Indices,
 ) -> None:
     """Mark the points that are inside a body, or within `reach` (m) of one."""
+    stack = search.stack
     for body in range(poses.shape[0]):
-        view = _view(poses[body], cloud_pose)
+        view = _view(poses[body], cloud_pose, point_at(search.middles, body, 0))
         stack[0], top = 0, min(nodes.shape[0], 1)
         while top:
             top -= 1
