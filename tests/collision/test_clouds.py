@@ -1,6 +1,7 @@
 """Point clouds as obstacles, held against coal's distance to every single point."""
 
 import gc
+import pickle
 import subprocess
 import sys
 
@@ -379,9 +380,33 @@ def test_the_balls_cover_a_mesh_and_lie_on_it(seed):
         surface_points(mesh, 1e-7)
 
 
-def test_those_who_use_no_cloud_compile_none_of_its_kernels():
+# Numba takes this lock to load a kernel too, so a warm cache hides nothing.
+FIRST_CLOUD = """
+import sys
+from numba.core import event
+import wbc, wbc.collision.contact
+
+robot, avoid = wbc.Robot.load("ur16e"), wbc.create_task("obstacle")
+controller, q = wbc.Controller(robot, [], [avoid]), robot.configuration()
+controller.obstacles.add("ball", {"type": "sphere", "radius": 0.1}, [2, 0, 0])
+controller.step(q, 0.002)
+assert not {"wbc.collision.point_tree", "wbc.collision.solids"} & set(sys.modules)
+controller.obstacles.add("seen", {"type": "points", "points": [[0.5, 0, 0.5]]}, [0, 0, 0])
+with event.install_recorder("numba:compiler_lock") as compiler:
+    names = controller.step(q, 0.002).margin_names
+assert any("/seen" in name for name in names) and not compiler.buffer
+"""
+
+
+def test_a_clouds_kernels_load_when_it_is_added_and_neither_before_nor_in_a_tick():
+    subprocess.run([sys.executable, "-c", FIRST_CLOUD], check=True)
+
+
+def test_a_clouds_kernels_load_when_it_comes_from_another_process():
+    obstacles = wbc.Obstacles()
+    obstacles.add("seen", cloud([[1, 2, 3]]), ORIGIN)
     code = (
-        "import sys, wbc.collision.contact, wbc.tasks.proximity\n"
-        "assert not {'wbc.collision.point_tree', 'wbc.collision.solids'} & set(sys.modules)"
+        "import pickle, sys; assert 'seen' in pickle.load(sys.stdin.buffer)\n"
+        "assert 'wbc.collision.cloud_meter' in sys.modules"
     )
-    subprocess.run([sys.executable, "-c", code], check=True)
+    subprocess.run([sys.executable, "-c", code], input=pickle.dumps(obstacles), check=True)

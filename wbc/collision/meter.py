@@ -54,7 +54,7 @@ class Meter:
         self._tables = scene.pairs, bodies, supports, found, np.zeros((6, model.nv))
         self._leeway, self._clouds = _leeway(state, pairs, count), None
         if cloud_pairs:
-            from wbc.collision.cloud_meter import CloudMeter  # Only clouds wait for its kernels.
+            from wbc.collision.cloud_meter import CloudMeter  # Loaded when a cloud is added.
 
             self._clouds = CloudMeter(cloud_pairs, scene, count)
 

@@ -1,6 +1,7 @@
 """The things around the robot, which may be added, moved and removed between ticks."""
 
 from collections.abc import Iterator, Sequence
+from importlib import import_module
 from operator import attrgetter
 from typing import Any
 
@@ -76,6 +77,7 @@ class Obstacles:
         axes = _axes(np.eye(3) if rotation is None else rotation, name)
         pose = [*axes, *_triple(position, "position", name)]
         speed = _AT_REST if velocity is None else _triple(velocity, "velocity", name)
+        _compile_for(geometry)
         self._poses = np.vstack([self._poses, pose])
         self._velocities = np.vstack([self._velocities, speed])
         self._index[name] = len(self._geometries)
@@ -228,6 +230,11 @@ class Obstacles:
     def __len__(self) -> int:
         return len(self._index)
 
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(fields)
+        for geometry in self._geometries:  # It may have been added in another process.
+            _compile_for(geometry)
+
     def _row(self, name: str) -> int:
         try:
             return self._index[name]
@@ -247,6 +254,12 @@ class Obstacles:
         return WbcError(
             f"Obstacle {name!r} moves with {self._holds[name].frame!r}. Detach it first."
         )
+
+
+def _compile_for(geometry: Any) -> None:
+    """Load the kernels that measure a cloud now, so that no tick waits for them."""
+    if isinstance(geometry, Cloud):
+        import_module("wbc.collision.cloud_meter")
 
 
 def _is_untouched(state: Any) -> bool:
