@@ -178,7 +178,7 @@ def test_a_depth_image_of_a_floor_makes_small_leaves(shape):
     assert np.average(sizes, weights=sizes) < 80
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12))
 def test_each_surface_is_the_nearest_point_that_stands_out_of_those_before(seed):
     random = np.random.default_rng(seed)
     points, bodies = clutter(random, 20_000), list(robot_bodies(free_body(coal.Sphere(0.02))))

@@ -25,10 +25,9 @@ from wbc.kernel import kernel
 
 # A point that stands out of a plane by less than this share of its distance is of that surface.
 _ROUGHNESS = 0.25
-_COARSE = 0.25  # A far box that is smaller than this share of its distance is not opened.
-# After the first surface, a far box under this share stands for the next one, if its centre is of
-# none so far. Opening such boxes would slow a search in a room by a third.
-_PATCH = 0.4
+# A far box that is smaller than this share of its distance stands for a surface unopened, unless
+# its centre is of an earlier one. The second share is for the surfaces after the nearest.
+_COARSE, _COARSER = 0.25, 0.4
 _BAND = 0.005  # m beyond the nearest point within which others share in the gradient.
 _NO_SIZE = (0.0, 0.0, 0.0)
 _TIE = 1e-7  # m. A point that is nearer by less is not looked for.
@@ -175,6 +174,7 @@ def _nearest(
     """
     queue, bounds, planes = search.queue, search.bounds, search.planes
     best, place, index = within, (0.0, 0.0, 0.0), -1
+    coarse = _COARSER if surfaces else _COARSE
     if not surfaces:
         queue[0], bounds[0], size = 0, -math.inf, min(nodes.shape[0], 1)
     seen = queue.size  # Boxes that this surface is done with wait from here to the queue's end.
@@ -184,12 +184,9 @@ def _nearest(
         center, half = point_at(nodes, node, CENTER), point_at(nodes, node, HALF)
         if _is_behind(planes, surfaces, center, half, bound):
             continue
-        share = dot(half, half) / bound**2 if bound > near else math.inf
-        is_whole = share < (_PATCH if surfaces else _COARSE) ** 2
-        if is_whole and not _is_behind(planes, surfaces, center, _NO_SIZE, bound):
+        is_small = bound > near and dot(half, half) < (coarse * bound) ** 2
+        if is_small and not _is_behind(planes, surfaces, center, _NO_SIZE, bound):
             best, place, index = bound, center, -1
-        elif share < _COARSE**2:
-            continue
         elif nodes[node, CHILD]:
             first, second = _children(nodes, node)
             to_first = _box_bound(solids, body, view, nodes, first)[0]
