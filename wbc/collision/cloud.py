@@ -8,6 +8,8 @@ import numpy as np
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.errors import WbcError
 
+_UNTURNED = np.eye(3).tolist()
+
 
 class Cloud:
     """Balls of `radius` (m) around `points` (k x 3; m, in the cloud's frame). It never changes.
@@ -20,8 +22,8 @@ class Cloud:
         from wbc.collision.point_tree import sort_points  # Only clouds wait for its kernels.
 
         points, self.radius = as_points(points), radius
-        rotation = np.eye(3) if rotation is None else np.array(rotation, float, order="C")
-        self._rotation = None if (rotation == np.eye(3)).all() else rotation
+        rotation = np.array(_UNTURNED if rotation is None else rotation, float, order="C")
+        self._rotation = None if rotation.tolist() == _UNTURNED else rotation
         self._index(*sort_points(points, rotation))
 
     @property

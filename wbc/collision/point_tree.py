@@ -60,29 +60,53 @@ def sort_points(given: Matrix, rotation: Matrix) -> tuple[Matrix, Indices, Indic
     Then, for each node, how many of them it has as a leaf, and its first child.
     """
     stride = max(math.sqrt(len(given)) / _SAMPLE, 1.0)
-    steps = np.arange(len(given) // stride)
-    # Uneven steps cannot fall in with an image's rows.
-    sample = given.take((stride * (steps + steps * _GOLDEN % 1.0)).astype(np.int64), axis=0)
-    sample = sample.compress((np.abs(sample) < _FARTHEST).all(axis=1), axis=0) @ rotation.T
+    sample = np.empty((int(len(given) / stride), 3))
+    sample = sample[: _take_sample(given, rotation, stride, sample)]
     tree = cKDTree(sample, _REGION, balanced_tree=False)
     regions = _read_regions(tree, int(_REGION * stride / _LEAF).bit_length())
-    children = np.append(regions.children, np.zeros(2 * regions.leaves.size, np.int64))
-    children = children[: _lay_grids(sample[tree.indices], stride / _LEAF, regions, children)]
-    leaves, counts = np.empty(len(given), np.int64), np.zeros_like(children)
-    latest = np.full((len(counts), 3), np.nan)
+    children = np.zeros(2 * regions.leaves.size, np.int64)
+    size = _lay_grids(sample.take(tree.indices, axis=0), stride / _LEAF, regions, children)
+    leaves, counts = np.empty(len(given), np.int64), np.zeros(size, np.int64)
+    latest = np.full((size, 3), np.nan)
     _find_leaves(given, rotation, regions, np.empty((3, _BATCH)), latest, leaves, counts)
     # Filling it brings it into the cache faster than the scattered writes would.
     points = np.full((counts.sum(), 3), np.nan)
     _deal(given, rotation, leaves, counts.cumsum() - counts, points)
-    return points, counts, children
+    return points, counts, children[:size]
 
 
 def fit_nodes(points: Matrix, counts: Indices, children: Indices) -> Matrix:
     """The nodes over sorted points, the root first. No empty one can be reached."""
     nodes = np.zeros((len(children), COLUMNS))
-    nodes[:, COUNT], nodes[:, FIRST], nodes[:, CHILD] = counts, counts.cumsum() - counts, children
-    _fit_boxes(points, nodes)
+    _fit_boxes(points, counts, children, nodes)
     return nodes if len(points) else nodes[:0]
+
+
+@inlined
+def _rows(rotation: Matrix) -> tuple[Point, Point, Point]:
+    return point_at(rotation, 0, 0), point_at(rotation, 1, 0), point_at(rotation, 2, 0)
+
+
+@inlined
+def _turned(rows: tuple[Point, Point, Point], point: Point) -> Point:
+    return dot(rows[0], point), dot(rows[1], point), dot(rows[2], point)
+
+
+@inlined
+def _is_usable(point: Point) -> bool:
+    return abs(point[0]) + abs(point[1]) + abs(point[2]) < _FARTHEST
+
+
+@kernel
+def _take_sample(given: Matrix, rotation: Matrix, stride: float, sample: Matrix) -> int:
+    """Return how many are usable. The steps are uneven, so as not to fall in with image rows."""
+    rows, count = _rows(rotation), 0
+    for step in range(sample.shape[0]):
+        shift = step * _GOLDEN
+        point = _turned(rows, point_at(given, int(stride * (step + shift - int(shift))), 0))
+        sample[count, 0], sample[count, 1], sample[count, 2] = point
+        count += _is_usable(point)
+    return count
 
 
 def _read_regions(tree: cKDTree, halvings: int) -> _Regions:
@@ -121,7 +145,7 @@ def _lay_grids(sample: Matrix, worth: float, regions: _Regions, children: Indice
     size = leaves.shape[0]
     for region in range(leaves.shape[0]):
         start, end = regions.starts[region], regions.ends[region]
-        leaves[region, 0], cells = region, 1
+        children[region], leaves[region, 0], cells = regions.children[region], region, 1
         if start == end:
             continue
         low, high = _limits(sample, start, end)
@@ -151,11 +175,6 @@ def _lay_grids(sample: Matrix, worth: float, regions: _Regions, children: Indice
 
 
 @inlined
-def _rows(rotation: Matrix) -> tuple[Point, Point, Point]:
-    return point_at(rotation, 0, 0), point_at(rotation, 1, 0), point_at(rotation, 2, 0)
-
-
-@inlined
 def _leaf(regions: Any, region: int, point: Point) -> int:
     """A point outside the grid goes to the nearest cell."""
     cell = 0
@@ -177,12 +196,12 @@ def _find_leaves(
     counts: Indices,
 ) -> None:
     """Find each point's leaf, and count them. One that is unusable, or a repeat, gets leaf -1."""
-    u, v, w = _rows(rotation)
+    rows = _rows(rotation)
     for first in range(0, leaves.size, _BATCH):
         batch, at = given[first : first + _BATCH], leaves[first : first + _BATCH]
         for i in range(at.size):
-            point, at[i] = point_at(batch, i, 0), 0
-            turned[0, i], turned[1, i], turned[2, i] = dot(u, point), dot(v, point), dot(w, point)
+            turned[0, i], turned[1, i], turned[2, i] = _turned(rows, point_at(batch, i, 0))
+            at[i] = 0
         # Trying every cut on every point vectorises, and so is faster than following their paths.
         for node in range(regions.cuts.size):
             child, cut = regions.children[node], regions.cuts[node]
@@ -191,9 +210,8 @@ def _find_leaves(
                 side = child + (places[i] >= cut)
                 at[i] = side if at[i] == node else at[i]
         for i in range(at.size):
-            x, y, z = turned[0, i], turned[1, i], turned[2, i]
-            is_usable = abs(x) + abs(y) + abs(z) < _FARTHEST
-            at[i] = _leaf(regions, uint64(at[i]), (x, y, z)) if is_usable else -1
+            point = turned[0, i], turned[1, i], turned[2, i]
+            at[i] = _leaf(regions, uint64(at[i]), point) if _is_usable(point) else -1
         for i in range(at.size):
             if at[i] < 0:
                 continue
@@ -208,12 +226,12 @@ def _find_leaves(
 
 @kernel
 def _deal(given: Matrix, rotation: Matrix, leaves: Indices, starts: Indices, dealt: Matrix) -> None:
-    u, v, w = _rows(rotation)
+    rows = _rows(rotation)
     for i in range(leaves.size):
         if leaves[i] >= 0:
             point, leaf = point_at(given, i, 0), uint64(leaves[i])
             k = uint64(starts[leaf])
-            dealt[k, 0], dealt[k, 1], dealt[k, 2] = dot(u, point), dot(v, point), dot(w, point)
+            dealt[k, 0], dealt[k, 1], dealt[k, 2] = _turned(rows, point)
             starts[leaf] = int64(k) + 1
 
 
@@ -223,9 +241,11 @@ def _span(node: Vector, axis: int, low: float, high: float) -> None:
 
 
 @kernel
-def _fit_boxes(points: Matrix, nodes: Matrix) -> None:
+def _fit_boxes(points: Matrix, counts: Indices, children: Indices, nodes: Matrix) -> None:
+    first = points.shape[0]
     for row in range(nodes.shape[0] - 1, -1, -1):
-        node, child = nodes[row], int(nodes[row, CHILD])
+        node, child, first = nodes[row], children[row], first - counts[row]
+        node[COUNT], node[FIRST], node[CHILD] = counts[row], first, child
         if child:
             one, other = nodes[child], nodes[child + 1]
             if one[COUNT] and other[COUNT]:
@@ -238,6 +258,6 @@ def _fit_boxes(points: Matrix, nodes: Matrix) -> None:
                 for column in range(COLUMNS):
                     node[column] = one[column] if one[COUNT] else other[column]
         elif node[COUNT]:
-            low, high = _limits(points, int(node[FIRST]), int(node[FIRST] + node[COUNT]))
+            low, high = _limits(points, first, first + counts[row])
             for axis in range(3):
                 _span(node, axis, low[axis], high[axis])
