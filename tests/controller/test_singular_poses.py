@@ -79,8 +79,7 @@ def test_full_reach_is_calm_unflipped_and_soon_forgotten(arm, posture, limit, dt
         )
 
     path, v, commands = drive(controller, q, 9.0, dt, out_round_and_back)
-    # Braking under a limit takes a quarter of a second by itself, even without a singularity.
-    resting, late = slice(round(5.5 / dt), round(6 / dt)), round((8.6 if limit else 8.5) / dt)
+    resting, late = slice(round(5.5 / dt), round(6 / dt)), round(8.5 / dt)
     assert np.abs(v[resting]).max() < 0.01
     assert {command.outcome for command in commands[resting]} == {"unreachable"}
     assert np.all((path[:, elbow] - straight) * (q[elbow] - straight) > 0.0)

@@ -68,8 +68,8 @@ def _place(history: History, row: int, program: Program, place: int, scale: floa
 @kernel
 def _feedback(tuning: Tuning, row: int, kind: int, value: float, dt: float, stop: float) -> float:
     """`gain * error`, but no faster than the robot can brake before the error is gone."""
-    error = tuning.activation[row] * (kind != GOAL) - value
-    speed = closing_speed(error, min(tuning.gain[row], 1.0 / dt), stop)
+    error, gain = tuning.activation[row] * (kind != GOAL) - value, min(tuning.gain[row], 1.0 / dt)
+    speed = gain * error / math.hypot(1.0, gain * BRAKING * stop)
     return speed if kind == GOAL else min(speed, tuning.max_speed[row]) if kind == MARGIN else value
 
 

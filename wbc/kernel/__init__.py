@@ -1,5 +1,6 @@
 """Compile a small numerical loop from its type annotations."""
 
+import gc
 from collections.abc import Callable
 from contextlib import suppress
 from inspect import signature
@@ -28,7 +29,7 @@ _NUMBA_TYPES: dict[Any, Any] = {
 }
 
 # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -89,7 +90,13 @@ def _compile(function: Any, types: tuple[Any, ...], inputs: str | None, **option
             compiled._cache = cache = KernelCache(function)
     if cache is None:
         announce_compiling()
-    compiled.compile(types)
+    was_collecting = gc.isenabled()
+    gc.disable()  # Searching the compiler's objects for garbage would slow it by a tenth or more.
+    try:
+        compiled.compile(types)
+    finally:
+        if was_collecting:
+            gc.enable()
     compiled.disable_compile()
     if isinstance(compiled.nopython_signatures[0].return_type, numba.types.Array):
         raise TypeError(f"{function.__name__}: write results into a parameter; return no array.")
