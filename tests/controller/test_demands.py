@@ -40,13 +40,16 @@ def test_demands_guards_statuses_and_urgencies(seed, acceleration):
 
     stop_time = 0.6 / (acceleration or np.inf)
 
-    def curve(task, row, gap, rate, seconds=stop_time):
+    def curve(gap, rate, seconds=stop_time):
         return gap / (1 / rate + 1.25 * seconds)
 
+    def pull(error, gain, seconds=stop_time):
+        return error / np.sqrt(gain**-2 + (1.25 * seconds) ** 2)
+
     h, d = main.h, main.d
-    feedback = curve(main, [0, 1], -h[:2], 10, 0.6 * stop_time)
+    feedback = pull(-h[:2], 10, 0.6 * stop_time)
     feedback /= max(1, np.linalg.norm(feedback) / 1.5)
-    wanted = min(curve(main, 2, 0.2 - h[2], 10, 0.6 * stop_time), 1.5) - d[2]
+    wanted = min(pull(0.2 - h[2], 10, 0.6 * stop_time), 1.5) - d[2]
     on = np.array([1, 1, wanted > 0 and h[2] < 0.19, 1, 1])
     assert problem.primary_demand == pytest.approx(on * [*(feedback - d[:2]), wanted, *h[3:5]])
     assert np.array_equal(problem.primary_jacobian, on[:, None] * main.J[:5])
@@ -56,10 +59,10 @@ def test_demands_guards_statuses_and_urgencies(seed, acceleration):
         h, d, length = task.h[row], task.d[row], np.linalg.norm(task.J[row])
         lead = min(d**2 / (2 * (acceleration or np.inf) * length), 0.25 * length)
         to_match = lead / (1.25 * -d) if d < 0 else 0
-        making_way = min(-curve(task, row, h, 5, to_match if h > 0 else stop_time), most) - d
-        return max(making_way, -curve(task, row, max(h, 0), 5) - max(d, 0))
+        making_way = min(-curve(h, 5, to_match if h > 0 else stop_time), most) - d
+        return max(making_way, -curve(max(h, 0), 5) - max(d, 0))
 
-    braked = min(curve(main, 2, 0.2 - h[2], 10), 1.5) - d[2]
+    braked = min(pull(0.2 - h[2], 10), 1.5) - d[2]
     bounds = [max(barrier(main, 2, 1.5), braked), barrier(main, 5, 1.5)]
     assert problem.guard_bound == pytest.approx(
         [*bounds, barrier(side, 2, 0.5), barrier(side, 5, 0.5)]
@@ -67,8 +70,8 @@ def test_demands_guards_statuses_and_urgencies(seed, acceleration):
     assert (problem.guard_rank < 0).tolist() == [True, True, False, False]
 
     h, d, J = side.h, side.d, side.J[:5]
-    margin = max(min(curve(side, 2, 0.2 - h[2], 2), 0.5) - d[2], 0)
-    x = np.array([*(np.clip(curve(side, [0, 1], -h[:2], 2), -0.5, 0.5) - d[:2]), margin, *h[3:5]])
+    margin = max(min(pull(0.2 - h[2], 2), 0.5) - d[2], 0)
+    x = np.array([*(np.clip(pull(-h[:2], 2), -0.5, 0.5) - d[:2]), margin, *h[3:5]])
     status = sum(1 / (1 + np.exp(100 * (0.05 + sign * x))) for sign in (1, -1))
     engaged = (status - 2 / (1 + np.exp(5))) / (1 - 2 / (1 + np.exp(5)))
     missing = x - J @ command.velocity

@@ -99,7 +99,7 @@ def test_slow_joints_are_back_soon_after_the_least_time_that_they_need(arm, limi
     # From rest to rest, at the limit all the way, for the joint that has furthest to go.
     least = 2.0 * np.sqrt(np.abs(path[-1] - stretched).max() / limit)
     back = dt * np.flatnonzero([command.primary_error > 0.005 * far for command in commands])[-1]
-    assert least < back < least + 0.6
+    assert least < back < least + 0.45
 
 
 @pytest.mark.parametrize("dt", [0.002, 0.005, 0.02])
