@@ -5,12 +5,22 @@ from typing import TypeAlias
 
 from numba.extending import register_jitable
 
+from wbc.arrays import Matrix
+
 Point: TypeAlias = tuple[float, float, float]
 
 TOUCHING = 1e-9
 """Metres below which the line between two points gives no direction."""
 PARALLEL = 0.05
 """Radians within which a straight side counts as lying flat against another."""
+
+inlined = register_jitable(forceinline=True)
+"""For the helpers of a search's inner loop, where passing the arrays costs more than the work."""
+
+
+@inlined
+def point_at(table: Matrix, row: int, column: int) -> Point:
+    return table[row, column], table[row, column + 1], table[row, column + 2]
 
 
 @register_jitable

@@ -7,11 +7,11 @@ import numpy as np
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.collision.bodies import SURFACES, CoalScene, Pair
-from wbc.collision.closest import dot
+from wbc.collision.closest import dot, point_at
 from wbc.collision.cloud_search import Search, find_surfaces, new_search
 from wbc.collision.kernels import SCALE, write_rows
 from wbc.collision.obstacles import Obstacles
-from wbc.collision.solids import Solids, describe_solids, point_at
+from wbc.collision.solids import Solids, describe_solids
 from wbc.kernel import kernel
 
 _NOTHING = 10.0  # m. The distance in a row that has no surface: beyond any guard, yet finite.

@@ -18,9 +18,9 @@ from numba.extending import register_jitable
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.collision.bodies import Body
-from wbc.collision.closest import Point, along, dot, minus, outside_box, scaled
+from wbc.collision.closest import Point, along, dot, inlined, minus, outside_box, point_at, scaled
 from wbc.collision.point_tree import CENTER, CHILD, COUNT, DEPTH, FIRST, HALF
-from wbc.collision.solids import Solids, distance_to, inlined, lower_bound, point_at
+from wbc.collision.solids import Solids, distance_to, lower_bound
 from wbc.kernel import kernel
 
 # A point that stands out of a plane by less than this share of its distance is of that surface.

@@ -18,8 +18,7 @@ from numba.extending import register_jitable
 from scipy.spatial import cKDTree  # Unlike KDTree, it documents its nodes.
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
-from wbc.collision.closest import Point, dot
-from wbc.collision.solids import inlined, point_at
+from wbc.collision.closest import Point, dot, inlined, point_at
 from wbc.kernel import kernel
 
 CENTER, HALF, COUNT, FIRST, CHILD, COLUMNS = 0, 3, 6, 7, 8, 9

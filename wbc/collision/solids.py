@@ -21,9 +21,11 @@ from wbc.collision.closest import (
     along,
     cross,
     dot,
+    inlined,
     minus,
     norm,
     outside_box,
+    point_at,
     scaled,
 )
 
@@ -35,8 +37,6 @@ _CELLS = 32  # Along each side of a hull's grid, which then takes a megabyte if 
 _CLOSE_ENOUGH = 1e-9  # m between the bounds at which the search over a hull's corners ends.
 _MOST_STEPS = 64  # Of that search. It takes about five.
 
-inlined = register_jitable(forceinline=True)
-"""For the helpers of a search's inner loop, where passing the arrays costs more than the work."""
 
 _faces_of: WeakKeyDictionary[Body, Matrix] = WeakKeyDictionary()
 
@@ -86,11 +86,6 @@ def _add_hull(body: Body, row: Vector, corners: list[Matrix], faces: list[Matrix
     low, high = points.min(axis=0), points.max(axis=0)
     row[_MIDDLE:_DENSITY] = (low + high) / 2
     row[_DENSITY:_GRID] = 2.0 / np.maximum(high - low, 0.5 * (high - low).max())
-
-
-@inlined
-def point_at(table: Matrix, row: int, column: int) -> Point:
-    return table[row, column], table[row, column + 1], table[row, column + 2]
 
 
 @inlined
