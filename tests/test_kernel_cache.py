@@ -137,3 +137,14 @@ def test_globals_are_found_as_the_disassembler_finds_them():
     loaded = [each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL"]
     assert [path[0] for path in _global_paths(code)] == loaded
     assert _global_paths(code)[-2:] == [("a199", "b199", "c"), ("d199",)]
+
+
+@pytest.mark.filterwarnings("ignore:First-class function")
+def test_a_plugins_kernels_can_be_passed_to_jitted_code(start):
+    plugin = PLUGIN.format("return x + 1") + (
+        "@kernel\ndef double(x: float) -> float:\n    return 2 * x\n"
+        "@numba.njit\ndef chain(steps, x):\n"
+        "    for step in steps:\n        x = step(x)\n    return x"
+    )
+    module = start("", plugin)
+    assert module.chain((module.read, module.double), 1.0) == 4

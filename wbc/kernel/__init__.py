@@ -29,7 +29,7 @@ _NUMBA_TYPES: dict[Any, Any] = {
 }
 
 # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
@@ -83,7 +83,9 @@ def _numba_type(annotation: Any, function: Any, name: str) -> Any:
 
 
 def _compile(function: Any, types: tuple[Any, ...], inputs: str | None, **options: bool) -> Any:
-    compiled = numba.njit(**_OPTIONS, **options)(function)
+    # Numba passes a function as a value by its C wrapper. wbc never does, but a plugin may.
+    is_own = str(function.__module__).partition(".")[0] in ("wbc", "wbc_plugins")
+    compiled = numba.njit(**_OPTIONS, **options, no_cfunc_wrapper=is_own)(function)
     compiled.fingerprint, cache = inputs, None
     if inputs:
         with suppress(RuntimeError):  # Its source is in no file: compile in memory.
