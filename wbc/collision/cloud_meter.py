@@ -10,7 +10,6 @@ from wbc.collision.bodies import SURFACES, CoalScene, Pair
 from wbc.collision.closest import dot, point_at
 from wbc.collision.cloud_search import Search, find_surfaces, new_search
 from wbc.collision.kernels import SCALE, write_rows
-from wbc.collision.obstacles import Obstacles
 from wbc.collision.solids import Solids, describe_solids
 from wbc.kernel import kernel
 
@@ -38,9 +37,14 @@ class CloudMeter:
         )
 
     def measure(
-        self, obstacles: Obstacles, near: float, tables: tuple[Any, ...], is_ahead: bool
+        self,
+        clouds: Sequence[Any],
+        poses: Matrix,
+        near: float,
+        tables: tuple[Any, ...],
+        is_ahead: bool,
     ) -> None:
-        """`tables` are the arguments of `write_rows`, with the bodies already placed."""
+        """`clouds` and `poses` are by obstacle. `tables` are for `write_rows`, bodies placed."""
         _pairs, _bodies, _supports, found, *_ = tables
         # A look ahead may seat the surfaces otherwise. Afterwards they get their rows back.
         if is_ahead and self._saved is None:
@@ -48,8 +52,8 @@ class CloudMeter:
         elif not is_ahead and self._saved is not None:
             found[self._rows], self._saved = self._saved, None
         for row, first in self._starts:
-            cloud = obstacles.geometries[row]
-            pose, points = cloud.index_pose(obstacles.poses[row]), cloud.indexed
+            cloud = clouds[row]
+            pose, points = cloud.index_pose(poses[row]), cloud.indexed
             self._search = search = self._search.for_tree(cloud.nodes)
             _measure(
                 first, pose, points, cloud.nodes, cloud.radius, near, search, *self._buffers,

@@ -81,7 +81,8 @@ class Meter:
                 self._refine(k, clearance, near)
             kernels.write_rows(queue[:count], *tables)
         if self._clouds:
-            self._clouds.measure(obstacles, near, tables, state.ahead > 0.0)
+            is_ahead = state.ahead > 0.0
+            self._clouds.measure(obstacles.geometries, obstacles.poses, near, tables, is_ahead)
         if self._leeway and not self._leeway.ease(state, self.distances, rows, horizon):
             self._leeway = None
 

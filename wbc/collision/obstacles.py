@@ -1,7 +1,6 @@
 """The things around the robot, which may be added, moved and removed between ticks."""
 
 from collections.abc import Iterator, Sequence
-from importlib import import_module
 from operator import attrgetter
 from typing import Any
 
@@ -259,7 +258,7 @@ class Obstacles:
 def _compile_for(geometry: Any) -> None:
     """Load the kernels that measure a cloud now, so that no tick waits for them."""
     if isinstance(geometry, Cloud):
-        import_module("wbc.collision.cloud_meter")
+        import wbc.collision.cloud_meter  # noqa: F401
 
 
 def _is_untouched(state: Any) -> bool:
