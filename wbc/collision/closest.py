@@ -1,7 +1,7 @@
 """Closest points of segments and boxes, for kernels. Points are tuples, which cost nothing."""
 
 import math
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from numba.extending import register_jitable
 
@@ -21,6 +21,11 @@ inlined = register_jitable(forceinline=True)
 @inlined
 def point_at(table: Matrix, row: int, column: int) -> Point:
     return table[row, column], table[row, column + 1], table[row, column + 2]
+
+
+@inlined
+def axes_at(poses: Matrix, row: int) -> tuple[Point, Point, Point]:
+    return point_at(poses, row, 0), point_at(poses, row, 3), point_at(poses, row, 6)
 
 
 @register_jitable
@@ -51,6 +56,16 @@ def cross(a: Point, b: Point) -> Point:
 @register_jitable
 def norm(a: Point) -> float:
     return math.sqrt(dot(a, a))
+
+
+@inlined
+def turned(axes: Any, local: Point) -> Point:
+    return along(along(scaled(axes[0], local[0]), axes[1], local[1]), axes[2], local[2])
+
+
+@inlined
+def turned_back(axes: Any, outer: Point) -> Point:
+    return dot(axes[0], outer), dot(axes[1], outer), dot(axes[2], outer)
 
 
 @register_jitable

@@ -18,7 +18,18 @@ from numba.extending import register_jitable
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.collision.bodies import Body
-from wbc.collision.closest import Point, along, dot, inlined, minus, outside_box, point_at, scaled
+from wbc.collision.closest import (
+    Point,
+    along,
+    dot,
+    inlined,
+    minus,
+    outside_box,
+    point_at,
+    scaled,
+    turned,
+    turned_back,
+)
 from wbc.collision.point_tree import CENTER, CHILD, COUNT, DEPTH, FIRST, HALF
 from wbc.collision.solids import Solids, distance_to, lower_bound
 from wbc.kernel import kernel
@@ -60,18 +71,8 @@ def new_search(bodies: Sequence[Body], surfaces: int) -> Search:
 
 
 @inlined
-def _turned(frame: Any, local: Point) -> Point:
-    return along(along(scaled(frame[0], local[0]), frame[1], local[1]), frame[2], local[2])
-
-
-@inlined
-def _turned_back(frame: Any, outer: Point) -> Point:
-    return dot(frame[0], outer), dot(frame[1], outer), dot(frame[2], outer)
-
-
-@inlined
 def _placed(frame: Any, local: Point) -> Point:
-    return along(frame[3], _turned(frame, local), 1.0)
+    return along(frame[3], turned(frame, local), 1.0)
 
 
 @register_jitable
@@ -83,9 +84,9 @@ def _frame(pose: Vector) -> Any:
 @register_jitable
 def _view(body_pose: Vector, cloud_pose: Vector, middle: Point) -> Any:
     body, cloud = _frame(body_pose), _frame(cloud_pose)
-    x, y = _turned_back(body, cloud[0]), _turned_back(body, cloud[1])
-    z, origin = _turned_back(body, cloud[2]), _turned_back(body, minus(cloud[3], body[3]))
-    return x, y, z, origin, _turned_back(cloud, minus(_placed(body, middle), cloud[3]))
+    x, y = turned_back(body, cloud[0]), turned_back(body, cloud[1])
+    z, origin = turned_back(body, cloud[2]), turned_back(body, minus(cloud[3], body[3]))
+    return x, y, z, origin, turned_back(cloud, minus(_placed(body, middle), cloud[3]))
 
 
 @inlined
@@ -113,7 +114,7 @@ def _box_bound(solids: Any, body: int, view: Any, nodes: Matrix, node: int) -> t
     center, half = point_at(nodes, node, CENTER), point_at(nodes, node, HALF)
     facing = minus(view[4], outside_box(minus(view[4], center), half))
     distance, normal = lower_bound(solids, body, _placed(view, facing))
-    normal = _turned_back(view, normal)
+    normal = turned_back(view, normal)
     return distance + dot(normal, minus(center, facing)) - _extent(normal, half), normal
 
 
@@ -207,7 +208,7 @@ def _nearest(
                 if distance < min(best - _TIE, near):
                     distance, exact = distance_to(solids, body, _placed(view, point))
                     # This point's own plane bounds its neighbours more tightly.
-                    normal = _turned_back(view, exact)
+                    normal = turned_back(view, exact)
                     offset = dot(normal, point) - distance
                 if distance < best - _TIE and not _is_behind(
                     planes, surfaces, point, _NO_SIZE, distance
@@ -255,7 +256,7 @@ def _middle(
         if _is_behind(planes, surfaces, center, half, distance):
             continue
         own, direction = lower_bound(solids, body, _placed(view, center))
-        outward = _turned_back(view, direction)
+        outward = turned_back(view, direction)
         if own - _extent(outward, half) >= distance + band:
             continue
         if dot(half, half) < distance * band:  # Small beside the patch that the band takes in.
@@ -319,12 +320,12 @@ def find_surfaces(
                     solids, body, view, points, nodes, search, k, place, normal, distance, band
                 )
                 own, normal = distance_to(solids, body, _placed(view, middle))
-        outward = _turned_back(view, normal)
+        outward = turned_back(view, normal)
         search.planes[k, 0], search.planes[k, 1], search.planes[k, 2] = outward
         search.planes[k, 3] = dot(outward, place)
         out[k, 0] = gap
         out[k, 1], out[k, 2], out[k, 3] = _placed(pose, along(_placed(view, middle), normal, -own))
-        out[k, 4], out[k, 5], out[k, 6] = _turned(pose, normal)
+        out[k, 4], out[k, 5], out[k, 6] = turned(pose, normal)
     return out.shape[0]
 
 

@@ -16,6 +16,7 @@ from wbc.collision.closest import (
     TOUCHING,
     Point,
     along,
+    axes_at,
     between_segments,
     cross,
     dot,
@@ -23,9 +24,12 @@ from wbc.collision.closest import (
     nearest_to_box,
     norm,
     outside_box,
+    point_at,
     scaled,
     steady_on_box,
     steady_on_segment,
+    turned,
+    turned_back,
     way_out,
 )
 from wbc.kernel import kernel
@@ -41,28 +45,8 @@ _FACET = 0.002  # m: jumps of a closest point that are too small to be worth smo
 
 
 @register_jitable(inline="always")
-def _get(table: Matrix, row: int, column: int) -> Point:
-    return table[row, column], table[row, column + 1], table[row, column + 2]
-
-
-@register_jitable(inline="always")
 def _put(table: Matrix, row: int, column: int, point: Point) -> None:
     table[row, column], table[row, column + 1], table[row, column + 2] = point
-
-
-@register_jitable(inline="always")
-def _axes(poses: Matrix, row: int) -> Any:
-    return _get(poses, row, 0), _get(poses, row, 3), _get(poses, row, 6)
-
-
-@register_jitable
-def _turned(axes: Any, local: Point) -> Point:
-    return along(along(scaled(axes[0], local[0]), axes[1], local[1]), axes[2], local[2])
-
-
-@register_jitable
-def _turned_back(axes: Any, world: Point) -> Point:
-    return dot(axes[0], world), dot(axes[1], world), dot(axes[2], world)
 
 
 @kernel
@@ -74,15 +58,17 @@ def _place(
         if row >= 0:
             for i in range(12):
                 poses[body, i] = obstacles[row, i]
-            _put(bodies, body, VELOCITY, _get(velocities, row, 0))
+            _put(bodies, body, VELOCITY, point_at(velocities, row, 0))
         else:
-            axes = _axes(placements, joint)
+            axes = axes_at(placements, joint)
             for column in range(0, 12, 3):
-                _put(poses, body, column, _turned(axes, _get(bodies, body, OFFSET + column)))
-            _put(poses, body, 9, along(_get(poses, body, 9), _get(placements, joint, 9), 1.0))
-        axes, start = _axes(poses, body), _get(bodies, body, START)
-        _put(bodies, body, AXIS_START, along(_get(poses, body, 9), _turned(axes, start), 1.0))
-        _put(bodies, body, AXIS, _turned(axes, minus(_get(bodies, body, END), start)))
+                _put(poses, body, column, turned(axes, point_at(bodies, body, OFFSET + column)))
+            _put(
+                poses, body, 9, along(point_at(poses, body, 9), point_at(placements, joint, 9), 1.0)
+            )
+        axes, start = axes_at(poses, body), point_at(bodies, body, START)
+        _put(bodies, body, AXIS_START, along(point_at(poses, body, 9), turned(axes, start), 1.0))
+        _put(bodies, body, AXIS, turned(axes, minus(point_at(bodies, body, END), start)))
 
 
 @register_jitable
@@ -90,10 +76,10 @@ def _capsule_to_box(
     start: Point, axis: Point, axes: Any, center: Point, half: Point
 ) -> tuple[Point, Point]:
     """As `between_segments`, for a capsule's axis and a placed box."""
-    a, u = _turned_back(axes, minus(start, center)), _turned_back(axes, axis)
+    a, u = turned_back(axes, minus(start, center)), turned_back(axes, axis)
     s = nearest_to_box(a, u, half)
     gap = outside_box(along(a, u, s), half)
-    return along(start, axis, steady_on_box(s, a, u, half, gap)), _turned(axes, gap)
+    return along(start, axis, steady_on_box(s, a, u, half, gap)), turned(axes, gap)
 
 
 @kernel
@@ -113,13 +99,13 @@ def write_rows(
     """Turn `found` into rows, for the `chosen` pairs. `twists` is `State.motions`, transposed."""
     for k in chosen:
         a, b = pairs[k, 0], pairs[k, 1]
-        point, normal = _get(found, k, 1), _get(found, k, 4)
-        u, v = _get(bodies, a, AXIS), _get(bodies, b, AXIS)
+        point, normal = point_at(found, k, 1), point_at(found, k, 4)
+        u, v = point_at(bodies, a, AXIS), point_at(bodies, b, AXIS)
         if not norm(normal) > 0.5:  # Coal gives none where axes cross.
             normal = way_out(u, v)
             _put(found, k, 4, normal)
         if bodies[a, KIND] == ROUND and bodies[b, KIND] == ROUND:
-            starts = _get(bodies, a, AXIS_START), _get(bodies, b, AXIS_START)
+            starts = point_at(bodies, a, AXIS_START), point_at(bodies, b, AXIS_START)
             point = steady_on_segment(point, starts[0], u, starts[1], v)
         x, y, z = normal
         roll, pitch, yaw = cross(point, normal)
@@ -130,7 +116,7 @@ def write_rows(
             )  # fmt: skip
         clearances[k] = clearance * found[k, SCALE]
         value[k] = found[k, 0] - clearances[k]
-        drift[k] = dot(normal, _get(bodies, b, VELOCITY))
+        drift[k] = dot(normal, point_at(bodies, b, VELOCITY))
 
 
 @kernel
@@ -172,14 +158,18 @@ def measure_bounds(
             bodies[b, KIND] != BOX or bodies[a, RADIUS] > bodies[b, RADIUS]
         ):
             a, b, sign = b, a, -1.0
-        start, u, v = _get(bodies, a, AXIS_START), _get(bodies, a, AXIS), _get(bodies, b, AXIS)
+        start, u, v = (
+            point_at(bodies, a, AXIS_START),
+            point_at(bodies, a, AXIS),
+            point_at(bodies, b, AXIS),
+        )
         if bodies[b, KIND] == BOX:
-            box = _axes(poses, b), _get(poses, b, 9), _get(bodies, b, HALF)
+            box = axes_at(poses, b), point_at(poses, b, 9), point_at(bodies, b, HALF)
             point, gap = _capsule_to_box(start, u, box[0], box[1], box[2])
             distance = norm(gap) - bodies[a, RADIUS]
             exact = bodies[a, KIND] == ROUND and norm(gap) > TOUCHING
         else:
-            point, gap = between_segments(start, u, _get(bodies, b, AXIS_START), v)
+            point, gap = between_segments(start, u, point_at(bodies, b, AXIS_START), v)
             distance = norm(gap) - bodies[a, RADIUS] - bodies[b, RADIUS]
             exact = bodies[a, KIND] == ROUND and bodies[b, KIND] == ROUND
         normal = scaled(gap, 1.0 / norm(gap)) if norm(gap) > TOUCHING else way_out(u, v)
@@ -218,7 +208,7 @@ def rock(
     coal's distance in `probe[1, step]`. Step 4 puts the body back, and slides the point by `weight`
     times the central difference: to the middle of a level face, and nowhere on a tip.
     """
-    body, point, normal = pairs[k, 0], _get(found, k, 1), _get(found, k, 4)
+    body, point, normal = pairs[k, 0], point_at(found, k, 1), point_at(found, k, 4)
     across = way_out(normal, (0.36, 0.48, 0.8))
     onward = cross(normal, across)
     for i in range(12):
@@ -234,7 +224,7 @@ def rock(
     axis = scaled(across if step < 2 else onward, -1.0 if step % 2 else 1.0)
     for column in range(0, 12, 3):
         pivot = point if column == 9 else (0.0, 0.0, 0.0)
-        arm = minus(_get(probe, 0, column), pivot)
+        arm = minus(point_at(probe, 0, column), pivot)
         sweep = cross(axis, arm)
         arm = along(
             along(arm, sweep, math.sin(PARALLEL)), cross(axis, sweep), 1 - math.cos(PARALLEL)

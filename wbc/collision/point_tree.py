@@ -18,7 +18,7 @@ from numba.extending import register_jitable
 from scipy.spatial import cKDTree  # Unlike KDTree, it documents its nodes.
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
-from wbc.collision.closest import Point, dot, inlined, point_at
+from wbc.collision.closest import Point, inlined, point_at, turned_back
 from wbc.kernel import kernel
 
 CENTER, HALF, COUNT, FIRST, CHILD, COLUMNS = 0, 3, 6, 7, 8, 9
@@ -87,11 +87,6 @@ def _rows(rotation: Matrix) -> tuple[Point, Point, Point]:
 
 
 @inlined
-def _turned(rows: tuple[Point, Point, Point], point: Point) -> Point:
-    return dot(rows[0], point), dot(rows[1], point), dot(rows[2], point)
-
-
-@inlined
 def _is_usable(point: Point) -> bool:
     return abs(point[0]) + abs(point[1]) + abs(point[2]) < _FARTHEST
 
@@ -102,7 +97,7 @@ def _take_sample(given: Matrix, rotation: Matrix, stride: float, sample: Matrix)
     rows, count = _rows(rotation), 0
     for step in range(sample.shape[0]):
         shift = step * _GOLDEN
-        point = _turned(rows, point_at(given, int(stride * (step + shift - int(shift))), 0))
+        point = turned_back(rows, point_at(given, int(stride * (step + shift - int(shift))), 0))
         sample[count, 0], sample[count, 1], sample[count, 2] = point
         count += _is_usable(point)
     return count
@@ -199,7 +194,7 @@ def _find_leaves(
     for first in range(0, leaves.size, _BATCH):
         batch, at = given[first : first + _BATCH], leaves[first : first + _BATCH]
         for i in range(at.size):
-            turned[0, i], turned[1, i], turned[2, i] = _turned(rows, point_at(batch, i, 0))
+            turned[0, i], turned[1, i], turned[2, i] = turned_back(rows, point_at(batch, i, 0))
             at[i] = 0
         # Trying every cut on every point vectorises, and so is faster than following their paths.
         for node in range(regions.cuts.size):
@@ -230,7 +225,7 @@ def _deal(given: Matrix, rotation: Matrix, leaves: Indices, starts: Indices, dea
         if leaves[i] >= 0:
             point, leaf = point_at(given, i, 0), uint64(leaves[i])
             k = uint64(starts[leaf])
-            dealt[k, 0], dealt[k, 1], dealt[k, 2] = _turned(rows, point)
+            dealt[k, 0], dealt[k, 1], dealt[k, 2] = turned_back(rows, point)
             starts[leaf] = int64(k) + 1
 
 

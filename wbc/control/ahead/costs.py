@@ -16,7 +16,7 @@ _PRIMARY, _WAITING, _HOLDING, _PUSHING = 100.0, 0.08, 0.25, 2.0
 _NUDGE, _INSIST, _INNER = 0.35, 11.0, 0.45
 # Beyond these a residual pulls no harder, so that what cannot be had does not bend the rest.
 _HOPELESS_ERROR, _HOPELESS_DEPTH = 0.03, 0.5
-_DOUBT, _PUSH_DOUBT = 0.3, 0.6  # 1/s at which a still margin, and a push, count less further ahead.
+DOUBT, _PUSH_DOUBT = 0.3, 0.6  # 1/s at which a margin, and a push, count less further ahead.
 _MOTION, _CAUTION = 0.2, 0.25  # On a joint's speed, and on a step's change of its pose.
 _AT_STOP, _ROOM = 10.0, 0.02  # Within this share of its range from a stop.
 _TOO_FAST, _USABLE = 3.0, 0.9  # Above this share of its speed limit.
@@ -103,7 +103,7 @@ def write_residuals(tick: Tick, places: Indices, knot: Knot, time: float, out: M
     margins that drift are left to `hazard.py`.
     """
     kinds, limits = tick.plan.kind, tick.limits
-    count, trust = 2 * limits.free.size, math.exp(-_DOUBT * time)
+    count, trust = 2 * limits.free.size, math.exp(-DOUBT * time)
     out[:count] = 0.0
     _joints(tick, knot, out)
     for row, value in enumerate(knot.value):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.control.ahead.costs import Knot, write_row
+from wbc.control.ahead.costs import DOUBT, Knot, write_row
 from wbc.control.demands import GOAL, PUSH, RATE, Tick
 from wbc.kernel import bundle, entry, kernel
 from wbc.solvers.program import dot
@@ -22,7 +22,6 @@ _WEIGHT, _STIFFNESS = 1.5, 0.6  # A step leaves 1 / _STIFFNESS spreads, if nothi
 _RESERVE, _FAR = 0.01, 7.0  # m kept in hand; spreads beyond which the cost is under a thousandth.
 # The spread: m at once, m/s further ahead, and m/s more for each m/s² of its thing's unrest.
 _SPREAD, _WIDENING, _PER_UNREST = 0.015, 0.01, 0.3
-_DOUBT = 0.3  # 1/s at which a knot counts less, further ahead.
 _NEAR = 0.035  # m. A margin's depth is how far it is below this, in activations.
 # Past a hit, a thing's rows point the wrong way out. Each second at a depth of 1 makes them count
 # less by this power of e, and by this much more for each m/s² of unrest.
@@ -50,7 +49,7 @@ def things_of(table: RowTable) -> Indices:
 def peril(exposure: Exposure) -> float:
     """The seconds that a course spends near a hit, by their depth."""
     spans = exposure.spans
-    return float(spans * np.exp(-_DOUBT * spans.cumsum()) @ exposure.depth.sum(axis=1))
+    return float(spans * np.exp(-DOUBT * spans.cumsum()) @ exposure.depth.sum(axis=1))
 
 
 @kernel
@@ -88,7 +87,7 @@ def write_hazards(tick: Tick, knot: Knot, k: int, time: float, met: Exposure, ou
         if room < _FAR:
             for past in range(k):
                 behind += met.spans[past] * met.depth[past, thing]
-            heed = math.exp(-(_SHADE + _SHADE_PER_UNREST * unrest) * behind - _DOUBT * time)
+            heed = math.exp(-(_SHADE + _SHADE_PER_UNREST * unrest) * behind - DOUBT * time)
             root = math.sqrt(_STIFFNESS * _WEIGHT * heed / (1.0 + math.exp(room)))
             slopes, residual = knot.jacobian[row], -root / _STIFFNESS
             count += write_row(tick.limits, slopes, root / spread, 0.0, residual, out[count])
