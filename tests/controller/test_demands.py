@@ -44,7 +44,10 @@ def test_demands_guards_statuses_and_urgencies(seed, acceleration):
         return gap / (1 / rate + 1.25 * seconds)
 
     def pull(error, gain, seconds=stop_time):
-        return error / np.sqrt(gain**-2 + (1.25 * seconds) ** 2)
+        if 1.25 * seconds < 0.5 / gain:
+            return gain * error
+        # Even braking covers `1.25 * seconds * speed`, and its hand-over to the gain the rest.
+        return error / (1.25 * seconds + 1 / (4 * gain**2 * 1.25 * seconds))
 
     h, d = main.h, main.d
     feedback = pull(-h[:2], 10, 0.6 * stop_time)

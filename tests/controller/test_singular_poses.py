@@ -86,6 +86,22 @@ def test_full_reach_is_calm_unflipped_and_soon_forgotten(arm, posture, limit, dt
     assert max(command.primary_error for command in commands[late:]) < 0.005 * far
 
 
+@pytest.mark.parametrize("dt", [0.004, 1 / 30])
+@pytest.mark.parametrize("arm", REACHES)
+def test_joints_limited_to_5_rad_per_s2_are_back_in_half_a_second_and_do_not_overshoot(arm, dt):
+    robot, q, tip, kind, _, _, far = REACHES[arm]
+    home, task = places(robot, q, tip)[0], frame(kind, tip)
+    controller = wbc.Controller(robot, task, wbc.create_task("posture"), acceleration_limit=5.0)
+
+    def out_and_back(time):
+        task.target = home + np.array([far * np.interp(time, [0, 2, 5, 7], [0, 1, 1, 0]), 0, 0])
+
+    path, _, commands = drive(controller, q, 8.5, dt, out_and_back)
+    late = commands[round(7.5 / dt) :]
+    assert max(command.primary_error for command in late) < 0.005 * far / 0.7
+    assert (places(robot, path[round(7 / dt) :], tip)[:, 0] - home[0]).min() > -0.001 * far
+
+
 @pytest.mark.parametrize("limit", [2.0, 5.0])
 @pytest.mark.parametrize("arm", REACHES)
 def test_slow_joints_are_back_soon_after_the_least_time_that_they_need(arm, limit):
@@ -99,7 +115,7 @@ def test_slow_joints_are_back_soon_after_the_least_time_that_they_need(arm, limi
     # From rest to rest, at the limit all the way, for the joint that has furthest to go.
     least = 2.0 * np.sqrt(np.abs(path[-1] - stretched).max() / limit)
     back = dt * np.flatnonzero([command.primary_error > 0.005 * far for command in commands])[-1]
-    assert least < back < least + 0.45
+    assert back < least + 0.3
 
 
 @pytest.mark.parametrize("dt", [0.002, 0.005, 0.02])

@@ -8,7 +8,7 @@ from wbc.control.history import History, measure, take_in
 from wbc.control.limits import Limits, write_window
 from wbc.kernel import bundle, entry, kernel
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
-from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, stop_rate, wall_speed
+from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.program import Program, dot, norm
 from wbc.solvers.stack import LARGEST, Demands, Needs
 from wbc.tasks.table import KINDS, Buffers, Tuning
@@ -20,7 +20,6 @@ _PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin tak
 _SKIN, _THINNEST = 0.1, 1e-3  # The last gap: this much of the clearance, or of the robot's size.
 _WARY = 0.4  # More of the clearance is left to a thing that moves: it is seen late, and roughly.
 _WALL_SKIN = 0.05  # Of a margin's activation. See `barrier.WALL_SKIN`.
-_GOAL_BRAKING = 0.6  # Of the stop time. A primary goal takes two thirds of the acceleration limits.
 _DODGE = 0.25  # rad. A body that has little room to make way starts no earlier than that gains.
 _RELEASE_TIME = 1.0  # s for urgency to fall by 1: serving a margin removes what won it the slot.
 _URGENT_PUSH = 1.0  # A push of this many units per second is as urgent as a violated margin.
@@ -69,7 +68,7 @@ def _place(history: History, row: int, program: Program, place: int, scale: floa
 def _feedback(tuning: Tuning, row: int, kind: int, value: float, dt: float, stop: float) -> float:
     """`gain * error`, but no faster than the robot can brake before the error is gone."""
     error, gain = tuning.activation[row] * (kind != GOAL) - value, min(tuning.gain[row], 1.0 / dt)
-    speed = gain * error / math.hypot(1.0, gain * BRAKING * stop)
+    speed = goal_speed(error, gain, stop)
     return speed if kind == GOAL else min(speed, tuning.max_speed[row]) if kind == MARGIN else value
 
 
@@ -180,7 +179,7 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
 
 @entry
 def gather(
-    tick: Tick, dt: float, stop_time: float, primary_stop_time: float, horizon: float, shift: float
+    tick: Tick, dt: float, stop_time: float, goal_stop_time: float, horizon: float, shift: float
 ) -> tuple[int, float, bool]:
     """Fill the stack. Returns a row that is NaN or absurd, or -1; the primary error; any stir."""
     table, tuning, plan, limits, history, joints, _, out, _ = tick
@@ -193,4 +192,4 @@ def gather(
     measure(plan.group, plan.is_contact, limits.size, history)
     _gather_guards(tick, dt, stop_time)
     _gather_subtasks(tick, dt, stop_time, horizon, shift)
-    return -1, _gather_primary(tick, dt, _GOAL_BRAKING * primary_stop_time), is_stirred
+    return -1, _gather_primary(tick, dt, goal_stop_time), is_stirred

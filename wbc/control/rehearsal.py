@@ -49,13 +49,13 @@ class Rehearsal:
         return self._table.jacobian[rows] @ self.expand - self._tick.history.jacobian[rows]
 
     def calibrate(self) -> int:
-        """Before the first tick: learn which primary rows bend, and return their usual rank."""
+        """Before the first tick: learn which primary rows bend. Returns their usual rank, or -1."""
         rows, history = self._tick.plan.primary, self._tick.history
         history.jacobian[rows] = here = self._table.jacobian[rows] @ self.expand
         change = self.peek(_NUDGE * np.cos(np.arange(self._stack.dofs)))
         self._table.update(self._primary)
         if not rows.size or not np.isfinite(here + change).all():
-            return 0
+            return -1
         history.is_curved[rows] = np.abs(change).max(axis=1) > 1e-12
         sigma = np.linalg.svd(here + change, compute_uv=False)
         return int(np.count_nonzero(sigma > self._stack.tolerance * sigma[0]))

@@ -21,6 +21,7 @@ from wbc.tasks.table import Entry, RowTable
 _FLOOR = 0.05  # Merged rows weaker than this are damped. It sets how gently an idle holder lets go.
 _SLACK = 1e-6  # m/s or rad/s beyond its least rate, at which a margin no longer shapes the command.
 _TRUST = 0.6  # Of the stop time. A path's own curvature then takes at most the acceleration limits.
+_GOAL_BRAKING = 0.6  # Of the stop time. A primary goal takes two thirds of the acceleration limits.
 _MEMORY_TIME = 0.2  # s for damping to fall, and for patience to change, by a factor of e.
 _BRISK = math.pi  # rad/s. A wheel's damping is scaled so that its top speed counts as this.
 
@@ -34,12 +35,12 @@ class Workspace:
         self.subtasks = [table.entries[row] for row in plan.subtasks]
         self.legend, self._rest = Legend(table, plan, stack, limits), Rest()
         self._fixed_rows = table.select(("goal", "rate", "push"), primary=True).size
-        self.slots, self._is_calibrated = max(dofs - self._fixed_rows, 0), False
+        self.slots = max(dofs - self._fixed_rows, 0)
 
         # The last velocity, its last change, and how far each DOF that travels has fallen behind.
         self._motion: Matrix = np.outer([1.0, 0.0, 0.0], table.state.velocity[limits.free])
-        stop_time = time_to_stop(limits, self._motion[0])
-        stack.memory.stop_time = stack.memory.primary_stop_time = stop_time
+        stack.memory.stop_time = time_to_stop(limits, self._motion[0])
+        stack.memory.goal_stop_time = _GOAL_BRAKING * stack.memory.stop_time
         blank = np.zeros((len(History._fields) - 1, count))
         self.history = History(np.zeros((count, dofs)), *blank)
         self.history.foreseen[:] = np.inf
@@ -59,8 +60,7 @@ class Workspace:
         self._motion, self.stack.program.origin[:] = old._motion, old.stack.program.origin
         self.stack.memory, self._rest, old._rest.quiet = old.stack.memory, old._rest, 0.0
         if np.array_equal(rows[self.plan.primary], old.plan.primary):
-            self._is_calibrated, self.slots = old._is_calibrated, old.slots
-            self.stack.full_rank = old.stack.full_rank
+            self.slots, self.stack.full_rank = old.slots, old.stack.full_rank
         return _found_in(old.subtasks, self.subtasks)
 
     def misses(self, old: "Workspace") -> bool:
@@ -74,20 +74,19 @@ class Workspace:
     def gather(self, dt: float, horizon: float, shift_time: float) -> float:
         """Fill and factor the stack, and return the primary error."""
         stack, memory = self.stack, self.stack.memory
-        if not self._is_calibrated:
+        if stack.full_rank < 0:
             stack.full_rank = self.rehearsal.calibrate()
         stack.dt, stack.stop_time, stack.failure = dt, memory.stop_time, None
-        stack.demands.previous[:] = self._motion[0]
-        times = dt, memory.stop_time, memory.primary_stop_time, horizon, shift_time
+        stack.demands.previous[:], stack.patience = self._motion[0], memory.patience
+        times = dt, memory.stop_time, memory.goal_stop_time, horizon, shift_time
         unusable, error, is_stirred = gather(self.tick, *times)
         if unusable >= 0:
             raise self.table.refuse(unusable)
         self._rest.quiet *= not is_stirred
         self._rest.restrain(stack, dt + _TRUST * memory.stop_time)
         stack.factor()
-        if not self._is_calibrated or stack.rank > stack.full_rank:
-            self._is_calibrated, stack.full_rank = True, max(stack.rank, stack.full_rank)
-            self.slots = stack.dofs - min(stack.full_rank, self._fixed_rows)
+        stack.full_rank = max(stack.rank, stack.full_rank)
+        self.slots = stack.dofs - min(stack.full_rank, self._fixed_rows)
         memory.fade_share = max(memory.fade_share - dt / shift_time, 0.0)
         return error
 
@@ -105,7 +104,7 @@ class Workspace:
             stack.trouble = "slowed", stack.primary.start, slowest
         # Half of each change at a time, or speed and stop time would chase each other.
         memory.stop_time += 0.5 * (stop_time - memory.stop_time)
-        memory.primary_stop_time += 0.5 * (primary_stop_time - memory.primary_stop_time)
+        memory.goal_stop_time += 0.5 * (_GOAL_BRAKING * primary_stop_time - memory.goal_stop_time)
         memory.pace, growth = pace if enforces else 1.0, math.exp(min(stack.dt / _MEMORY_TIME, 9.0))
         is_blocked = stack.trouble is not None and stack.trouble[0] == "blocked"
         grown = min(max(memory.patience, stack.singular_pace) * growth, 1.0)
@@ -123,13 +122,14 @@ def _look_back(
     tick: Tick, held: Restraint, motion: Matrix, velocity: Vector, error: float, dt: float
 ) -> tuple[float, float, float, float, int]:
     """Write the rows' rates and every DOF's velocity, and remember the load and the motion."""
-    limits, program, out, x, turn = tick.limits, tick.program, tick.out, tick.program.x, 0.0
+    limits, program, out, x = tick.limits, tick.program, tick.out, tick.program.x
+    turn, has_costs = 0.0, False
     for dof in range(velocity.size):
         velocity[dof] = limits.ratio[dof] * x[limits.column[dof]] if limits.ratio[dof] else 0.0
     for row in range(out.rate.size):
         out.rate[row] = dot(program.rows[row], x)
     for k, before in enumerate(out.previous):
-        turn = min(turn, (x[k] - before) * motion[1, k])
+        turn, has_costs = min(turn, (x[k] - before) * motion[1, k]), has_costs or out.cost[k] > 1.0
         motion[0, k], motion[1, k] = x[k], x[k] - before
     note_load(program, held.trust + held.doubt, MOST_DAMPING, held.peak[-1])
     for peak in held.peak:
@@ -138,4 +138,5 @@ def _look_back(
     split(program, x, program.origin)
     rows = slice(x.size, x.size + tick.plan.primary.size)
     pace, slowest = base_pace(limits, program.rows[rows], out.wanted[rows], error, dt, motion[2])
-    return time_to_stop(limits, x), time_to_stop(limits, program.origin), turn, pace, slowest
+    primary = x if has_costs else program.origin  # The origin would count on costly joints.
+    return time_to_stop(limits, x), time_to_stop(limits, primary), turn, pace, slowest

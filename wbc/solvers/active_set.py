@@ -113,8 +113,7 @@ def list_rows(program: Program) -> int:
     for row in range(program.weight.size):
         is_bounded = program.low[row] > -math.inf or program.high[row] < math.inf
         if is_bounded or program.weight[row] > 0.0:
-            program.listed[count] = row
-            count += 1
+            program.listed[count], count = row, count + 1
     return count
 
 

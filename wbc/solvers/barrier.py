@@ -24,6 +24,13 @@ def closing_speed(gap: float, rate: float, stop_time: float) -> float:
 
 
 @register_jitable
+def goal_speed(error: float, gain: float, stop_time: float) -> float:
+    """`gain * error` near the goal, and before that a speed which falls evenly to meet it."""
+    braking = max(gain * BRAKING * stop_time, 0.5)
+    return gain * error / (braking + 0.25 / braking)
+
+
+@register_jitable
 def wall_speed(gap: float, skin: float, closing: float, dt: float) -> float:
     """The speed above which a gap is in the way, and no longer just a reason to go slower."""
     return max(closing, (gap - skin) / max(_WALL_TIME, dt)) if closing > 0.0 else closing

@@ -16,9 +16,8 @@ from wbc.solvers.singularities import level_strain, survey
 from wbc.solvers.stack import BELOW, STRAIN_DAMPED, Stack
 
 _begin, _guard, _fix = unchecked(stages.begin), unchecked(stages.guard), unchecked(fix)
-_damp_spare, _solve = unchecked(stages.damp_spare), unchecked(stages.solve)
-_meet, _damp = unchecked(stages.meet), unchecked(stages.damp)
-_shortfall = unchecked(stages.shortfall)
+_solve, _meet, _damp = unchecked(stages.solve), unchecked(stages.meet), unchecked(stages.damp)
+_damp_spare, _shortfall = unchecked(stages.damp_spare), unchecked(stages.shortfall)
 
 
 class _Options(Parameters):
@@ -41,7 +40,6 @@ class HierarchicalSolver:
 
     def __init__(self, **options: Any) -> None:
         self.options: Any = validate(self.Options, options, f"solver {self.name}")
-        self._damping = self.options.damping
         library = getattr(self.options, "qp_solver", BUILT_IN)
         self._driver = None if library.casefold() == BUILT_IN else Driver(library)
 
@@ -103,7 +101,7 @@ class HierarchicalSolver:
         """When a subtask that shaped the command goes, the jump is added back, and fades."""
         program, demands, held, memory = stack.program, stack.demands, stack.restraint, stack.memory
         _damp_spare(program, demands, held.peak[-1], held.friction)
-        stack.law(stack, self._damping)
+        stack.law(stack, self.options.damping)
         if memory.has_jumped:
             _solve(program, demands, 0.0)
             memory.fading, memory.has_jumped = memory.fading - (program.x - program.origin), False
@@ -121,7 +119,7 @@ def _trouble(stack: Stack, unmet: int, culprit: int, misses_most: bool) -> tuple
     """Why a level that has just been solved falls short."""
     if stack.is_wall(culprit):
         return "blocked", unmet, culprit
-    is_stuck = not stack.is_met or stack.memory.patience > 0.5 or stack.restraint.brake > 0.0
+    is_stuck = not stack.is_met or stack.patience > 0.5 or stack.restraint.brake > 0.0
     outcome = "unreachable" if is_stuck and misses_most else "slowed"
     return outcome, unmet, stack.folds.start if stack.is_met else culprit
 

@@ -85,9 +85,8 @@ class ForeignSolver:
         problem, name = Problem(stack), type(self._solver).__name__
         stack.trouble = stack.strained = None
         try:
-            velocity = as_array(self._solver.solve(problem), (stack.dofs,), "its velocity")
+            stack.velocity[:] = as_array(self._solver.solve(problem), (stack.dofs,), "its velocity")
             stack.failure = str(problem.failure) if problem.failure else None
         except Exception as error:
             stack.failure = f"Solver {name} failed, so the command is a stop: {error}"
-            velocity = stack.stop()
-        stack.velocity[:] = velocity
+            stack.velocity[:] = stack.stop()

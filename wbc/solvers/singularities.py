@@ -11,13 +11,13 @@ from itertools import count
 import numpy as np
 
 from wbc.arrays import Matrix, Vector
-from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, stop_rate, wall_speed
+from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.pace import MET
 from wbc.solvers.program import DEPENDENT, FIXED
 from wbc.solvers.stack import BENT, BENT_MET, FOLDS, STRAIN_PACED, Stack
 
-# Shares of the bound: in place of BENT for a step that leads away from a fold, and what shows that.
-_BENT_LEAVING, _LEAVES = 0.03, 0.003
+# On leaving a fold: shares of the bound and of the strain that count; the share that shows it.
+_BENT_LEAVING, _STRAIN_LEAVING, _LEAVES = 0.03, 0.3, 0.003
 _PER_MISS = 10.0  # Strain for each share of its demand that a level misses: damping sets in gently.
 _DEAD_END = 0.5  # rad between a fold and a stop, as behind a knee, that are not worth staying in.
 _SHORT_OF_FOLD = 0.05  # rad. Costs an arm 0.3 mm of reach, and keeps its Jacobian regular.
@@ -83,7 +83,7 @@ def survey(stack: Stack) -> list[float]:
         load, squares = np.abs(mixes @ (speeds / sigma)) @ bending, (speeds @ right) ** 2 + 1e-300
         forces, bound = mixes @ (speeds / sigma), load @ squares / squares.sum()
         strain = _true_strain(stack, forces, speeds @ right, bound, stack.is_met)
-        paces.append(max(STRAIN_PACED / max(strain, STRAIN_PACED), memory.patience))
+        paces.append(max(STRAIN_PACED / max(strain, STRAIN_PACED), stack.patience))
     stack.singular_pace = min(paces)
     return paces
 
@@ -108,7 +108,7 @@ def _true_strain(stack: Stack, forces: Vector, velocity: Vector, bound: float, m
     leaving = min(max(float(way @ slope) / (_LEAVES * bound), 0.0), 1.0)
     usual = BENT_MET if met else BENT
     least = bound * (usual + leaving * (_BENT_LEAVING - usual))
-    return trust * max(least, math.sqrt(slope @ slope) * (1.0 - leaving / 2))
+    return trust * max(least, math.sqrt(slope @ slope) * (1.0 + leaving * (_STRAIN_LEAVING - 1.0)))
 
 
 def _way_out(stack: Stack, mix: Vector, free: Matrix) -> Vector:
@@ -134,27 +134,24 @@ def _guard_fold(
     distance = sigma / abs(kappa)
     if distance > _NEAR_FOLD:
         return
-    beyond = -2.0 * asked / (kappa * closing_speed(1.0, 1.0 / _ERROR_TIME, stack.memory.stop_time))
+    beyond = -2.0 * asked / (kappa * goal_speed(1.0, 1 / _ERROR_TIME, stack.memory.goal_stop_time))
     # Stop as far short as the target is beyond, so that one that is just within reach is reached.
     wanted = math.sqrt(abs(distance**2 - beyond))
-    along = math.copysign(1.0, kappa) * way
     if kappa > 0.0:
-        _note_dead_ends(stack, way, slope, distance, wanted)
+        _find_exits(stack, way, slope, distance, wanted)
     short = min(wanted, _SHORT_OF_FOLD)
     gap, rate = max(distance - short, min(distance - SETTLED * short, 0.0)), stop_rate(stack.dt)
     # Far from a fold, other joints change sigma freely: a wrist may pass through straight.
-    nearness = min(max(3.0 - distance / (2.0 * _SHORT_OF_FOLD), 0.0), 1.0)
-    stack.program.rows[row, : stack.dofs] = along + nearness * (slope / abs(kappa) - along)
+    near = min(max(3.0 - distance / (2.0 * _SHORT_OF_FOLD), 0.0), 1.0)
+    stack.program.rows[row, : stack.dofs] = (way * kappa * (1 - near) + slope * near) / abs(kappa)
     speed = closing_speed(gap, rate, stack.memory.stop_time)
     stack.demands.wanted[row] = -speed
     stack.demands.wall[row] = -wall_speed(gap, WALL_SKIN, speed, stack.dt)
-    # Slowing down does not help with a target that is out of reach.
-    stack.memory.patience = max(stack.memory.patience, min(beyond / distance**2 - 1.0, 1.0))
+    # Slowing down does not help with a target that is out of reach, but only for as long as it is.
+    stack.patience = max(stack.patience, min(beyond / distance**2 - 1.0, 1.0))
 
 
-def _note_dead_ends(
-    stack: Stack, way: Vector, slope: Vector, distance: float, wanted: float
-) -> None:
+def _find_exits(stack: Stack, way: Vector, slope: Vector, distance: float, wanted: float) -> None:
     """Find the joints that would leave a fold on a side that a stop soon ends, as behind a knee."""
     room = np.minimum([stack.demands.above, stack.demands.below], math.tau)
     ahead, behind = np.where(way > 0.0, room, room[::-1])

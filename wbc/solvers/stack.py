@@ -78,14 +78,14 @@ class Memory:
     """What outlasts a tick, and any change of the rows."""
 
     peak: Matrix
-    exits: Vector  # See `singularities._note_dead_ends`.
+    exits: Vector  # See `singularities._find_exits`.
     fading: Vector  # Times `fade_share`, it hides the jump when a subtask goes.
     planned: Vector  # The velocity that looking ahead asks for.
     belief: float = 0.0  # How far that sets the spare motion.
     stop_time: float = 0.0  # s for the joints to stop, within their acceleration limits.
-    primary_stop_time: float = 0.0  # The same for the primary motion alone.
+    goal_stop_time: float = 0.0  # The part of that which a primary goal brakes by.
     pace: float = 1.0  # The share of the primary demand that a slow base keeps up with.
-    patience: float = 0.0  # The least pace near a singularity: slowing does not help if stuck.
+    patience: float = 0.0  # The least pace near a singularity: slowing does not help if blocked.
     has_jumped: bool = False  # Whether `fading` is still the last spare motion itself.
     fade_share: float = 0.0
 
@@ -124,13 +124,13 @@ class Stack:
         self.dt, self.gamma, self.floor, self.tolerance = 0.0, 0.8, 0.0, RANK_TOLERANCE
         # How the primary rows change over a step, and whether every primary task may be asked so.
         self.peek: Callable[[Vector], Matrix] | None = None
-        self.sees_all, self.full_rank = False, 0
+        self.sees_all, self.full_rank = False, -1  # The primary rows' usual rank, once known.
 
         # What a solve leaves behind.
         self.failure: str | None = None
         self.trouble: tuple[str, int, int] | None = None  # Outcome, unmet row, row at fault or -1.
         self.strained: Vector | None = None  # The primary levels' aim, if it falls short.
-        self.singular_pace = self.stop_time = 0.0
+        self.singular_pace = self.patience = self.stop_time = 0.0
 
     def factor(self) -> None:
         """Meet the primary levels with the least velocity, and project the subtasks' unit rows.
