@@ -13,6 +13,7 @@ from wbc_plugins._vectors import (
     Triple,
     add,
     compose,
+    cross,
     dot,
     log_derivative,
     rotate,
@@ -104,6 +105,12 @@ def _error(
     return (unrotate(axes, subtract(position, guide_position)), unrotate(axes, turn)), axes
 
 
+@register_jitable
+def _unbent(shift: Triple, turn: Triple, in_tool: bool) -> Triple:
+    """A steady twist in the tool's axes moves on an arc. This turns its chord into its tangent."""
+    return subtract(shift, scale(0.5 * in_tool, cross(turn, shift)))
+
+
 @kernel
 def advance(
     placements: Matrix,
@@ -120,6 +127,7 @@ def advance(
     """
     rotation, position, _ = locate(placements, chain)
     error, axes = _error(rotation, position, guide, in_tool)
+    error = _unbent(error[0], error[1], in_tool), error[1]
     asked, last = _twist_at(twists, ASKED, mask), _twist_at(twists, LAST, mask)
     step = _in_triangle(
         _mix(_FASTEST * elapsed, asked, 0.0, last),
@@ -130,7 +138,7 @@ def advance(
     store(twists[LAST], 3, scale(1.0 / elapsed, step[1]))
     shift, turn = _mix(1.0, step, 1.0, _kept(~mask, error))  # Free axes go with the frame.
     if in_tool:  # The axes turn during the step.
-        shift = rotate(rotation_by(scale(0.5, step[1])), shift)
+        shift = rotate(rotation_by(scale(0.5, turn)), shift)
     guide_rotation, guide_position = placement(guide, 0)
     guide_rotation = turned(guide_rotation, rotate(axes, turn))
     store_placement(guide, guide_rotation, add(guide_position, rotate(axes, shift)))
@@ -152,11 +160,13 @@ def jog_rows(
     rotation, position, view = locate(placements, chain)
     error, axes = _error(rotation, position, guide, in_tool)
     asked, derivative = _twist_at(twists, ASKED, mask), log_derivative(error[1])
-    store_masked(value, mask, error[0], error[1])
+    store_masked(value, mask, _unbent(error[0], error[1], in_tool), error[1])
     # In the world's axes the guide spins the error from the other side.
     spin = rotate(derivative, asked[1]) if in_tool else unrotate(derivative, asked[1])
     store_masked(drift, mask, scale(-1.0, asked[0]), scale(-1.0, spin))
     for dof in range(motions.shape[0]):
         linear, angular = twist(motions, dof, chain[SIGNS + dof], view)
         turning = rotate(derivative, unrotate(axes, angular))
-        store_masked(jacobian[:, dof], mask, unrotate(axes, linear), turning)
+        moving = _unbent(unrotate(axes, linear), error[1], in_tool)
+        moving = subtract(moving, scale(0.5 * in_tool, cross(turning, error[0])))
+        store_masked(jacobian[:, dof], mask, moving, turning)

@@ -22,7 +22,8 @@ class FrameVelocity(Task):
         value = (p - p_guide, log(R R_guide'))        m, rad, in the axes of the twist
 
     The guide is a pose that moves along the twist only as far as the frame really does. So the
-    other axes do not drift, and no distance is owed after the robot was slowed or blocked.
+    other axes do not drift, and no distance is owed after the robot was slowed or blocked. In the
+    tool's axes, the position's error is measured along the arc that a steady twist describes.
 
     - frame: the frame that moves.
     - offset: a point or a pose in `frame`'s axes, such as a tool's tip, that stands in for it.

@@ -83,6 +83,44 @@ def test_its_wheel_speeds_drive_mujocos_cart_along_the_planned_arc(robot):
     assert_allclose(data.qpos[:2], q[:2], atol=0.01)
 
 
+def jog_cart(robot, twists, seconds, dt, limit, slip=0.0, **parameters):
+    """The share of each (m/s, rad/s) that the base does, on every tick of its last second."""
+    drive = wbc.create_task("frame_velocity", frame="body", expressed_in="tool", **parameters)
+    levels = [[drive]] if robot.base == "differential" else [wheels(), [drive]]
+    controller, q = wbc.Controller(robot, levels, acceleration_limit=limit), robot.configuration()
+    shares, turn = [], robot.base_dofs[-1]
+    for ahead, around in twists:
+        drive.target = [ahead, 0, 0, 0, 0, around]
+        for left in reversed(range(round(seconds / dt))):
+            velocity = controller.step(q, dt).velocity
+            q = robot.integrate(q, velocity + slip * np.eye(robot.nv)[1], dt)
+            shares += [velocity[[0, turn]] / [ahead, around]] * (left * dt < 1.0)
+    return np.array(shares)
+
+
+@pytest.fixture(params=["wheels", "differential"])
+def cart(request, robot):
+    body = '<robot name="cart"><link name="body"/></robot>'
+    return robot if request.param == "wheels" else wbc.Robot.load(body, "differential")
+
+
+@pytest.mark.parametrize(("dt", "limit"), [(0.01, None), (0.01, 5.0), (0.05, 20.0)])
+def test_a_turning_jog_keeps_its_speed(cart, dt, limit):
+    assert_allclose(jog_cart(cart, [(0.3, 0.6)] * 4, 5.0, dt, limit), 1.0, atol=0.01)
+
+
+@pytest.mark.parametrize(("dt", "limit"), [(0.01, None), (0.01, 20.0), (0.05, 20.0)])
+def test_a_cart_takes_up_each_new_twist(cart, dt, limit):
+    twists = np.random.default_rng(0).choice([-0.5, -0.2, 0.2, 0.5], (5, 2))
+    assert_allclose(jog_cart(cart, twists, 4.0, dt, limit), 1.0, atol=0.01)
+
+
+def test_a_cart_that_slips_sideways_is_jogged_on_its_other_axes(robot):
+    axes = ["x", "z", "rx", "ry", "rz"]
+    shares = jog_cart(robot, [(0.3, 0.6), (0.2, -0.4)], 4.0, 0.01, 20.0, slip=0.01, axes=axes)
+    assert_allclose(shares, 1.0, atol=0.01)
+
+
 def test_the_cart_cannot_be_pulled_sideways_or_off_the_floor(robot):
     pull = wbc.create_task("frame_position", frame="body", target=[0, 0.3, 0.2])
     q, _ = run(robot, robot.configuration(), 1.0, primary=wheels(), subtasks=[pull])

@@ -87,14 +87,9 @@ def base_pace(
     """
     pace, slowest, lead, square = 1.0, -1, max(_LEAD - error, _LEAD_WHEN_LATE), _FAINT
     for k in limits.travels:  # So that none stands in for another that points the right way.
-        own = 0.0
-        for entry in rows[:, k]:
-            own += entry**2
-        square = max(square, own)
+        square = max(square, (rows[:, k] ** 2).sum())
     for k in limits.travels:
-        along, most = 0.0, limits.speed[k] * dt
-        for row in range(wanted.size):
-            along += rows[row, k] * wanted[row]
+        along, most = (rows[:, k] * wanted).sum(), limits.speed[k] * dt
         keeps_up = most / (abs(along / square) * dt + 1e-300)
         own = max(1.0 - (abs(behind[k]) - lead) / _EASING, keeps_up)
         owed = behind[k] + min(own, 1.0) * along / square * dt

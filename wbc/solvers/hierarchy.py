@@ -13,7 +13,7 @@ from wbc.solvers.drivers import BUILT_IN, Driver
 from wbc.solvers.pace import MET, keep_pace
 from wbc.solvers.program import FAILED, fix
 from wbc.solvers.singularities import level_strain, survey
-from wbc.solvers.stack import BELOW, STRAIN_DAMPED, Stack
+from wbc.solvers.stack import BELOW, SLIGHT, STRAIN_DAMPED, Stack
 
 _begin, _guard, _fix = unchecked(stages.begin), unchecked(stages.guard), unchecked(fix)
 _solve, _meet, _damp = unchecked(stages.solve), unchecked(stages.meet), unchecked(stages.damp)
@@ -76,7 +76,7 @@ class HierarchicalSolver:
         for level, (rows, pace) in enumerate(zip(stack.levels, paces, strict=True)):
             _guard(program, demands, demands.wall, ranks, level, held, True)
             share = pace * stack.memory.pace
-            bound = _meet(program, demands, stack.edges[level:], share, 0.0)
+            bound, _ = _meet(program, demands, stack.edges[level:], share, 0.0, SLIGHT)
             unmet, culprit, missing, asked = _shortfall(program, rows.start, rows.stop, stack.dofs)
             bent = level_strain(stack, bound, stack.is_wall(culprit), missing, asked)
             time = (held.trust + held.doubt) * max(1.0 - STRAIN_DAMPED / bent, 0.0)

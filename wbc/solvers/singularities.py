@@ -11,9 +11,9 @@ from itertools import count
 import numpy as np
 
 from wbc.arrays import Matrix, Vector
+from wbc.solvers import program as lp
 from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.pace import MET
-from wbc.solvers.program import DEPENDENT, FIXED
 from wbc.solvers.stack import BENT, BENT_MET, FOLDS, STRAIN_PACED, Stack
 
 # On leaving a fold: shares of the bound and of the strain that count; the share that shows it.
@@ -33,7 +33,7 @@ def survey(stack: Stack) -> list[float]:
     """Write each level's fold guards, and return the share of its demand that it may be served."""
     program, demands, dofs, first = stack.program, stack.demands, stack.dofs, stack.primary.start
     jacobian, curvature = program.rows[stack.primary, :dofs], program.curvature[stack.primary]
-    bending = curvature[:, None] * (np.abs(jacobian) > DEPENDENT) * program.ease[:dofs]
+    bending = curvature[:, None] * (np.abs(jacobian) > lp.DEPENDENT) * program.ease[:dofs]
     memory, free, inverse, paces = stack.memory, np.eye(dofs), np.zeros((dofs, len(jacobian))), []
     for level, folds in zip(stack.levels, count(stack.folds.start, FOLDS), strict=False):
         own, scale = slice(level.start - first, level.stop - first), np.sqrt(demands.weight[level])
@@ -44,9 +44,9 @@ def survey(stack: Stack) -> list[float]:
         rows = scale[:, None] * jacobian[own]
         wanted = memory.pace * scale * (demands.wanted[level] + demands.bend[level])
         left, sigma, right = np.linalg.svd(rows @ free, full_matrices=False)
-        rank = np.count_nonzero(program.side[level] == FIXED)  # As the stack was factored.
+        rank = np.count_nonzero(program.side[level] == lp.FIXED)  # As the stack was factored.
         left, sigma, right = left[:, :rank], sigma[:rank], right[:rank]
-        free = free - right.T @ right
+        allowed, free = free, free - right.T @ right
         lost = wanted - left @ (wanted @ left)
         if stack.rank < stack.full_rank and lost @ lost > 1e-12 and np.trace(free) > 0.5:
             # On a singularity, whose way out is among the free directions.
@@ -67,8 +67,7 @@ def survey(stack: Stack) -> list[float]:
         nearness = np.abs(asked) * lengths / sigma**2
         counted = np.minimum(sigma / (_FLAT * lengths + 1e-300), 1.0) ** 4
         shares = np.minimum(np.abs(asked) / (_MINOR * np.linalg.norm(asked) + 1e-300), 1.0) ** 4
-        weakest = np.argsort(-nearness)[: FOLDS - 1]
-        for row, i in enumerate(weakest, folds):
+        for row, i in enumerate(np.argsort(-nearness)[: FOLDS - 1], folds):  # The weakest first.
             if stack.peek and nearness[i] * (stack.restraint.trust + _ERROR_TIME) > 1.0:
                 mix = math.copysign(1.0, asked[i]) * mixes[:, i]
                 way = math.copysign(1.0, asked[i]) * right[i]
@@ -82,7 +81,7 @@ def survey(stack: Stack) -> list[float]:
         speeds = shares * counted * asked / sigma
         load, squares = np.abs(mixes @ (speeds / sigma)) @ bending, (speeds @ right) ** 2 + 1e-300
         forces, bound = mixes @ (speeds / sigma), load @ squares / squares.sum()
-        strain = _true_strain(stack, forces, speeds @ right, bound, stack.is_met)
+        strain = _true_strain(stack, allowed, forces, speeds @ right, bound, stack.is_met)
         paces.append(max(STRAIN_PACED / max(strain, STRAIN_PACED), stack.patience))
     stack.singular_pace = min(paces)
     return paces
@@ -94,21 +93,23 @@ def level_strain(stack: Stack, bound: float, is_held: bool, missing: float, aske
     if missing > MET:
         gentle = trust * math.sqrt(velocity @ velocity) + _PER_MISS * missing / (asked + MET)
         return gentle if is_held and stack.is_met else math.inf
-    seen = _true_strain(stack, stack.program.force[stack.primary], velocity, bound, True)
+    free = stack.program.axes[stack.program.counts[lp.SETTLED] :, : stack.dofs]
+    seen = _true_strain(stack, free, stack.program.force[stack.primary], velocity, bound, True)
     return max(seen, trust * bound * BENT_MET * is_held, 1e-300)
 
 
-def _true_strain(stack: Stack, forces: Vector, velocity: Vector, bound: float, met: bool) -> float:
-    """How far a trust time at `velocity` goes towards a fold, given a `bound` on the strain."""
+def _true_strain(
+    stack: Stack, free: Matrix, forces: Vector, velocity: Vector, bound: float, met: bool
+) -> float:
+    """How far a trust time at `velocity` goes towards a fold in the `free` directions."""
     trust = stack.restraint.trust
     if not stack.peek or not stack.sees_all or trust * bound * BENT < STRAIN_PACED / 2:
         return trust * bound * BENT
     way = velocity / math.sqrt(velocity @ velocity)
     slope = forces @ stack.peek(_PEEK * way) / _PEEK
     leaving = min(max(float(way @ slope) / (_LEAVES * bound), 0.0), 1.0)
-    usual = BENT_MET if met else BENT
-    least = bound * (usual + leaving * (_BENT_LEAVING - usual))
-    return trust * max(least, math.sqrt(slope @ slope) * (1.0 + leaving * (_STRAIN_LEAVING - 1.0)))
+    least = bound * ((1.0 - leaving) * (BENT_MET if met else BENT) + leaving * _BENT_LEAVING)
+    return trust * max(least, lp.norm(free @ slope) * (1.0 + leaving * (_STRAIN_LEAVING - 1.0)))
 
 
 def _way_out(stack: Stack, mix: Vector, free: Matrix) -> Vector:

@@ -18,6 +18,7 @@ GOAL, BOUND, PUSH = range(3)
 BELOW = -1  # The `level` of guards that rank below every primary level.
 FOLDS = 5  # Guards of singularities in a level: a humanoid's four limbs, and a way out.
 FORCE = 5.0  # rad/s: a row's greatest pull. It serves 0.5 rad/s down to a usable share of 0.3.
+SLIGHT = 1e-3  # m/s or rad/s. Rows that contradict each other by less count as met.
 LARGEST = 1e15  # A number that can still be squared and weighted.
 BENT, BENT_MET = 0.4, 0.1  # The share of their bound by which rows are taken to bend; if met.
 STRAIN_PACED, STRAIN_DAMPED = 0.5, 0.7  # Of the way to a fold in a trust time: slows; damps.
@@ -137,10 +138,10 @@ class Stack:
 
         The tick `is_gentle` if that meets every row, far from any singularity.
         """
-        program, demands = self.program, self.demands
-        self.rank, bending = _meet(program, demands, self.edges, self.memory.pace, self.tolerance)
+        program, demands, pace = self.program, self.demands, self.memory.pace
+        self.rank, miss, bending = _meet(program, demands, self.edges, pace, self.tolerance)
         horizon = self.restraint.trust + BENT / stop_rate(self.dt) if self.dt else 0.0
-        self.is_met, self.is_gentle = bending < math.inf, bending * horizon < 1.0
+        self.is_met, self.is_gentle = miss < SLIGHT, miss < 1e-9 and bending * horizon < 1.0
         _project(program, demands, self.subtasks.start, self.needs.rows)
 
     def is_wall(self, row: int) -> bool:
@@ -165,9 +166,9 @@ def paced(demands: Demands, row: int, pace: float) -> float:
 @entry
 def _meet(
     program: Program, demands: Demands, edges: Indices, pace: float, tolerance: float
-) -> tuple[int, float]:
-    """Returns the rank, and the strain, which is infinite if the rows contradict each other."""
-    x, dofs = program.x, demands.lower.size
+) -> tuple[int, float, float]:
+    """Returns the rank, how far the rows contradict each other, and the strain."""
+    x, dofs, miss = program.x, demands.lower.size, 0.0
     restart(program, dofs)
     for level in range(edges.size - 1):
         fix(program, edges[level], edges[level + 1], tolerance)
@@ -179,10 +180,9 @@ def _meet(
         missing = paced(demands, row, pace) - dot(program.rows[row], x)
         add(x, missing / program.triangle[k, k], program.axes[k])
     for row in range(edges[0], edges[-1]):
-        if not abs(paced(demands, row, pace) - dot(program.rows[row], x)) < 1e-9:
-            return rank, math.inf
+        miss = max(miss, abs(paced(demands, row, pace) - dot(program.rows[row], x)))
     weigh(program, x)
-    return rank, strain(program)
+    return rank, miss, strain(program)
 
 
 @entry

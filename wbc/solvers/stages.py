@@ -66,9 +66,7 @@ def guard(
     Those that fall short pull on their own, so that none weakens another, and no harder than their
     curvature allows. Above the first level, a bound that stopping keeps is kept at any cost.
     """
-    peak = held.peak[-2 if level == BELOW else -3]
-    friction = held.friction if level == BELOW else held.brake
-    time = max(held.trust, _GUARD_TIME)
+    peak, time = held.peak[-2 if level == BELOW else -3], max(held.trust, _GUARD_TIME)
     for rank in ranks:
         rows, seeks = range(rank[0], rank[1] if rank[2] == level else 0), False
         split(program, program.x, program.origin)
@@ -85,69 +83,13 @@ def guard(
                     program.target[row], program.weight[row] = bound, EXACT / length**2
                     program.least[row], program.zone[row], seeks = 0.0, 0, True
         if seeks:
-            damp_spare(program, demands, peak, friction)
+            damp_spare(program, demands, peak, held.friction if level == BELOW else held.brake)
             solve(program, demands, held.inertia)
             note_load(program, (held.trust + held.doubt) * learns, MOST_DAMPING, peak)
             for row in rows:
                 if program.weight[row] > 0.0:
                     program.low[row] = min(program.target[row], dot(program.rows[row], program.x))
                     program.weight[row], program.force[row] = 0.0, 0.0
-
-
-@kernel
-def meet(program: Program, demands: Demands, edges: Indices, pace: float, cut: float) -> float:
-    """Solve a level by least squares, undamped, less a `cut` of its drift. Returns the strain."""
-    first, end = edges[0], edges[1]
-    for row in range(first, end):
-        program.target[row] = paced(demands, row, pace) + pace * cut * demands.drift[row]
-        program.weight[row] = EXACT * demands.weight[row] / demands.weight[first:end].max()
-        program.least[row], program.most[row] = -math.inf, math.inf
-    program.damping[:], program.centre[:] = 1.0, 0.0
-    solve(program, demands, 0.0)
-    return strain(program)
-
-
-@kernel
-def damp(program: Program, demands: Demands, level: int, time: float, held: Restraint) -> None:
-    """Solve the sought level again, damped by its load over `time`: at first, that of standing.
-
-    A joint that no row of the level uses may still ease a constraint, and is damped the most.
-    """
-    is_used, peak = program.scratch[1], held.peak[level]
-    for row in range(program.force.size):
-        program.force[row] = program.weight[row] * program.target[row]
-    for _ in range(2):
-        strain(program)
-        split(program, program.x, program.centre)
-        is_used[:], heaviest, most = 0.0, 0.0, 0.0
-        for row in range(program.weight.size):
-            for k in range(peak.size if program.weight[row] > 0.0 else 0):
-                is_used[k] += abs(program.rows[row, k]) > lp.DEPENDENT
-        for k, load in enumerate(program.load):
-            program.damping[k] = max(time * load, peak[k])
-            heaviest, most = max(heaviest, load), max(most, program.damping[k])
-        for k in range(peak.size):
-            own = program.damping[k] if is_used[k] else most * program.ease[k]
-            program.damping[k] = 1.0 + own + held.brake * _BRAKE_TIME * heaviest
-        solve(program, demands, held.inertia)
-    note_load(program, time, math.inf, peak)
-
-
-@entry
-def wait(
-    program: Program, out: Demands, edges: Indices, level: int, pace: float, held: Restraint
-) -> None:
-    """Cut the level's drift until it hardly misses, or no more than with none. Found by halving."""
-    most = STRAIN_DAMPED / (BENT_MET * held.trust)
-    forces, kept, allowed = program.force[edges[level] : edges[level + 1]], 1.0, 0.0
-    for turn in range(_HALVINGS + 1):
-        cut = kept - 0.5**turn if turn % _HALVINGS else kept  # First no drift, and last the best.
-        bound = meet(program, out, edges[level:], pace, cut)
-        if bound > most:
-            held.peak[level] = 0.0
-            damp(program, out, level, (held.trust + held.doubt) * (1.0 - most / bound), held)
-        allowed = allowed if turn else max(norm(forces) + EXACT * _KEPT, EXACT * STRAY)
-        kept = cut if norm(forces) <= allowed else kept
 
 
 @kernel
@@ -164,6 +106,68 @@ def shortfall(program: Program, first: int, end: int, dofs: int) -> tuple[int, i
         if push >= hardest and not dofs <= row < program.x.size:
             culprit, hardest = row, push
     return unmet, culprit, missing, asked
+
+
+@kernel
+def meet(
+    program: Program, demands: Demands, edges: Indices, pace: float, cut: float, slight: float
+) -> tuple[float, float]:
+    """Solve a level undamped, less a `cut` of its drift. Returns its strain and dropped force."""
+    first, end = edges[0], edges[1]
+    for row in range(first, end):
+        program.target[row] = paced(demands, row, pace) + pace * cut * demands.drift[row]
+        program.weight[row] = EXACT * demands.weight[row] / demands.weight[first:end].max()
+        program.least[row], program.most[row] = -math.inf, math.inf
+    program.damping[:], program.centre[:] = 1.0, 0.0
+    solve(program, demands, 0.0)
+    _, culprit, missing, _ = shortfall(program, first, end, demands.lower.size)
+    dropped = norm(program.force[first:end]) * (culprit < 0 and _KEPT < missing < slight)
+    if dropped:  # Rows that only contradict each other a little are no sign of a singularity.
+        for row in range(first, end):
+            program.target[row] = dot(program.rows[row], program.x)
+        solve(program, demands, 0.0)
+    return strain(program), dropped
+
+
+@kernel
+def damp(program: Program, demands: Demands, level: int, time: float, held: Restraint) -> None:
+    """Solve the sought level again, damped by its load over `time`: at first, that of standing.
+
+    A joint that no row of the level uses may still ease a constraint, and is damped the most.
+    """
+    peak = held.peak[level]
+    for row in range(program.force.size):
+        program.force[row] = program.weight[row] * program.target[row]
+    for _ in range(2):
+        strain(program)
+        split(program, program.x, program.centre)
+        heaviest, most = program.load.max(), peak.max()
+        for k in range(peak.size):
+            own = max(time * heaviest, most) * program.ease[k]
+            for row, weight in enumerate(program.weight):
+                if weight > 0.0 and abs(program.rows[row, k]) > lp.DEPENDENT:
+                    own = max(time * program.load[k], peak[k])
+            program.damping[k] = 1.0 + own + held.brake * _BRAKE_TIME * heaviest
+        solve(program, demands, held.inertia)
+    note_load(program, time, math.inf, peak)
+
+
+@entry
+def wait(
+    program: Program, out: Demands, edges: Indices, level: int, pace: float, held: Restraint
+) -> None:
+    """Cut the level's drift until it hardly misses, or no more than with none. Found by halving."""
+    most = STRAIN_DAMPED / (BENT_MET * held.trust)
+    forces, kept, allowed = program.force[edges[level] : edges[level + 1]], 1.0, 0.0
+    for turn in range(_HALVINGS + 1):
+        cut = kept - 0.5**turn if turn % _HALVINGS else kept  # First no drift, and last the best.
+        bound, dropped = meet(program, out, edges[level:], pace, cut, math.inf)
+        if bound > most:
+            held.peak[level] = 0.0
+            damp(program, out, level, (held.trust + held.doubt) * (1.0 - most / bound), held)
+        miss = math.hypot(dropped, norm(forces)) / EXACT
+        allowed = allowed if turn else max(miss + _KEPT, STRAY)
+        kept = cut if miss <= allowed else kept
 
 
 @entry
