@@ -9,6 +9,7 @@ from tests.controller.rig import (
     HANDS,
     PANDA_HOME,
     SERVING,
+    chain,
     drive,
     frame,
     g1,
@@ -51,6 +52,21 @@ def test_a_step_is_followed_in_a_straight_line(arm, limit, dt):
         assert off_line(places(robot, path, tip), step) < 0.005
         assert commands[-1].primary_error < 1e-3
         assert all(command.ok for command in commands)
+
+
+@pytest.mark.parametrize("dt", [0.005, 0.05])
+@pytest.mark.parametrize("limit", [2.0, 5.0, 15.0])
+@pytest.mark.parametrize("elbow", [1.6, 2.2])
+def test_a_long_step_past_the_shoulder_stays_on_its_line_and_does_not_overshoot(elbow, limit, dt):
+    robot, q, goal = chain((0.35, 0.3)), np.array([0, -0.2, elbow]), np.array([0.4, 0, 0.3])
+    controller = wbc.Controller(
+        robot, frame("position", "tip", target=goal), (), acceleration_limit=limit
+    )
+    path, _, commands = drive(controller, q, 4.0, dt)
+    points = places(robot, path, "tip")
+    assert off_line(points, goal - points[0]) < 0.005
+    assert ((points - goal) @ (goal - points[0])).max() < 0.001 * np.linalg.norm(goal - points[0])
+    assert commands[-1].primary_error < 1e-3
 
 
 @pytest.mark.parametrize("dt", [0.002, 0.02, 0.05])

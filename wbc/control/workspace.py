@@ -13,7 +13,7 @@ from wbc.control.limits import Limits, base_pace, time_to_stop
 from wbc.control.rehearsal import Rehearsal
 from wbc.control.rest import Rest
 from wbc.kernel import entry
-from wbc.solvers.program import dot, split
+from wbc.solvers.program import add, dot, split
 from wbc.solvers.stack import BOUND, Restraint
 from wbc.solvers.stages import MOST_DAMPING, note_load
 from wbc.tasks.table import Entry, RowTable
@@ -22,6 +22,7 @@ _FLOOR = 0.05  # Merged rows weaker than this are damped. It sets how gently an 
 _SLACK = 1e-6  # m/s or rad/s beyond its least rate, at which a margin no longer shapes the command.
 _TRUST = 0.6  # Of the stop time. A path's own curvature then takes at most the acceleration limits.
 _GOAL_BRAKING = 0.6  # Of the stop time. A primary goal takes two thirds of the acceleration limits.
+_STEERING, _LEFT = 1 / 3, 0.1  # Of the limits, free for bends. At twice that, this share brakes.
 _MEMORY_TIME = 0.2  # s for damping to fall, and for patience to change, by a factor of e.
 _BRISK = math.pi  # rad/s. A wheel's damping is scaled so that its top speed counts as this.
 
@@ -123,7 +124,7 @@ def _look_back(
 ) -> tuple[float, float, float, float, int]:
     """Write the rows' rates and every DOF's velocity, and remember the load and the motion."""
     limits, program, out, x = tick.limits, tick.program, tick.out, tick.program.x
-    turn, has_costs = 0.0, False
+    turn, dofs, has_costs = 0.0, limits.free.size, False  # The origin counts on costly joints.
     for dof in range(velocity.size):
         velocity[dof] = limits.ratio[dof] * x[limits.column[dof]] if limits.ratio[dof] else 0.0
     for row in range(out.rate.size):
@@ -132,11 +133,11 @@ def _look_back(
         turn, has_costs = min(turn, (x[k] - before) * motion[1, k]), has_costs or out.cost[k] > 1.0
         motion[0, k], motion[1, k] = x[k], x[k] - before
     note_load(program, held.trust + held.doubt, MOST_DAMPING, held.peak[-1])
-    for peak in held.peak:
-        for k in range(peak.size):
-            peak[k] *= math.exp(-dt / _MEMORY_TIME) * (peak[k] > 1e-6)
+    held.peak[:] *= math.exp(-dt / _MEMORY_TIME) * (held.peak > 1e-6)
     split(program, x, program.origin)
     rows = slice(x.size, x.size + tick.plan.primary.size)
     pace, slowest = base_pace(limits, program.rows[rows], out.wanted[rows], error, dt, motion[2])
-    primary = x if has_costs else program.origin  # The origin would count on costly joints.
-    return time_to_stop(limits, x), time_to_stop(limits, primary), turn, pace, slowest
+    primary, swerve = (x if has_costs else program.origin)[:dofs], program.swerve[:dofs]
+    add(swerve, -dot(swerve, primary) / (dot(primary, primary) + 1e-300), primary)
+    left = min(max(2.0 - time_to_stop(limits, swerve) / (_STEERING * dt / 2), _LEFT), 1.0)
+    return time_to_stop(limits, x), time_to_stop(limits, primary) / left, turn, pace, slowest

@@ -42,6 +42,7 @@ class Program(NamedTuple):
     damping: Vector  # The cost is also sum(damping * (x - centre)²) / 2.
     centre: Vector
     origin: Vector  # The part of `x` that was fixed when the stage began.
+    swerve: Vector  # The change of `x` in half a tick that the primary rows' bends call for.
     load: Vector  # For each variable, the sum of |force| * curvature over the rows that use it.
     ease: Vector  # Each variable's damping at rest: 1, or less for a wheel, which bends nothing.
     axes: Matrix  # Orthonormal. The first span the members, and the rest are free.
@@ -56,7 +57,7 @@ class Program(NamedTuple):
 def allocate(count: int, size: int) -> Program:
     """A program with `count` rows over `size` variables."""
     shapes: Any = dict.fromkeys(Program._fields, count) | {"counts": 3, "scratch": (4, size)}
-    shapes |= dict.fromkeys(("x", "damping", "centre", "origin", "load", "members"), size)
+    shapes |= dict.fromkeys(("x", "damping", "centre", "origin", "swerve", "load", "members"), size)
     shapes |= dict.fromkeys(("axes", "triangle", "hessian"), (size, size))
     whole = ("zone", "side", "members", "counts", "listed")
     arrays: Any = {n: np.zeros(shapes[n], np.int64 if n in whole else np.float64) for n in shapes}

@@ -168,30 +168,28 @@ def _meet(
     program: Program, demands: Demands, edges: Indices, pace: float, tolerance: float
 ) -> tuple[int, float, float]:
     """Returns the rank, how far the rows contradict each other, and the strain."""
-    x, dofs, miss = program.x, demands.lower.size, 0.0
+    x, swerve, dofs, miss = program.x, program.swerve, demands.lower.size, 0.0
     restart(program, dofs)
     for level in range(edges.size - 1):
         fix(program, edges[level], edges[level + 1], tolerance)
     folds = slice(edges[-1], edges[-1] + FOLDS * (edges.size - 1))
-    demands.wanted[folds] = demands.wall[folds] = -math.inf
-    rank = program.counts[SETTLED] - (x.size - dofs)
+    demands.wanted[folds], demands.wall[folds], swerve[:] = -math.inf, -math.inf, 0.0
     for k in range(x.size - dofs, program.counts[SETTLED]):
-        row = program.members[k]
-        missing = paced(demands, row, pace) - dot(program.rows[row], x)
-        add(x, missing / program.triangle[k, k], program.axes[k])
+        row, axis, pivot = program.members[k], program.axes[k], program.triangle[k, k]
+        add(x, (paced(demands, row, pace) - dot(program.rows[row], x)) / pivot, axis)
+        add(swerve, -(demands.bend[row] + dot(program.rows[row], swerve)) / pivot, axis)
     for row in range(edges[0], edges[-1]):
         miss = max(miss, abs(paced(demands, row, pace) - dot(program.rows[row], x)))
     weigh(program, x)
-    return rank, miss, strain(program)
+    return program.counts[SETTLED] - (x.size - dofs), miss, strain(program)
 
 
 @entry
 def _project(program: Program, demands: Demands, first: int, projected: Matrix) -> None:
     projected[:] = 0.0
     for k in range(program.x.size - program.counts[SETTLED]):
-        axis, cost = program.axes[program.counts[SETTLED] + k], 0.0  # Less for a wheel's turning.
-        for dof in range(axis.size):
-            cost += program.ease[dof] * axis[dof] ** 2
+        axis = program.axes[program.counts[SETTLED] + k]
+        cost = (program.ease * axis**2).sum()  # Less for a wheel's turning.
         for j in range(projected.shape[0]):
             length = demands.length[first + j] * math.sqrt(cost)
             projected[j, k] = dot(program.rows[first + j], axis) / length
