@@ -109,10 +109,45 @@ def test_a_turning_jog_keeps_its_speed(cart, dt, limit):
     assert_allclose(jog_cart(cart, [(0.3, 0.6)] * 4, 5.0, dt, limit), 1.0, atol=0.01)
 
 
-@pytest.mark.parametrize(("dt", "limit"), [(0.01, None), (0.01, 20.0), (0.05, 20.0)])
+@pytest.mark.parametrize(("dt", "limit"), [(0.01, None), (0.01, 5.0), (0.05, 5.0), (0.05, 20.0)])
 def test_a_cart_takes_up_each_new_twist(cart, dt, limit):
     twists = np.random.default_rng(0).choice([-0.5, -0.2, 0.2, 0.5], (5, 2))
-    assert_allclose(jog_cart(cart, twists, 4.0, dt, limit), 1.0, atol=0.01)
+    seconds = 7.0 if limit == 5.0 else 4.0  # There a wheel takes 2.4 s to reverse.
+    assert_allclose(jog_cart(cart, twists, seconds, dt, limit), 1.0, atol=0.01)
+
+
+@pytest.mark.parametrize(("limit", "knows_speed"), [(None, True), (5.0, True), (None, False)])
+def test_a_cart_follows_a_pose_round_a_circle(robot, limit, knows_speed):
+    radius, pace, gain, dt = 0.6, 0.5, 10.0, 0.05
+    follow = wbc.create_task("frame_pose", frame="body", gain=gain)
+    controller = wbc.Controller(robot, [wheels(), [follow]], acceleration_limit=limit)
+    q, errors = robot.configuration(), []
+    for time in np.arange(0.0, 30.0, dt):
+        angle, rate = pace * (time + 3.0 * np.expm1(-time / 3.0)), -pace * np.expm1(-time / 3.0)
+        turn = pin.exp3(np.array([0.0, 0.0, angle]))
+        follow.target = pin.SE3(turn, radius * (np.eye(3) - turn)[:, 1]).homogeneous
+        follow.target_velocity = knows_speed * rate * np.append(radius * turn[:, 0], [0, 0, 1])
+        command = controller.step(q, dt)
+        q, errors = robot.integrate(q, command.velocity, dt), [*errors, command.primary_error]
+    lag = 0.0 if knows_speed else pace * np.hypot(radius, 1.0) / gain
+    assert max(errors) < lag + 0.01 * 2.0 * radius
+
+
+def test_a_fast_endless_joint_that_swings_a_link_is_not_taken_for_a_wheel():
+    joints = "".join(
+        f'<link name="{child}"/><joint name="to_{child}" type="{kind}"><parent link="{parent}"/>'
+        f'<child link="{child}"/><origin xyz="{length} 0 0"/><axis xyz="0 0 1"/>'
+        '<limit velocity="10" effort="1"/></joint>'
+        for parent, child, kind, length in [
+            ("root", "upper", "continuous", 0.0),
+            ("upper", "lower", "continuous", 0.3),
+            ("lower", "tip", "fixed", 0.1),
+        ]
+    )
+    arm = wbc.Robot.load(f'<robot name="arm"><link name="root"/>{joints}</robot>')
+    controller = wbc.Controller(arm, wbc.create_task("frame_position", frame="tip"))
+    controller.step(arm.configuration({"to_lower": 1.0}), 0.01)
+    assert_allclose(controller._workspace.stack.program.ease[:2], (np.pi / 10) ** 2)
 
 
 def test_a_cart_that_slips_sideways_is_jogged_on_its_other_axes(robot):

@@ -8,7 +8,8 @@ import numpy as np
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.demands import CONTACT, GOAL, Tick
 from wbc.kernel import entry
-from wbc.solvers.program import dot, norm
+from wbc.robot.wheels import ROLLING, may_roll
+from wbc.solvers.program import DEPENDENT, dot, norm
 from wbc.solvers.stack import Stack
 from wbc.tasks.table import RowTable
 from wbc.tasks.task import may_rehearse
@@ -49,16 +50,20 @@ class Rehearsal:
         return self._table.jacobian[rows] @ self.expand - self._tick.history.jacobian[rows]
 
     def calibrate(self) -> int:
-        """Before the first tick: learn which primary rows bend. Returns their usual rank, or -1."""
-        rows, history = self._tick.plan.primary, self._tick.history
+        """Before the first tick: learn what bends the primary rows. Returns their rank, or -1."""
+        rows, history, stack = self._tick.plan.primary, self._tick.history, self._stack
         history.jacobian[rows] = here = self._table.jacobian[rows] @ self.expand
-        change = self.peek(_NUDGE * np.cos(np.arange(self._stack.dofs)))
+        for k in may_roll(self._table.state.robot, self._tick.limits.free):
+            bend = np.linalg.norm(self.peek(_NUDGE * np.eye(stack.dofs)[k]))
+            if stack.sees_all and bend < DEPENDENT < np.linalg.norm(here[:, k]):
+                stack.program.ease[k] = ROLLING
+        change = self.peek(_NUDGE * np.cos(np.arange(stack.dofs)))
         self._table.update(self._primary)
         if not rows.size or not np.isfinite(here + change).all():
             return -1
         history.is_curved[rows] = np.abs(change).max(axis=1) > 1e-12
         sigma = np.linalg.svd(here + change, compute_uv=False)
-        return int(np.count_nonzero(sigma > self._stack.tolerance * sigma[0]))
+        return int(np.count_nonzero(sigma > stack.tolerance * sigma[0]))
 
     def check(self, solver: Any) -> None:
         """Solve again for what the step really does, and cut it short of any contact."""

@@ -13,6 +13,7 @@ from wbc.control.limits import Limits, base_pace, time_to_stop
 from wbc.control.rehearsal import Rehearsal
 from wbc.control.rest import Rest
 from wbc.kernel import entry
+from wbc.robot.wheels import ease_of
 from wbc.solvers.program import add, dot, split
 from wbc.solvers.stack import BOUND, Restraint
 from wbc.solvers.stages import MOST_DAMPING, note_load
@@ -24,7 +25,6 @@ _TRUST = 0.6  # Of the stop time. A path's own curvature then takes at most the 
 _GOAL_BRAKING = 0.6  # Of the stop time. A primary goal takes two thirds of the acceleration limits.
 _STEERING, _LEFT = 1 / 3, 0.1  # Of the limits, free for bends. At twice that, this share brakes.
 _MEMORY_TIME = 0.2  # s for damping to fall, and for patience to change, by a factor of e.
-_BRISK = math.pi  # rad/s. A wheel's damping is scaled so that its top speed counts as this.
 
 
 class Workspace:
@@ -49,8 +49,7 @@ class Workspace:
         self.tick = Tick(*sources, stack.program, stack.demands, stack.needs)
         self.rehearsal = Rehearsal(table, self.tick, stack)
         stack.floor, stack.demands.cost[:] = _FLOOR, costs[limits.free]
-        wheels = np.flatnonzero(limits.highest - limits.lowest > 4.0 * math.pi)
-        stack.program.ease[wheels] = (_BRISK / np.maximum(limits.speed[wheels], _BRISK)) ** 2
+        stack.program.ease[:dofs] = ease_of(table.state.robot)[limits.free]
 
     def inherit(self, old: "Workspace", is_running: bool) -> Indices:
         """Take over the memory of `old`. Returns each subtask's index there, or -1."""
@@ -62,6 +61,7 @@ class Workspace:
         self.stack.memory, self._rest, old._rest.quiet = old.stack.memory, old._rest, 0.0
         if np.array_equal(rows[self.plan.primary], old.plan.primary):
             self.slots, self.stack.full_rank = old.slots, old.stack.full_rank
+            self.stack.program.ease[:] = old.stack.program.ease
         return _found_in(old.subtasks, self.subtasks)
 
     def misses(self, old: "Workspace") -> bool:

@@ -72,10 +72,7 @@ def auction(urgency: Vector, ranks: Indices, rows: Matrix, seats: Matrix) -> boo
     for j in range(count):
         if held[j] and not turns[j]:
             seats[:, j], upset = 0.0, True
-    for turn in range(1, slots + 1):
-        for j in range(count):
-            for slot in range(slots if turns[j] == turn and not held[j] else 0):
-                if not seats[slot].any():
-                    seats[slot, j] = 1.0
-                    break
+    for j in np.argsort(turns):
+        if turns[j] and not held[j]:
+            seats[seats.sum(axis=1).argmin(), j] = 1.0  # The first empty slot.
     return upset

@@ -4,7 +4,7 @@ import math
 
 from wbc.kernel import kernel
 
-_TRACE = 1e-3
+_TRACE = 1e-3  # m or rad. A margin that is already zero is not urgent for closing by less.
 
 
 @kernel
@@ -18,7 +18,6 @@ def status_of(demand: float, slope: float, width: float) -> float:
 def predicted_urgency(margin: float, closing: float, horizon: float) -> float:
     """From 0 with `horizon` seconds left at the `closing` speed, to 2 with none."""
     reach = closing * horizon
-    # A margin that is already zero must not turn urgent for a trace of closing speed.
     return 2.0 * (1.0 - max(margin, 0.0) / reach) if reach > max(margin, _TRACE) else 0.0
 
 

@@ -6,7 +6,6 @@ like a joint's stop, so it is reached gently, never crossed, and left at once.
 """
 
 import math
-from itertools import count
 
 import numpy as np
 
@@ -34,11 +33,11 @@ def survey(stack: Stack) -> list[float]:
     program, demands, dofs, first = stack.program, stack.demands, stack.dofs, stack.primary.start
     jacobian, curvature = program.rows[stack.primary, :dofs], program.curvature[stack.primary]
     bending = curvature[:, None] * (np.abs(jacobian) > lp.DEPENDENT) * program.ease[:dofs]
-    memory, free, inverse, paces = stack.memory, np.eye(dofs), np.zeros((dofs, len(jacobian))), []
-    for level, folds in zip(stack.levels, count(stack.folds.start, FOLDS), strict=False):
+    memory, free, inverse = stack.memory, np.eye(dofs), np.zeros((dofs, len(jacobian)))
+    paces, guards = [1.0] * len(stack.levels), stack.ranks[-len(stack.levels) :]
+    for level, (folds, _, number) in zip(stack.levels, guards.tolist(), strict=True):
         own, scale = slice(level.start - first, level.stop - first), np.sqrt(demands.weight[level])
         if not scale.size:
-            paces.append(1.0)
             continue
         scale /= scale.max()
         rows = scale[:, None] * jacobian[own]
@@ -79,10 +78,11 @@ def survey(stack: Stack) -> list[float]:
                     _guard_fold(stack, row, way, slope, sigma[i], shares[i] * abs(asked[i]))
         _leave_dead_ends(stack, folds + FOLDS - 1)
         speeds = shares * counted * asked / sigma
-        load, squares = np.abs(mixes @ (speeds / sigma)) @ bending, (speeds @ right) ** 2 + 1e-300
-        forces, bound = mixes @ (speeds / sigma), load @ squares / squares.sum()
-        strain = _true_strain(stack, allowed, forces, speeds @ right, bound, stack.is_met)
-        paces.append(max(STRAIN_PACED / max(strain, STRAIN_PACED), stack.patience))
+        forces, squares = mixes @ (speeds / sigma), (speeds @ right) ** 2 + 1e-300
+        bound = np.abs(forces) @ bending @ squares / squares.sum()
+        is_met = stack.is_met or stack.miss < _MINOR * np.linalg.norm(asked)
+        strain = _true_strain(stack, allowed, forces, speeds @ right, bound, is_met)
+        paces[number] = max(STRAIN_PACED / max(strain, STRAIN_PACED), stack.patience)
     stack.singular_pace = min(paces)
     return paces
 
@@ -131,7 +131,7 @@ def _guard_fold(
     stack: Stack, row: int, way: Vector, slope: Vector, sigma: float, asked: float
 ) -> None:
     """Guard the distance to the fold. `slope` is the gradient of `sigma`, and `way` is wanted."""
-    kappa = float(way @ slope)
+    kappa, demands = float(way @ slope), stack.demands
     distance = sigma / abs(kappa)
     if distance > _NEAR_FOLD:
         return
@@ -146,8 +146,7 @@ def _guard_fold(
     near = min(max(3.0 - distance / (2.0 * _SHORT_OF_FOLD), 0.0), 1.0)
     stack.program.rows[row, : stack.dofs] = (way * kappa * (1 - near) + slope * near) / abs(kappa)
     speed = closing_speed(gap, rate, stack.memory.stop_time)
-    stack.demands.wanted[row] = -speed
-    stack.demands.wall[row] = -wall_speed(gap, WALL_SKIN, speed, stack.dt)
+    demands.wanted[row], demands.wall[row] = -speed, -wall_speed(gap, WALL_SKIN, speed, stack.dt)
     # Slowing down does not help with a target that is out of reach, but only for as long as it is.
     stack.patience = max(stack.patience, min(beyond / distance**2 - 1.0, 1.0))
 

@@ -139,9 +139,9 @@ class Stack:
         The tick `is_gentle` if that meets every row, far from any singularity.
         """
         program, demands, pace = self.program, self.demands, self.memory.pace
-        self.rank, miss, bending = _meet(program, demands, self.edges, pace, self.tolerance)
+        self.rank, self.miss, bent = _meet(program, demands, self.edges, pace, self.tolerance)
         horizon = self.restraint.trust + BENT / stop_rate(self.dt) if self.dt else 0.0
-        self.is_met, self.is_gentle = miss < SLIGHT, miss < 1e-9 and bending * horizon < 1.0
+        self.is_met, self.is_gentle = self.miss < SLIGHT, self.miss < 1e-9 and bent * horizon < 1.0
         _project(program, demands, self.subtasks.start, self.needs.rows)
 
     def is_wall(self, row: int) -> bool:
