@@ -2,6 +2,7 @@ PYTHON ?= python3
 EXTRAS := dev,dask,mujoco,pink,robots,xacro
 PINS := pyproject.toml constraints.txt
 BIN := .venv/bin
+SITE := 'import site; print(site.getsitepackages()[0])'
 # Runs a command in a network of its own with only loopback, so that no real robot can hear it.
 ISOLATED := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST unshare --map-root-user --net \
 	sh -c 'ip link set lo up && exec "$$@"' sh
@@ -54,8 +55,9 @@ bench-scheduling: .venv/.extras
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
 	touch $@
 
+# Most of these modules are never imported, so their bytecode is not worth half of the install.
 .venv/.extras: $(PINS) | .venv/bin/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[$(EXTRAS)]'
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e '.[$(EXTRAS)]'
 	touch $@ .venv/.core
 
 .venv-pin38/.extras: pyproject.toml constraints-pin38.txt | .venv-pin38/bin/python
@@ -67,8 +69,10 @@ bench-scheduling: .venv/.extras
 	touch $@
 
 # These ROS wheels restart every Python in their environment, so they get one to themselves.
-.venv-ros/.ros: $(PINS) constraints-ros.txt | .venv-ros/bin/python
-	.venv-ros/bin/python -m pip install --quiet --only-binary :all: -c constraints.txt -e . \
-		pytest hypothesis
-	.venv-ros/bin/python -m pip install --quiet --only-binary :all: --no-deps -r constraints-ros.txt
+# It borrows all other packages from .venv.
+.venv-ros/.ros: .venv/.extras constraints-ros.txt | .venv-ros/bin/python
+	echo "import site; site.addsitedir('$$($(BIN)/python -c $(SITE))')" \
+		> "$$(.venv-ros/bin/python -c $(SITE))/borrowed.pth"
+	.venv-ros/bin/python -m pip install --quiet --no-compile --only-binary :all: --no-deps \
+		-r constraints-ros.txt
 	touch $@
