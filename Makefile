@@ -12,7 +12,9 @@ ISOLATED := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST unshare --map-root-user --ne
 demo: .venv/.core
 	$(BIN)/wbc run drink-serving
 
+# Many tests start a Python of their own, which may be set to keep no bytecode.
 test: .venv/.extras
+	$(BIN)/python -m compileall -q wbc plugins models
 	$(BIN)/python -m tests.compile_kernels
 	$(BIN)/pytest -n auto --dist worksteal
 
@@ -55,9 +57,8 @@ bench-scheduling: .venv/.extras
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
 	touch $@
 
-# Most of these modules are never imported, so their bytecode is not worth half of the install.
 .venv/.extras: $(PINS) | .venv/bin/python
-	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e '.[$(EXTRAS)]'
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[$(EXTRAS)]'
 	touch $@ .venv/.core
 
 .venv-pin38/.extras: pyproject.toml constraints-pin38.txt | .venv-pin38/bin/python
@@ -73,6 +74,5 @@ bench-scheduling: .venv/.extras
 .venv-ros/.ros: .venv/.extras constraints-ros.txt | .venv-ros/bin/python
 	echo "import site; site.addsitedir('$$($(BIN)/python -c $(SITE))')" \
 		> "$$(.venv-ros/bin/python -c $(SITE))/borrowed.pth"
-	.venv-ros/bin/python -m pip install --quiet --no-compile --only-binary :all: --no-deps \
-		-r constraints-ros.txt
+	.venv-ros/bin/python -m pip install --quiet --only-binary :all: --no-deps -r constraints-ros.txt
 	touch $@
