@@ -34,7 +34,7 @@ ASKED, LAST = 0, 1
 """The rows of `twists`: what the user asks for, and how the guide moved over the last tick."""
 # Times the asked twist. With as much room above as below, noise in q does not slow the jog.
 _FASTEST = 2.0
-_COASTING = 1.0  # s in which the guide stops following an old twist. Any robot brakes sooner.
+_COASTING = 10.0  # s in which the guide stops following an old twist. A heavy base brakes sooner.
 _UNTURNED = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 

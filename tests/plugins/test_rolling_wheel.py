@@ -109,10 +109,12 @@ def test_a_turning_jog_keeps_its_speed(cart, dt, limit):
     assert_allclose(jog_cart(cart, [(0.3, 0.6)] * 4, 5.0, dt, limit), 1.0, atol=0.01)
 
 
-@pytest.mark.parametrize(("dt", "limit"), [(0.01, None), (0.01, 5.0), (0.05, 5.0), (0.05, 20.0)])
+@pytest.mark.parametrize(
+    ("dt", "limit"), [(0.01, None), (0.01, 5.0), (0.01, 20.0), (0.05, 2.0), (0.05, 20.0)]
+)
 def test_a_cart_takes_up_each_new_twist(cart, dt, limit):
     twists = np.random.default_rng(0).choice([-0.5, -0.2, 0.2, 0.5], (5, 2))
-    seconds = 7.0 if limit == 5.0 else 4.0  # There a wheel takes 2.4 s to reverse.
+    seconds = 3.0 + (16.0 / limit if limit else 0.0)  # A wheel's speed changes by up to 12 rad/s.
     assert_allclose(jog_cart(cart, twists, seconds, dt, limit), 1.0, atol=0.01)
 
 
