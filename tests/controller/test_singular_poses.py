@@ -102,6 +102,32 @@ def test_joints_limited_to_5_rad_per_s2_are_back_in_half_a_second_and_do_not_ove
     assert (places(robot, path[round(7 / dt) :], tip)[:, 0] - home[0]).min() > -0.001 * far
 
 
+def test_a_return_from_above_takes_little_longer_than_the_limits_and_the_gain_allow():
+    robot, q, tip, kind, elbow, _, far = REACHES["panda"]
+    dt, limit, gain = 0.004, 5.0, 10.0
+    home, task = places(robot, q, tip)[0], frame(kind, tip, gain=gain)
+    controller = wbc.Controller(robot, task, wbc.create_task("posture"), acceleration_limit=limit)
+
+    def place(time):
+        times = [0, 2, 3, 6, 8]
+        shares = np.interp(time, times, [0, 1, 1, 1, 0]), 0, np.interp(time, times, [0, 0, 1, 1, 0])
+        return home + far * np.multiply(shares, [1, 0, 0.3])
+
+    path, _, commands = drive(controller, q, 9.0, dt, lambda t: setattr(task, "target", place(t)))
+    errors = np.array([command.primary_error for command in commands])
+    back = np.flatnonzero(errors > 0.005)[-1] + 1
+    # The elbow alone, from just before the target is in reach, with no reserve for lag.
+    tick = max(k for k, command in enumerate(commands) if command.outcome == "unreachable")
+    left, near = np.abs(path[[tick, back], elbow] - path[-1, elbow])
+    speed, slowest = 0.0, limit / gain
+    while left > near:
+        braking = gain * left if left * gain < slowest else np.inf
+        braking = min(braking, np.sqrt(max(2 * limit * left - slowest**2, slowest**2)))
+        speed = min(speed + limit * dt, robot.speed[elbow], braking)
+        left, tick = left - speed * dt, tick + 1
+    assert tick <= back < tick + 0.15 / dt
+
+
 @pytest.mark.parametrize("limit", [2.0, 5.0])
 @pytest.mark.parametrize("arm", REACHES)
 def test_slow_joints_are_back_soon_after_the_least_time_that_they_need(arm, limit):
