@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wbc
+from tests.robot.samples import TETRAHEDRON, arm, mesh
+from tests.robot.samples import write as write_file
 from tests.scenario.samples import ARM, SLIDER_URDF, load, load_slider, write
 from wbc import WbcError
 from wbc.scenario.document import parse
@@ -98,11 +100,55 @@ def test_paths_are_relative_to_the_file(tmp_path, monkeypatch):
     assert scenario.controller().obstacles["rock"].geometry.num_points == 4
 
 
+SRDF = '<robot><group_state name="%s"><joint name="elbow" value="1"/></group_state></robot>'
+
+
 def test_a_robot_is_reused_until_its_file_changes(tmp_path):
     first = load_slider(tmp_path).robot
     assert load_slider(tmp_path, seed=1).robot is first
     write(tmp_path, SLIDER_URDF.replace('upper="1"', 'upper="3"'), "slider.urdf")
     assert wbc.load_scenario(tmp_path / "case.yaml").robot.upper[0] == 3
+
+
+@pytest.mark.parametrize("place", ["urdf/arm.srdf", "srdf/arm.srdf"])
+def test_a_kept_robot_notices_an_srdf_that_comes_and_goes(tmp_path, place):
+    write_file(tmp_path / "urdf/arm.urdf", arm())
+    text = "robot: {model: urdf/arm.urdf}"
+    assert load(tmp_path, text).robot.srdf is None
+    srdf = write_file(tmp_path / place, SRDF % "up")
+    robot = load(tmp_path, text).robot
+    assert (robot.srdf, list(robot.poses)) == (srdf, ["up"])
+    assert load(tmp_path, text).robot is robot
+    srdf.unlink()
+    assert load(tmp_path, text).robot.poses == {}
+
+
+def test_a_kept_robot_notices_a_file_that_outranks_the_one_it_read(tmp_path):
+    text = "robot: {model: ur16e}"
+    assert load(tmp_path, text).robot.nv == 6
+    write_file(tmp_path / "ur16e", arm())
+    write_file(tmp_path / "srdf/arm.srdf", SRDF % "far")
+    assert load(tmp_path, text).robot.nv == 3
+
+    text = "robot: {model: urdf/arm.urdf}"
+    write_file(tmp_path / "urdf/arm.urdf", arm())
+    assert list(load(tmp_path, text).robot.poses) == ["far"]
+    write_file(tmp_path / "urdf/arm.srdf", SRDF % "near")
+    assert list(load(tmp_path, text).robot.poses) == ["near"]
+
+
+def test_a_kept_robot_notices_a_mesh_that_appears_or_changes(tmp_path):
+    def corners():
+        robot = load(tmp_path, "robot: {model: arm.urdf}").robot
+        return robot.collision_model().geometryObjects[0].geometry.vertices()
+
+    write_file(tmp_path / "arm.urdf", arm(hand=mesh("package://parts/hand.obj")))
+    with pytest.raises(WbcError, match=r"hand\.obj"):
+        corners()
+    write_file(tmp_path / "parts/hand.obj", TETRAHEDRON)
+    assert corners().max() == 1
+    write_file(tmp_path / "parts/hand.obj", TETRAHEDRON.replace("v 1 0 0", "v 2.5 0 0"))
+    assert corners().max() == 2.5
 
 
 def test_robot_options_reach_the_robot(tmp_path):

@@ -13,6 +13,7 @@ from xml.parsers import expat
 
 import wbc_models
 from wbc.errors import UnknownNameError, WbcError, look_up
+from wbc.robot.searches import is_file
 
 MOST_BYTES = 16 * 2**20
 MOST_ELEMENTS = 200_000
@@ -41,7 +42,7 @@ def find_file(source: object, package_dirs: Sequence[Path], what: str) -> Path:
     """The file that a path, a `file://` or a `package://` address names."""
     path = as_path(source, what)
     found = resolve(str(source), Path.cwd(), package_dirs) if "://" in str(source) else path
-    if found is not None and os.path.isfile(found):
+    if found is not None and is_file(found):
         return found
     if str(source).startswith(_PACKAGE + "example-robot-data/") and not _installed_shares():
         raise WbcError(
@@ -75,7 +76,7 @@ def resolve(address: str, folder: Path, package_dirs: Sequence[Path]) -> Path | 
         plain = re.sub(r"^file://(localhost(?=/))?", "", address)
         spellings = (plain, unquote(plain))
         candidates = (root / name for root in (folder, *package_dirs) for name in spellings)
-    return next((path for path in candidates if os.path.isfile(path)), None)
+    return next(filter(is_file, candidates), None)
 
 
 def package_folders(package: str, folder: Path, package_dirs: Sequence[Path]) -> Iterable[Path]:
@@ -197,7 +198,7 @@ def _package_name(folder: Path) -> str | None:
     """A checkout's folder is often named differently from the package in it."""
     manifest = folder / "package.xml"
     try:
-        return read_xml(manifest).findtext("name", "").strip() if os.path.isfile(manifest) else None
+        return read_xml(manifest).findtext("name", "").strip() if is_file(manifest) else None
     except WbcError:
         return None
 

@@ -9,19 +9,24 @@ from wbc.robot.files import bundled_robots, find_robot
 from wbc.robot.loading import as_text
 from wbc.robot.robot import Robot
 from wbc.robot.scene import SceneObstacle
+from wbc.robot.searches import Searched, has_changed, is_file, noting_searches
 from wbc.scenario.schema import RobotEntry
 from wbc.scenario.source import beside
 
 _MOST_KEPT = 8
-_kept: dict[str, tuple[Robot, list[bytes | None]]] = {}
+_kept: dict[str, tuple[Robot, list[bytes | None], Searched]] = {}
 
 
 def load_robot(entry: RobotEntry, folder: Path) -> Robot:
     key = f"{folder} {entry.model_dump_json(exclude={'initial', 'pose', 'scene'})}"
-    robot, contents = _kept.pop(key, (None, []))
-    if robot is None or contents != _contents(robot):
-        robot = _load(entry, folder)
-    _kept[key] = robot, _contents(robot)
+    robot, contents, searched = _kept.pop(key, (None, [], {}))
+    if robot is None or has_changed(searched) or contents != _contents(robot):
+        with noting_searches() as searched:
+            robot = _load(entry, folder)
+        contents = _contents(robot)
+        for path in robot.files:  # Judged by their contents, so that a mere save costs no load.
+            searched.pop(path, None)
+    _kept[key] = robot, contents, searched
     if len(_kept) > _MOST_KEPT:
         del _kept[next(iter(_kept))]
     return robot
@@ -38,7 +43,7 @@ def load_scene(entry: RobotEntry, robot: Robot) -> list[SceneObstacle]:
 
 
 def _contents(robot: Robot) -> list[bytes | None]:
-    """What the robot's own files hold now, so that an edit between two loads is seen."""
+    """What the robot's own files hold now, since two quick edits may share a time stamp."""
     return [path.read_bytes() if os.path.isfile(path) else None for path in robot.files]
 
 
@@ -62,7 +67,7 @@ def _load(entry: RobotEntry, folder: Path) -> Robot:
 
 def _find(address: str, folder: Path, package_dirs: list[Path]) -> Path:
     model = beside(address, folder)
-    if address.replace("-", "_").isidentifier() and not os.path.isfile(model):
+    if address.replace("-", "_").isidentifier() and not is_file(model):
         model = look_up(address, bundled_robots(), "bundled robot")
     try:
         return find_robot(model, package_dirs)

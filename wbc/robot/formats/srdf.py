@@ -10,13 +10,14 @@ from wbc.errors import WbcError
 from wbc.robot.description import Description, StatedPose
 from wbc.robot.files import numbers
 from wbc.robot.notes import note_each
+from wbc.robot.searches import is_file
 
 
 def find_srdf(path: Path) -> Path | None:
     """The SRDF of the same name, beside the robot file or in a sibling folder `srdf`."""
     name = Path(path.name.removesuffix(".xacro").removesuffix(".urdf").removesuffix(".xml"))
     candidates = (folder / f"{name}.srdf" for folder in (path.parent, path.parent.parent / "srdf"))
-    return next((candidate for candidate in candidates if candidate.is_file()), None)
+    return next(filter(is_file, candidates), None)
 
 
 def add_srdf(root: Element, found: Description) -> None:
