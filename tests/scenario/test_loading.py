@@ -151,6 +151,24 @@ def test_a_kept_robot_notices_a_mesh_that_appears_or_changes(tmp_path):
     assert corners().max() == 2.5
 
 
+@pytest.mark.parametrize("kind", ["continuous", "revolute"])
+def test_a_robot_that_loads_only_with_a_joint_locked_takes_a_unit_there(tmp_path, kind):
+    """Unlocked, the one wrist takes no `upper`, and the other has no position to be in."""
+    narrow = '<limit lower="1.5" upper="2" velocity="1" effort="1"/>'
+    write_file(tmp_path / "arm.urdf", arm(wrist={"kind": kind, "body": narrow}))
+    text = "robot: {model: arm.urdf, locked: {Wrist: %s}, limits: {'*': {upper: 1}}}"
+    assert load(tmp_path, text % "90 deg").robot.locked == {"wrist": math.pi / 2}
+    with pytest.raises(WbcError, match=r"case\.yaml:1: .* is a length"):
+        load(tmp_path, text % "160 cm")
+
+
+def test_a_unit_in_locked_hides_no_warning_from_a_later_scenario(tmp_path):
+    write_file(tmp_path / "arm.urdf", arm(wrist={"kind": "continuous", "body": ""}))
+    load(tmp_path, "robot: {model: arm.urdf, locked: {wrist: 30 deg}}")
+    with pytest.warns(wbc.RobotWarning, match="No speed limit"):
+        load(tmp_path, "robot: {model: arm.urdf}")
+
+
 def test_robot_options_reach_the_robot(tmp_path):
     options = {
         "robot.base": "Planar",

@@ -29,8 +29,8 @@ _AXES = {
 }
 
 
-class Limits(Parameters):
-    """Overrides for one joint, in rad or m, per second and per second squared."""
+class JointLimits(Parameters):
+    """Replaces the robot file's limits: rad or m, per second, and per second squared."""
 
     lower: float | None = None
     upper: float | None = None
@@ -83,7 +83,7 @@ class Dofs:
         first, start, count = model.idx_vs[joint], model.idx_qs[joint], model.nvs[joint]
         if count == 1:
             self.names.append(name)
-            self.units.append("m" if kind.startswith("JointModelP") else "rad")
+            self.units.append(joint_unit(model, joint))
         else:
             prefix = "base" if joint == 1 and own_base(model) != "fixed" else name
             axes = _AXES.get(kind, [str(axis) for axis in range(count)])
@@ -140,7 +140,9 @@ class Dofs:
             else:
                 dofs = [self.names.index(look_up(key, self.names, "joint"))]
             values = in_units(dict(values), (self.units[dof] for dof in dofs), ("limits", key))
-            given = validate(Limits, values, f"limits of {key!r}").model_dump(exclude_none=True)
+            given = validate(JointLimits, values, f"limits of {key!r}").model_dump(
+                exclude_none=True
+            )
             for dof in dofs:
                 if given.keys() & {"lower", "upper"} and (
                     self.continuous[dof] or self.q_index[dof] < 0
@@ -216,6 +218,11 @@ class Dofs:
         model.lowerPositionLimit[self.q_index[bounded]] = self.lower[bounded]
         model.upperPositionLimit[self.q_index[bounded]] = self.upper[bounded]
         model.velocityLimit[:] = self.speed
+
+
+def joint_unit(model: Any, joint: int) -> str:
+    """The unit of a one-DOF joint's position."""
+    return "m" if model.joints[joint].shortname().startswith("JointModelP") else "rad"
 
 
 def final_leaders(mimics: Mapping[str, Mimic], joints: Container[str]) -> dict[str, Mimic]:

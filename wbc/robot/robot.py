@@ -13,7 +13,7 @@ from wbc.arrays import Vector, as_array
 from wbc.errors import WbcError, look_up
 from wbc.robot import configurations
 from wbc.robot.description import Description, Loop, check_size
-from wbc.robot.dofs import Dofs, final_leaders
+from wbc.robot.dofs import Dofs, final_leaders, joint_unit
 from wbc.robot.files import as_path, find_file, find_robot
 from wbc.robot.formats.srdf import find_srdf
 from wbc.robot.formats.xacro import as_arguments
@@ -86,8 +86,10 @@ class Robot:
         model = description.model
         base = look_up(base, BASES, "base")
         limits = _mapping(limits, "limits")
-        mimics = final_leaders(description.mimics, one_dof_joints(model))
+        joints = one_dof_joints(model)
+        mimics = final_leaders(description.mimics, joints)
         self.locked = configurations.locked_positions(model, locked, mimics)
+        self.locked_units = {name: joint_unit(model, joints[name]) for name in self.locked}
         self.model = model = with_base(with_locked(model, self.locked), base)
         if model.nv == 0:
             raise WbcError(f"Robot {model.name!r} has no joint that moves. Give it a mobile base.")

@@ -1,22 +1,16 @@
 """Check the units that a scenario writes for joints: only the robot knows which ones slide."""
 
-import warnings
-from pathlib import Path
-
+from wbc.errors import look_up
 from wbc.robot.joint_units import IN_SPACE, ON_FLOOR
-from wbc.robot.robot import Robot, RobotWarning
+from wbc.robot.robot import Robot
 from wbc.scenario.conform import conform
 from wbc.scenario.document import Node
-from wbc.scenario.robots import load_robot
 from wbc.scenario.schema import ScenarioFile
 from wbc.units import Location, quantities_in
 
 
-def check_joint_units(root: Node, settings: ScenarioFile, robot: Robot, folder: Path) -> None:
+def check_joint_units(root: Node, settings: ScenarioFile, robot: Robot) -> None:
     quantities = quantities_in(conform(root, ScenarioFile))
-    if any(each.location[:2] == ("robot", "locked") for each in quantities):
-        with warnings.catch_warnings(action="ignore", category=RobotWarning):
-            robot = load_robot(settings.robot.model_copy(update={"locked": []}), folder)
     with root.blamed():
         for quantity in quantities:
             quantity.check(_units_at(quantity.location, settings, robot), "Scenario")
@@ -30,7 +24,9 @@ def _units_at(location: Location, settings: ScenarioFile, robot: Robot) -> list[
             length = len(pose) if isinstance(pose, list) else 0
             parts = IN_SPACE.get(length, ()) if robot.base == "floating" else ON_FLOOR
             return list(parts[index : index + 1])
-        case ("robot", "initial" | "locked" | "limits", joint, *_):
+        case ("robot", "locked", str(joint)):
+            return [robot.locked_units[look_up(joint, robot.locked, "joint")]]
+        case ("robot", "initial" | "limits", joint, *_):
             name = str(joint)
         case ("acceleration_limit" | "jerk_limit", joint):
             name = str(joint)

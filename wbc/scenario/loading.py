@@ -61,7 +61,7 @@ class Scenario:
         self.solver = read_method("solver", root.get("solver"))
         with self.blamed("robot"):
             self.robot = load_robot(settings.robot, self.path.parent)
-        check_joint_units(root, settings, self.robot, self.path.parent)
+        check_joint_units(root, settings, self.robot)
         with self.blamed("robot", "scene"):
             self._scene = load_scene(settings.robot, self.robot)
         with self.blamed("robot", "pose"):

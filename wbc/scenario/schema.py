@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, mo
 
 from wbc.collision.shapes import Shape
 from wbc.parameters import NonNegativeLength, Parameters
+from wbc.robot.dofs import JointLimits
 from wbc.robot.formats.xacro import as_arguments
 from wbc.tasks.paths import Path
 from wbc.units import Unit
@@ -14,15 +15,6 @@ VERSION = 1
 MOST_TICKS = 2_000_000
 
 Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
-
-
-class JointLimits(Parameters):
-    """Replaces the robot file's limits: rad or m, per second, and per second squared."""
-
-    lower: float | None = None
-    upper: float | None = None
-    speed: PositiveFloat | None = None
-    acceleration: PositiveFloat | None = None
 
 
 class RobotEntry(Parameters):
