@@ -12,6 +12,7 @@ from tests.robot.samples import (
     MJCF_ARM,
     TETRAHEDRON,
     arm,
+    joint,
     mesh,
     mimic,
     world,
@@ -94,6 +95,29 @@ def test_the_commented_lines_work_and_nothing_is_overwritten(run, tmp_path):
     scenario = wbc.load_scenario(path)
     assert (scenario.settings.primary[0]["frame"], len(scenario.settings.subtasks)) == ("tool0", 4)
     assert run("run", path)[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("ends", "kind", "frame"),
+    [
+        (["tip"], "fixed", "tip"),
+        (["probe_tip", "camera_tip"], "fixed", "probe_tip"),
+        (["tip", "tcp"], "fixed", "tcp"),
+        (["left_tip", "right_tip"], "fixed", "hand"),
+        (["finger_tip"], "fixed", "hand"),
+        (["index_tip"], "revolute", "hand"),
+    ],
+)
+def test_init_takes_a_tip_on_the_hand_but_no_finger(run, tmp_path, ends, kind, frame):
+    extra = "".join(f'<link name="{end}"/>{joint(f"to_{end}", "hand", end, kind)}' for end in ends)
+    code, text = run("init", write(tmp_path / "arm.urdf", arm(extra=extra)))
+    assert code == 0 and f"moves frame {frame!r}" in text
+
+
+def test_init_takes_the_tool_that_is_mounted_on_a_tip(run, tmp_path):
+    extra = '<link name="tip"/><link name="tool0"/>' + joint("a", "hand", "tip", "fixed")
+    extra += joint("b", "tip", "tool0", "fixed")
+    assert "moves frame 'tool0'" in run("init", write(tmp_path / "arm.urdf", arm(extra=extra)))[1]
 
 
 def test_init_refuses_a_frame_that_nothing_moves(run):

@@ -1,6 +1,7 @@
 """Guess the frame that a robot works with."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -18,6 +19,8 @@ _TOOLS = (
     "foot|toe|sole",
 )
 _NO_TOOL = "cam(era)?|imu|optical|sensor|lidar|laser|wheel|caster|rotor|prop(eller)?|target|goal"
+_FINGER = "finger|thumb|jaw"
+_PARTS = (pin.BODY, pin.OP_FRAME)
 _STILL = 1e-6  # m
 
 
@@ -35,24 +38,43 @@ def guess_tool(robot: Robot) -> str:
         index = robot.frames.ids[name]
         frame = model.frames[index]
         moves = support(model, frame.parentJoint)
-        is_part = frame.type in (pin.BODY, pin.OP_FRAME)
+        is_part = frame.type in _PARTS
         # A finger's joints make its chain longer than the hand's, but often follow one leader.
         joints = np.unique(robot.leader[(moves > 0) & is_limb]).size
-        reach = float(np.linalg.norm(frame.placement.translation))
         rank = _rank(frame.name)
         is_site = frame.type == pin.OP_FRAME
         usable = (bool(moves.any()) and is_part, joints > 0, bool(travels[index]))
-        return *usable, rank, joints, is_site and rank > 0, round(reach, 6), index
+        return *usable, rank, joints, is_site and rank > 0, _reach(frame), index
 
-    return robot.frames.unambiguous(max(robot.frame_names, key=merit))
+    return robot.frames.unambiguous(_tip_of(robot, max(robot.frame_names, key=merit)))
+
+
+def _tip_of(robot: Robot, tool: str) -> str:
+    """The one tip that is fixed to `tool`, or else `tool`. Several tips are a hand's fingers."""
+    frames = {name: robot.model.frames[index] for name, index in robot.frames.ids.items()}
+    tips = [
+        name
+        for name, frame in frames.items()
+        if frame.type in _PARTS
+        and frame.parentJoint == frames[tool].parentJoint
+        and _reach(frame) >= _reach(frames[tool])
+        and _has(name, "tip")
+        and not _has(name, f"{_FINGER}|{_NO_TOOL}")
+    ]
+    return tips[0] if len(tips) == 1 and not _has(tool, _TOOLS[0]) else tool
+
+
+def _reach(frame: Any) -> float:
+    """How far a frame is from the last joint that moves it."""
+    return round(float(np.linalg.norm(frame.placement.translation)), 6)
 
 
 def _rank(name: str) -> int:
-    words = re.sub(r"[^a-z]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower())
-
-    def has(pattern: str) -> bool:
-        return bool(re.search(f"(?<![a-z])({pattern})(?![a-z])", words))
-
-    if has(_NO_TOOL):
+    if _has(name, _NO_TOOL):
         return -1
-    return next((len(_TOOLS) - place for place, tool in enumerate(_TOOLS) if has(tool)), 0)
+    return next((len(_TOOLS) - place for place, tool in enumerate(_TOOLS) if _has(name, tool)), 0)
+
+
+def _has(name: str, pattern: str) -> bool:
+    words = re.sub(r"[^a-z]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower())
+    return bool(re.search(f"(?<![a-z])({pattern})(?![a-z])", words))
