@@ -7,6 +7,7 @@ import dataclasses
 import io
 import json
 import shutil
+from itertools import combinations
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -152,6 +153,23 @@ def test_a_clean_run_that_ends_blocked_says_so_as_text(visit, tmp_path):
     page.locator(".scrubber").fill("1.99")
     assert page.inner_text(".legend .reason") == reason
     assert page.evaluate("[window.hacked, document.images.length]") == [None, 0]
+
+
+def test_no_label_of_a_plot_covers_another_or_is_cut_off(visit, tmp_path):
+    run = starved()
+    margins = np.linspace(-0.05, 1, run.margins.size).reshape(run.margins.shape)
+    run = dataclasses.replace(run, margins=margins, margin_activation=np.array([0.1]))
+    write_report(run, tmp_path / "report.html")
+    frame = visit(tmp_path / "report.html").locator(".frame", has_text="activation")
+    frame.wait_for()
+    whole, boxes = frame.bounding_box(), [t.bounding_box() for t in frame.locator("text").all()]
+    assert frame.locator(".limit-label").count() == 2
+    assert all(
+        each.bounding_box()["y"] >= whole["y"] for each in frame.locator(".limit-label").all()
+    )
+    for a, b in combinations(boxes, 2):
+        axes = (("x", "width"), ("y", "height"))
+        assert any(a[at] + a[size] <= b[at] or b[at] + b[size] <= a[at] for at, size in axes)
 
 
 def test_a_run_saved_without_its_outcome_claims_none(visit, tmp_path):

@@ -2,6 +2,7 @@
 "use strict";
 
 const PAD = { left: 58, right: 10, top: 6, bottom: 20 };
+const LETTER_WIDTH = 6.4;
 
 function niceTicks(low, high, count) {
   const rough = (high - low) / Math.max(count, 1);
@@ -87,6 +88,18 @@ function foreseenKey() {
   );
 }
 
+// Each label sits on its own line and in its own column, as two limits may be a pixel apart.
+function limitLabels(limits, right, y) {
+  let end = right - 3;
+  return limits
+    .filter(({ label }) => label)
+    .map(({ value, label, color }) => {
+      const place = { x: end, y: y(value) + 3.5 };
+      end -= LETTER_WIDTH * (label.length + 2);
+      return svg("text", { class: "limit-label", ...place, fill: color }, label);
+    });
+}
+
 function plot(clock, run, chart, [low, high]) {
   const height = chart.short ? 92 : 160;
   const bottom = height - PAD.bottom;
@@ -120,14 +133,8 @@ function plot(clock, run, chart, [low, high]) {
         { class: "unit", transform: `translate(10 ${bottom / 2}) rotate(-90)` },
         chart.unit,
       ),
-      chart.limits.map(({ value, label, color }) => [
-        across(value, { class: "limit", stroke: color }),
-        svg(
-          "text",
-          { class: "limit-label", x: right - 3, y: y(value) + (value > 0 ? 11 : -4), fill: color },
-          label,
-        ),
-      ]),
+      chart.limits.map(({ value, color }) => across(value, { class: "limit", stroke: color })),
+      limitLabels(chart.limits, right, y),
       [...paths.values()].flat(),
     ];
   });

@@ -1,7 +1,6 @@
 // Who held each slot and who waited: over the whole run, and at the cursor.
 "use strict";
 
-const LETTER_WIDTH = 6.4;
 const MOST_LEGEND_LINES = 6;
 
 function colorOf(run, name) {
