@@ -255,9 +255,10 @@ def has_plan(run: Run) -> bool:
     return not np.isnan(held if any(held.strides) else held.flat[:1]).all()  # See `no_plan`.
 
 
-def timed_arrays(run: Run) -> list[str]:
-    """The arrays with a row for each tick, without `foreseen` if it says nothing."""
-    return [*TIMED, FORESEEN] if has_plan(run) else TIMED
+def timed_arrays(run: Run) -> dict[str, tuple[str | int, ...]]:
+    """The axes of each array with a row for each tick, without `foreseen` if it says nothing."""
+    timed = {name: AXES[name] for name in TIMED}
+    return timed | {FORESEEN: AXES["margins"]} if has_plan(run) else timed
 
 
 def is_long(run: Run) -> bool:

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wbc.runs.files import replacing
-from wbc.runs.foreseen import FORESEEN
-from wbc.runs.run import AXES, Run, timed_arrays
+from wbc.runs.run import Run, timed_arrays
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
@@ -53,11 +52,11 @@ def run_table(run: Run) -> Iterator[list[Any]]:
         "obstacles": run.obstacle_names,
         3: ["x", "y", "z"],
     }
-    timed = {name: AXES["margins" if name == FORESEEN else name][1:] for name in timed_arrays(run)}
+    timed = timed_arrays(run)
     yield [
         ":".join(map(str, (name, *items)))
         for name, axes in timed.items()
-        for items in product(*(labels[axis] for axis in axes))
+        for items in product(*(labels[axis] for axis in axes[1:]))
     ]
     for arrays in run.blocks(*timed):
         for tick in zip(*arrays, strict=True):
