@@ -9,7 +9,13 @@ from wbc.collision.pairs import self_pairs
 from wbc.scenario import Scenario, load_scenario
 from wbc.tasks.task import plugin_name
 
-FAMILIES = ("walkers", "panda", "g1", "tiago", "baxter")
+# No choice in the design of `adaptive` may rest on these: they are only for its final score.
+HELD_OUT = ("held_a", "held_b")
+FAMILIES = ("walkers", "panda", "g1", "tiago", "baxter", *HELD_OUT)
+
+
+def title_of(family: str) -> str:
+    return f"{family} (held out)" if family in HELD_OUT else family
 
 
 def file_of(family: str) -> Path:
