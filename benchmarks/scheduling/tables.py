@@ -8,6 +8,7 @@ from benchmarks.scheduling.episode import Row
 from benchmarks.scheduling.figures import count, roughness
 from benchmarks.scheduling.methods import METHODS
 from benchmarks.scheduling.results import Scores
+from benchmarks.scheduling.scenarios import HELD_OUT, title_of
 from benchmarks.scheduling.targets import overall, targets
 from wbc.viz.report.sweep_report import wilson_interval
 
@@ -49,12 +50,16 @@ def _summary(
         [method, *(cell(scores.get(method)) for scores in families.values())] for method in methods
     ]
     shares = [f"{len(solvable[name])} of {_episodes(scores)}" for name, scores in families.items()]
-    return _table(title, ["Method", *families], [*lines, ["Known to be solvable", *shares]])
+    head = ["Method", *map(title_of, families)]
+    return _table(title, head, [*lines, ["Known to be solvable", *shares]])
 
 
 def _targets(families: dict[str, Scores], solvable: dict[str, set[int]]) -> str:
-    columns = {name: targets(scores, solvable[name]) for name, scores in families.items()}
-    columns["Sum"] = overall(list(families.values()))
+    columns = {title_of(name): targets(scores, solvable[name]) for name, scores in families.items()}
+    # Apart, since the families that shaped the design would drown what the others show.
+    for title, is_held_out in (("Sum", False), ("Sum (held out)", True)):
+        if group := [families[name] for name in families if (name in HELD_OUT) == is_held_out]:
+            columns[title] = overall(group)
     names = dict.fromkeys(name for verdicts in columns.values() for name in verdicts)
     lines = [
         [name, *(verdicts.get(name, "") for verdicts in columns.values())]
@@ -83,5 +88,5 @@ def _family(name: str, scores: Scores, solvable: set[int]) -> str:
                 f"{1000 * median(row['min_clearance'] for row in rows):.0f}",
             ]
         )
-    title = f"{name}: {len(solvable)} of {_episodes(scores)} known to be solvable"
+    title = f"{title_of(name)}: {len(solvable)} of {_episodes(scores)} known to be solvable"
     return _table(title, head, lines)
