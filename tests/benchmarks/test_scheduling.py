@@ -14,12 +14,15 @@ from benchmarks.scheduling.episode import Answer, run
 from benchmarks.scheduling.figures import chance_of_excess
 from benchmarks.scheduling.gauges import Gaps
 from benchmarks.scheduling.methods import SPACES, episode, tuned
-from benchmarks.scheduling.pink_baseline import Barrier
+from benchmarks.scheduling.peer import Tuning
+from benchmarks.scheduling.pink_baseline import Barrier, Pink
 from benchmarks.scheduling.planning import Planner
-from benchmarks.scheduling.scenarios import FAMILIES, load, watched
+from benchmarks.scheduling.scenarios import FAMILIES, HELD_OUT, load, watched
+from benchmarks.scheduling.tables import report
 from benchmarks.scheduling.targets import targets
 from benchmarks.scheduling.witness import judged
-from wbc.collision.bodies import CoalScene
+from wbc.collision.bodies import CoalScene, moving_bodies
+from wbc.collision.pairs import self_pairs
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -30,6 +33,47 @@ def test_each_family_has_the_real_conditions_and_tuned_baselines(family):
     assert (sensing.rate, sensing.noise) == (30, pytest.approx(0.005))
     for method, space in SPACES.items():
         assert all(tuned(family, method)[name] in values for name, values in space.items())
+
+
+@pytest.mark.parametrize("family", HELD_OUT)
+def test_a_held_out_family_starts_clear_and_watches_all_that_is_judged(family):
+    def names(pairs):
+        return {(pair.first.name, pair.second.name) for pair in pairs}
+
+    scenario = load(family, 0, {"simulation.duration": 0.1})
+    robot, (exposed, pairs) = scenario.robot, watched(scenario)
+    assert {body.name for body in exposed} == {body.name for body in moving_bodies(robot, "hull")}
+    assert names(pairs) == names(self_pairs(robot))
+    row = run(scenario, Pink(scenario, Tuning(**tuned(family, "pink"))))
+    assert not row["failed"]
+    assert row["min_clearance"] > 0.05
+
+
+@pytest.mark.parametrize("family", ["tiago", "baxter", *HELD_OUT])
+def test_mink_moves_as_pink_does_among_the_obstacles(family):
+    pytest.importorskip("mink")
+    from benchmarks.scheduling.mink_baseline import Mink
+
+    scenario = load(family, 0, {"simulation.duration": 0.3})
+    # So wide a berth makes the barriers act from the first tick.
+    tuning = Tuning(**tuned(family, "pink") | {"obstacle_distance": 0.4})
+    ours, theirs = (run(scenario, peer(scenario, tuning)) for peer in (Pink, Mink))
+    assert theirs["rms_acceleration"] == pytest.approx(ours["rms_acceleration"], rel=0.02)
+
+
+def test_the_tables_sum_the_held_out_families_apart():
+    def failing(count):
+        flags = dict.fromkeys(("contact", "own_contact", "left_path", "other"), False)
+        sizes = dict.fromkeys(("rms_acceleration", "peak_acceleration", "min_clearance"), 1.0)
+        return [{"seed": seed, "failed": seed < count} | flags | sizes for seed in range(4)]
+
+    families = {
+        name: {"adaptive": failing(3 if name in HELD_OUT else 0), "pink": failing(2)}
+        for name in FAMILIES
+    }
+    tables = report(families, {name: set(range(4)) for name in FAMILIES})
+    assert f"| {HELD_OUT[-1]} (held out) | Sum | Sum (held out) |" in tables
+    assert "| met: 0 against 10 | **missed**: 6 against 4 |" in tables
 
 
 @pytest.mark.parametrize(
