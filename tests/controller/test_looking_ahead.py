@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import wbc
-from wbc.control.ahead import course, hazard, planner
+from wbc.control.ahead import course, hazard, home, planner
 from wbc.control.ahead.things import Things
 from wbc_plugins.obstacle import Obstacle
 
@@ -128,6 +128,15 @@ def test_a_thing_that_brakes_is_not_expected_to_come_back():
     assert 0 < carried(path, 1.0)[0][0] - path(2.0)[0] < 0.03
 
 
+@pytest.mark.parametrize(("start", "least", "most"), [(1.5, 0.1, 0.35), (0.0, 0.9, 1.0)])
+def test_a_thing_that_has_just_set_off_is_expected_to_stop(start, least, most):
+    def path(time):
+        return np.array([0.6 * max(time - start, 0.0), 0, 0])
+
+    expected, straight, _ = carried(path, 3.0)
+    assert least < (expected - path(2.0))[0] / (straight - path(2.0))[0] < most
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_steady_thing_is_foreseen_through_a_cameras_noise(seed):
     rng, obstacles, velocity = np.random.default_rng(seed), wbc.Obstacles(), np.array([0.6, 0.2, 0])
@@ -181,6 +190,37 @@ def test_scouts_mostly_find_the_way_round_that_the_gradient_hides(monkeypatch):
     assert sum(holds_the_tray_for_a_walker_from_behind(*walk) for walk in walks) >= 4
     monkeypatch.setattr(planner, "_SETTLING", np.inf)
     assert sum(holds_the_tray_for_a_walker_from_behind(*walk) for walk in walks) <= 1
+
+
+def strays_from_a_ball_that_turns_back(*subtasks):
+    """How far the joints are from their start on each tick. The ball turns at the elbow."""
+    controller, q, away = controller_of(avoid(), *subtasks), START, []
+    for time in np.arange(0, 7, 0.02):
+        place, speed = -0.3 * abs(time - 2.0) - 0.05, 0.3 * np.sign(2.0 - time + 1e-9)
+        controller.obstacles.move("ball", [0.1, place, 0.68], None, [0, speed, 0])
+        q = q + 0.02 * controller.step(q, 0.02).velocity
+        away.append(np.linalg.norm(q - START))
+    return np.array(away)
+
+
+def test_joints_with_no_goal_come_back_from_a_dodge(monkeypatch):
+    away = strays_from_a_ball_that_turns_back()
+    assert away.max() > 0.2 and away[-1] < away.max() / 3
+    monkeypatch.setattr(home, "_WEIGHT", 0.0)
+    assert strays_from_a_ball_that_turns_back()[-1] > 0.9 * away.max()
+
+
+@pytest.mark.parametrize("why", ["no threat", "a posture"])
+def test_home_pulls_only_among_threats_and_only_where_no_goal_does(why, monkeypatch):
+    def last_velocity():
+        jog = wbc.create_task("frame_velocity", frame="tool0", target=[0, 0, 0.05])
+        subtasks = [avoid(), *[wbc.create_task("posture")] * (why == "a posture")]
+        speed = -0.2 if why == "no threat" else 0.2
+        return play(controller_of(*subtasks, primary=jog), 1.0, speed=speed)[-1].velocity
+
+    usual = last_velocity()
+    monkeypatch.setattr(home, "_WEIGHT", 0.0)
+    assert_array_equal(last_velocity(), usual)
 
 
 def test_rows_that_pull_the_same_way_count_once():

@@ -7,19 +7,20 @@ import math
 from typing import NamedTuple
 
 from wbc.arrays import Indices, Matrix, Vector
+from wbc.control.ahead.home import Home
 from wbc.control.demands import GOAL, PUSH, RATE, Tick
 from wbc.control.limits import Limits
 from wbc.kernel import bundle, entry, kernel
 
-_PRIMARY, _WAITING, _HOLDING, _PUSHING = 100.0, 0.08, 0.25, 2.0
+_PRIMARY, _WAITING, _HOLDING, _PUSHING = 100.0, 0.09, 0.25, 2.0
 # Below the activation a still margin nudges, and below a share of it, it insists.
 _NUDGE, _INSIST, _INNER = 0.35, 11.0, 0.45
 # Beyond these a residual pulls no harder, so that what cannot be had does not bend the rest.
 _HOPELESS_ERROR, _HOPELESS_DEPTH = 0.03, 0.5
 DOUBT, _PUSH_DOUBT = 0.3, 0.6  # 1/s at which a margin, and a push, count less further ahead.
-_MOTION, _CAUTION = 0.2, 0.25  # On a joint's speed, and on a step's change of its pose.
+_MOTION, _CAUTION = 0.3, 0.15  # On a joint's speed, and on a step's change of its pose.
 _AT_STOP, _ROOM = 10.0, 0.02  # Within this share of its range from a stop.
-_TOO_FAST, _USABLE = 3.0, 0.9  # Above this share of its speed limit.
+_TOO_FAST, _USABLE = 4.0, 0.9  # Above this share of its speed limit.
 
 
 @bundle
@@ -57,19 +58,20 @@ def _margin(tick: Tick, row: int, value: float, time: float) -> tuple[float, flo
 
 
 @kernel
-def _joints(tick: Tick, knot: Knot, out: Matrix) -> None:
+def _joints(tick: Tick, knot: Knot, home: Home, out: Matrix) -> None:
     """Two rows for each free DOF: on its position, and on its speed."""
     limits, dofs = tick.limits, knot.joints.size
     for k, dof in enumerate(limits.free):
         room = _ROOM * min(limits.highest[k] - limits.lowest[k], math.pi)
+        ease = tick.program.ease[k]
         place, speed, most = knot.joints[dof], knot.velocity[k], _USABLE * limits.speed[k]
         beyond = place - min(max(place, limits.lowest[k] + room), limits.highest[k] - room)
-        out[2 * k, dof] = math.sqrt(
-            _CAUTION**2 * tick.program.ease[k] + _AT_STOP**2 * (beyond != 0)
-        )
-        out[2 * k, -1] = _AT_STOP**2 * beyond / out[2 * k, dof]
+        pull = home.weight[dof] ** 2 * ease
+        out[2 * k, dof] = math.sqrt(_CAUTION**2 * ease + pull + _AT_STOP**2 * (beyond != 0))
+        force = pull * (place - home.joints[dof]) + _AT_STOP**2 * beyond
+        out[2 * k, -1] = force / out[2 * k, dof]
         over = speed - min(max(speed, -most), most)
-        slow = _MOTION**2 * tick.program.ease[k] * tick.out.cost[k]
+        slow = _MOTION**2 * ease * tick.out.cost[k]
         out[2 * k + 1, dofs + k] = math.sqrt(slow + _TOO_FAST**2 * (over != 0.0))
         out[2 * k + 1, -1] = (slow * speed + _TOO_FAST**2 * over) / out[2 * k + 1, dofs + k]
 
@@ -96,7 +98,9 @@ def write_row(
 
 
 @entry
-def write_residuals(tick: Tick, places: Indices, knot: Knot, time: float, out: Matrix) -> int:
+def write_residuals(
+    tick: Tick, places: Indices, knot: Knot, time: float, home: Home, out: Matrix
+) -> int:
     """Write the residuals of a knot that is `time` seconds ahead, as rows over its state.
 
     `places` has each row's index among the subtasks, or -1. Returns how many were written. The
@@ -105,7 +109,7 @@ def write_residuals(tick: Tick, places: Indices, knot: Knot, time: float, out: M
     kinds, limits = tick.plan.kind, tick.limits
     count, trust = 2 * limits.free.size, math.exp(-DOUBT * time)
     out[:count] = 0.0
-    _joints(tick, knot, out)
+    _joints(tick, knot, home, out)
     for row, value in enumerate(knot.value):
         exact = tick.needs.exact[places[row]] if places[row] >= 0 else -1.0
         by_pose, by_rate, residual = 0.0, 0.0, 0.0

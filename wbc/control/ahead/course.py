@@ -12,7 +12,7 @@ from wbc.arrays import Matrix, Vector
 
 KNOTS = 10
 _STRETCH = 3.0  # The last span over the first: the near future needs the most detail.
-_SMOOTH = 0.075  # The cost of 1 rad/s², as a residual.
+_SMOOTH = 0.1  # The cost of 1 rad/s², as a residual.
 
 
 class Course:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from wbc.control.ahead.course import Course
+from wbc.control.ahead.home import Homing
 from wbc.control.ahead.planner import Planner
 from wbc.control.workspace import Workspace
 
@@ -60,12 +61,12 @@ class Foresight:
             self._planner.future.ask(self._work.table.state.q.copy(), 0.0)
 
     def _adopt(self, work: Workspace) -> None:
-        """The course outlasts a change of the rows."""
+        """The course and the home outlast a change of the rows."""
         if self._work is None:
             model, velocity = work.table.state.robot.model, work.stack.velocity
             course = Course(model, work.rehearsal.expand, self._span, velocity)
-            self._eased, self._age = velocity.copy(), 0.0
+            self._eased, self._age, homing = velocity.copy(), 0.0, None
         else:
-            course = self._planner.course
+            course, homing = self._planner.course, self._planner.homing
         self._work, self._due = work, 0.0
-        self._planner: Planner = Planner(work, course)
+        self._planner: Planner = Planner(work, course, Homing(work, homing))

@@ -18,14 +18,11 @@ from wbc.solvers.program import dot
 from wbc.tasks.table import RowTable
 
 _USUAL = 0.12
-_WEIGHT, _STIFFNESS = 1.5, 0.6  # A step leaves 1 / _STIFFNESS spreads, if nothing opposes it.
+_WEIGHT, _STIFFNESS = 2.5, 0.6  # A step leaves 1 / _STIFFNESS spreads, if nothing opposes it.
 _RESERVE, _FAR = 0.01, 7.0  # m kept in hand; spreads beyond which the cost is under a thousandth.
 # The spread: m at once, m/s further ahead, and m/s more for each m/s² of its thing's unrest.
-_SPREAD, _WIDENING, _PER_UNREST = 0.015, 0.01, 0.3
-_NEAR = 0.035  # m. A margin's depth is how far it is below this, in activations.
-# Past a hit, a thing's rows point the wrong way out. Each second at a depth of 1 makes them count
-# less by this power of e, and by this much more for each m/s² of unrest.
-_SHADE, _SHADE_PER_UNREST = 2.0, 40.0
+_SPREAD, _WIDENING, _PER_UNREST = 0.014, 0.007, 0.18
+_NEAR = 0.02  # m. A margin's depth is how far it is below this, in activations.
 
 
 @bundle
@@ -69,15 +66,12 @@ def count_alike_once(lines: Matrix, dofs: int) -> None:
 
 @entry
 def write_hazards(tick: Tick, knot: Knot, k: int, time: float, met: Exposure, out: Matrix) -> int:
-    """Write the residuals of the margins that drift at knot `k`, and return how many they are.
-
-    Knots come from the last to the first, so the earlier ones' depths are those of the last step.
-    """
-    count, met.depth[k] = 0, 0.0
+    """Write the residuals of the margins that drift at knot `k`, and return how many they are."""
+    count, met.depth[k], heed = 0, 0.0, math.exp(-DOUBT * time)
     for row, value in enumerate(knot.value):
         if knot.drift[row] == 0.0 or tick.plan.kind[row] in (GOAL, RATE, PUSH):
             continue
-        thing, unit, behind = met.thing[row], tick.tuning.activation[row] / _USUAL, 0.0
+        thing, unit = met.thing[row], tick.tuning.activation[row] / _USUAL
         if tick.plan.is_contact[row]:  # A wide activation makes no obstacle less certain.
             unit = min(unit, 1.0)
         met.depth[k, thing] = max(met.depth[k, thing], (_NEAR - value / unit) / _USUAL)
@@ -85,9 +79,6 @@ def write_hazards(tick: Tick, knot: Knot, k: int, time: float, met: Exposure, ou
         spread = unit * (_SPREAD + _WIDENING * time) + _PER_UNREST * unrest * time
         room = (value - unit * _RESERVE) / spread
         if room < _FAR:
-            for past in range(k):
-                behind += met.spans[past] * met.depth[past, thing]
-            heed = math.exp(-(_SHADE + _SHADE_PER_UNREST * unrest) * behind - DOUBT * time)
             root = math.sqrt(_STIFFNESS * _WEIGHT * heed / (1.0 + math.exp(room)))
             slopes, residual = knot.jacobian[row], -root / _STIFFNESS
             count += write_row(tick.limits, slopes, root / spread, 0.0, residual, out[count])

@@ -9,13 +9,14 @@ from wbc.control.ahead.costs import write_residuals
 from wbc.control.ahead.course import KNOTS, Course
 from wbc.control.ahead.future import Future
 from wbc.control.ahead.hazard import Exposure, peril, things_of, write_hazards
+from wbc.control.ahead.home import Homing
 from wbc.control.workspace import Workspace
 from wbc.solvers.program import SETTLED
 
 _FURTHEST, _SCOUTS_FURTHEST = 0.3, 0.5  # rad or m that a step may move a knot.
 _DETOUR, _LEG = 0.5, 1.5  # rad/s and s of a scout's first leg. Its second is half as fast.
 _SETTLING, _TRIAL = 3, 6  # Steps that a course gets before it is doubted, and a scout in all.
-_PERIL = 200.0  # The cost of a second at a depth of 1, when two courses are compared.
+_PERIL = 100.0  # The cost of a second at a depth of 1, when two courses are compared.
 _BETTER = 0.9  # A scout takes over at this share of the cost, so that noise swaps no equals.
 
 
@@ -32,11 +33,12 @@ class _Candidate:
 class Planner:
     """For one layout of the rows. `jobs` is how many the present period has."""
 
-    def __init__(self, work: Workspace, course: Course) -> None:
+    def __init__(self, work: Workspace, course: Course, homing: Homing) -> None:
         self._work, self.future = work, Future(work.table, work.tick, work.rehearsal)
         self._sources = things_of(work.table), self.future.things.unrest
         self._best, self.jobs = _Candidate(course, *self._sources), KNOTS + 2
         self._scout: _Candidate | None = None
+        self.homing, self._is_threatened = homing, False
         self._random = np.random.default_rng(0)
         self._places = np.full(len(work.table.entries), -1)
         self._places[work.plan.subtasks] = range(len(work.subtasks))
@@ -57,6 +59,8 @@ class Planner:
         candidates = [self._best] if self._scout is None else [self._best, self._scout]
         self.jobs = KNOTS * len(candidates) + 2
         self.future.watch()
+        self.homing.follow(state.joints, self._is_threatened, period)
+        self._is_threatened = False
         yield False
         self.future.probe(self.course.spans[0])
         for each in candidates:
@@ -77,13 +81,14 @@ class Planner:
     def _visit(self, each: _Candidate, k: int, time: float) -> None:
         course, tick, out = each.course, self._work.tick, self._residuals
         knot = self.future.knot(course.poses[k + 1], time, course.velocities[k])
-        count = write_residuals(tick, self._places, knot, time, out)
-        count += write_hazards(tick, knot, k, time, each.exposure, out[count:])
-        course.add(k, out[:count])
+        count = write_residuals(tick, self._places, knot, time, self.homing.home, out)
+        threats = write_hazards(tick, knot, k, time, each.exposure, out[count:])
+        self._is_threatened |= threats > 0
+        course.add(k, out[: count + threats])
         each.values[k] = knot.value
 
     def _choose(self) -> None:
-        scout = self._scout  # Its first cost is that of the bare detour, which knows no shade.
+        scout = self._scout  # Its first cost is that of the bare detour.
         if scout is not None and scout.steps > 1 and scout.cost < _BETTER * self._best.cost:
             self._best, self._scout = scout, None
         if self._best.steps <= _SETTLING or not peril(self._best.exposure):

@@ -1,4 +1,4 @@
-"""Where the obstacles will be, and how sure that is. Each keeps turning and braking, ever less."""
+"""Where the obstacles will be, and how sure that is. A steady one goes on, and any other stops."""
 
 import math
 from typing import NamedTuple
@@ -12,7 +12,10 @@ from wbc.solvers.program import dot, norm
 
 _SMOOTHING, _AT_FIRST = 0.2, 0.4  # s of each of two low-pass stages; at most this share of the age.
 _NOISE = 0.1  # m/s² that a camera's noise leaves after both stages.
-_WILDEST, _MEMORY = 0.4, 1.0  # m/s² beyond which unrest counts no more; s in which it falls by e.
+_WILDEST, _MEMORY = 0.4, 0.6  # m/s² beyond which unrest counts no more; s in which it falls by e.
+# Times its speed's recent peak change, at which a thing is expected to brake. A plan that trusts
+# one which has just set off would cut across its way, where backing off is enough.
+_FICKLE = 2.0
 _CREEP = 0.1  # m/s. A slower thing's heading is mostly noise, and so is its turning.
 _BEND = 4.0  # s by which an acceleration is taken to have fallen by e.
 _STEPS = 8  # Chords of a predicted curve.
@@ -26,6 +29,7 @@ class _Trends(NamedTuple):
     second: Matrix
     velocity: Matrix
     spin: Matrix  # rad/s at which that turns.
+    fickleness: Vector  # As `unrest`, but of the speed alone.
     braking: Vector
     unrest: Vector
 
@@ -36,7 +40,7 @@ class Things:
     def __init__(self, obstacles: Obstacles) -> None:
         self._obstacles, self._age, count = obstacles, 0.0, len(obstacles)
         stages = np.array([obstacles.velocities] * 3)
-        self._trends = _Trends._make([*stages, np.zeros((count, 3)), *np.zeros((2, count))])
+        self._trends = _Trends._make([*stages, np.zeros((count, 3)), *np.zeros((3, count))])
         self.unrest = self._trends.unrest
 
     def watch(self, elapsed: float) -> None:
@@ -54,7 +58,7 @@ class Things:
 @entry
 def _follow(trends: _Trends, velocities: Matrix, elapsed: float, lag: float) -> None:
     """The two stages differ by the acceleration. While that is mostly noise, the second is used."""
-    share = -math.expm1(-elapsed / lag)
+    share, kept = -math.expm1(-elapsed / lag), math.exp(-elapsed / _MEMORY)
     for row in range(len(velocities)):
         first, second, now = trends.first[row], trends.second[row], velocities[row]
         change, mean = trends.spin[row], trends.velocity[row]  # Until their own values are known.
@@ -64,9 +68,10 @@ def _follow(trends: _Trends, velocities: Matrix, elapsed: float, lag: float) -> 
             second[k] += change[k] * elapsed
             mean[k] = (first[k] + second[k]) / 2
         real = max(1.0 - (_NOISE * max(_SMOOTHING / lag, 1.0)) ** 2 / dot(change, change), 0.0)
-        faded = trends.unrest[row] * math.exp(-elapsed / _MEMORY)
-        trends.unrest[row] = max(faded, min(real * norm(change), _WILDEST))
-        trends.braking[row] = real * min(dot(change, mean), 0.0) / (norm(mean) + 1e-300)
+        along = real * dot(change, mean) / (norm(mean) + 1e-300)
+        trends.unrest[row] = max(kept * trends.unrest[row], min(real * norm(change), _WILDEST))
+        trends.fickleness[row] = max(kept * trends.fickleness[row], min(abs(along), _WILDEST))
+        trends.braking[row] = min(along, -_FICKLE * trends.fickleness[row])
         (x, y, z), scale = (change[0], change[1], change[2]), real / (dot(mean, mean) + _CREEP**2)
         change[0], change[1] = mean[1] * z - mean[2] * y, mean[2] * x - mean[0] * z
         change[2] = mean[0] * y - mean[1] * x
