@@ -33,7 +33,7 @@ class Homing:
     def __init__(self, work: Workspace, before: "Homing | None") -> None:
         state, limits, subtasks = work.table.state, work.tick.limits, work.plan.subtasks
         joints = before.home.joints if before else state.joints.copy()
-        self.home = Home(joints, np.zeros(joints.size))
+        self.home: Home = Home(joints, np.zeros(joints.size))
         self._calm: float = before._calm if before else math.inf
         # A joint that a subtask's goal moves has a place already. One that travels needs none.
         goals = work.table.jacobian[subtasks[work.plan.kind[subtasks] == GOAL]]
