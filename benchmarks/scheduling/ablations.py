@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
 import wbc
+from benchmarks.scheduling.scenarios import controller_of
 from wbc.arrays import Vector
 from wbc.control.ahead import home, planner, things
 from wbc.scenario import Scenario
@@ -15,16 +17,12 @@ class _Altered:
     """The default controller, with a private name replaced only while it steps."""
 
     def __init__(self, scenario: Scenario, owner: Any, name: str, value: Any) -> None:
-        self._controller, self._change = scenario.controller(), patch.object(owner, name, value)
+        self._controller, self._change = controller_of(scenario), patch.object(owner, name, value)
         self.obstacles = self._controller.obstacles
 
     def step(self, q: Vector, dt: float) -> wbc.Command:
         with self._change:
             return self._controller.step(q, dt)
-
-
-def _with(**options: float) -> Callable[[Scenario], Any]:
-    return lambda scenario: scenario.controller(scheduler={"type": "adaptive", **options})
 
 
 def _altered(owner: Any, name: str, value: Any) -> Callable[[Scenario], Any]:
@@ -41,9 +39,9 @@ def _blind_to(trend: str) -> Callable[[Scenario], Any]:
     return _altered(things, "_follow", follow_and_forget)
 
 
-ABLATIONS = {
-    "no plan": _with(look_ahead=0.0),
-    "a plan of 0.5 s": _with(look_ahead=0.5),
+ABLATIONS: dict[str, Callable[[Scenario], Any]] = {
+    "no latency": partial(controller_of, latency=0.0),
+    "no plan": partial(controller_of, scheduler={"type": "adaptive", "look_ahead": 0.0}),
     "no scouts": _altered(planner, "_SETTLING", math.inf),
     "no home": _altered(home, "_WEIGHT", 0.0),
     "no turns foreseen": _blind_to("spin"),

@@ -8,7 +8,7 @@ from benchmarks.scheduling.ablations import ABLATIONS
 from benchmarks.scheduling.episode import Row, run
 from benchmarks.scheduling.peer import Tuning
 from benchmarks.scheduling.released import Released
-from benchmarks.scheduling.scenarios import load
+from benchmarks.scheduling.scenarios import controller_of, load
 
 Settings = dict[str, float]
 
@@ -78,5 +78,5 @@ def _build(method: str, scenario: Any, settings: Settings) -> Any:
     if method == "released":
         return Released(scenario)
     if method in ("adaptive", "weighted"):
-        return scenario.controller()
+        return controller_of(scenario)
     return ABLATIONS[method](scenario)

@@ -4,14 +4,15 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from wbc import Controller
 from wbc.collision.bodies import Body, Pair, moving_bodies
 from wbc.collision.pairs import self_pairs
 from wbc.scenario import Scenario, load_scenario
 from wbc.tasks.task import plugin_name
 
 # No choice in the design of `adaptive` may rest on these: they are only for its final score.
-HELD_OUT = ("held_a", "held_b")
-FAMILIES = ("walkers", "panda", "g1", "tiago", "baxter", *HELD_OUT)
+HELD_OUT = ("held_a", "held_c")
+FAMILIES = ("walkers", "panda", "g1", "tiago", "baxter", "xarm", *HELD_OUT)
 
 
 def title_of(family: str) -> str:
@@ -25,6 +26,12 @@ def file_of(family: str) -> Path:
 def load(family: str, seed: int, overrides: dict[str, Any] | None = None) -> Scenario:
     with warnings.catch_warnings(action="ignore"):
         return load_scenario(file_of(family), seed=seed, overrides=overrides)
+
+
+def controller_of(scenario: Scenario, **options: Any) -> Controller:
+    """wbc, told the lag as Pink and mink are. The file cannot say it: 52d16c2 reads it too."""
+    simulation = scenario.settings.simulation
+    return scenario.controller(**{"latency": simulation.lag * simulation.dt} | options)
 
 
 def tasks_of(scenario: Scenario, section: str) -> list[tuple[str, Any]]:

@@ -12,7 +12,7 @@ from wbc.collision.obstacles import Obstacles
 from wbc.control.ahead.foresight import Foresight
 from wbc.control.command import Command
 from wbc.control.jerk import JerkFilter
-from wbc.control.joints import joint_costs
+from wbc.control.joints import as_latency, joint_costs
 from wbc.control.limits import limits_of
 from wbc.control.workspace import Workspace
 from wbc.errors import WbcError
@@ -41,9 +41,9 @@ class Controller:
     `{"type": "paper", "rate": 5}`, or an object of one's own. `guards=False` stops `qp` from
     protecting margins. `acceleration_limit` (rad/s² or m/s²; it tightens the robot's own),
     `jerk_limit` (per s³) and `joint_weights` (1 or more) are one number, one per DOF, or by name.
+    `latency` is the seconds from measuring `q` until the robot moves at the command for it.
 
-    `state` is the kinematics of the latest tick. A controller is not thread-safe, but any number
-    of them may share one robot.
+    `state` is the latest tick's kinematics. A controller is not thread-safe, but may share a robot.
     """
 
     def __init__(
@@ -59,6 +59,7 @@ class Controller:
         obstacles: Obstacles | None = None,
         jerk_limit: Any = None,
         joint_weights: Any = None,
+        latency: float = 0.0,
     ) -> None:
         if not isinstance(robot, Robot):
             raise WbcError("robot must be a wbc.Robot: use wbc.Robot.load or wbc.Robot(model).")
@@ -70,13 +71,12 @@ class Controller:
         self.state, self.solver = State(robot, obstacles), as_solver(solver)
         self.obstacles, self._roster = self.state.obstacles, Roster(robot, primary, subtasks)
         self.jerk_filter = JerkFilter(robot, acceleration_limit, jerk_limit)
-        limits = limits_of(robot, self.jerk_filter.accelerations)
-        self._setting = limits, guards, joint_costs(robot, joint_weights)
+        self.limits = limits_of(robot, self.jerk_filter.accelerations, as_latency(latency))
+        self._setting = self.limits, guards, joint_costs(robot, joint_weights)
         work = Workspace(self._roster.table(self.state), *self._setting)
         self.scheduler = as_scheduler(scheduler, work.slots, len(work.subtasks))
-        self._slots = work.slots
         self._schedule, self._runner = schedule_of(self.scheduler), runner_of(self.solver)
-        self._adopt(work)
+        self._workspace, self._slots = work, work.slots
         self.reset()
 
     def step(self, q: Any, dt: float) -> Command:
@@ -91,8 +91,7 @@ class Controller:
         if jerk.lag:
             state.update(self.robot.integrate(q := state.q.copy(), jerk.sent, jerk.lag))
         vars(state).update(time=time, dt=dt)
-        work = self._current()
-        stack = work.stack
+        stack = (work := self._current()).stack
 
         work.table.update()
         error = work.gather(dt, self._horizon, self._shift_time)

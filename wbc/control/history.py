@@ -49,11 +49,11 @@ def take_in(
 ) -> bool:  # fmt: skip
     """Take in this tick's rows. Returns whether anything outside the robot has changed.
 
-    A row's mean rate over the coming tick is its rate now plus a bend: half of what the rate of the
-    previous velocity has changed over the last tick. That is Adams and Bashforth's rule.
+    A row's mean rate under the command is its rate now plus a bend: what the previous velocity's
+    rate has changed over the last tick, times the ticks `ahead`. It is Adams and Bashforth's rule.
     """
     previous, line = out.previous, out.rate[: out.previous.size]  # The rates come later.
-    speed, is_stirred = norm(previous), False
+    speed, is_stirred, ahead = norm(previous), False, 0.5 + limits.latency / dt
     for row, value in enumerate(table.value):
         own, past, known = table.jacobian[row], history.jacobian[row], history.is_known[row]
         if previous.size < own.size:
@@ -76,9 +76,9 @@ def take_in(
 
         # A jump is no bend, so a drift's change counts up to twice the one before.
         change, before = known * (drift - history.drift[row]), history.change[row]
-        history.drift_bend[row] = 0.5 * min(max(change, min(2 * before, 0.0)), max(2 * before, 0.0))
-        most = known * history.curvature[row] * speed**2 * dt
-        history.bend[row] = history.drift_bend[row] + min(max((rate - last) / 2, -most), most)
+        history.drift_bend[row] = ahead * min(max(change, min(2 * before, 0)), max(2 * before, 0))
+        most = 2.0 * known * history.curvature[row] * speed**2 * dt
+        history.bend[row] = history.drift_bend[row] + ahead * min(max(rate - last, -most), most)
         history.value[row], history.drift[row], history.change[row] = value, drift, change
         history.is_known[row], history.longest[row] = 1.0, math.sqrt(square)
     return is_stirred

@@ -10,6 +10,7 @@ from wbc.errors import WbcError
 from wbc.robot.robot import Robot
 
 _HEAVIEST = 1e4  # A joint that weighs more is as good as locked.
+_LONGEST_LATENCY = 0.1  # s. With more, the default gains ring whatever is foreseen.
 
 
 def per_dof(robot: Robot, given: Any, default: Any, what: str) -> Vector:
@@ -38,6 +39,13 @@ def joint_costs(robot: Robot, weights: Any) -> Vector:
         raise WbcError(f"joint_weights must lie between 1, the default, and {_HEAVIEST:g}.")
     np.maximum.at(costs, robot.leader, costs.copy())
     return costs
+
+
+def as_latency(given: Any) -> float:
+    latency = float(as_array(given, (), "latency"))
+    if not 0.0 <= latency <= _LONGEST_LATENCY:
+        raise WbcError(f"latency must lie between 0 and {_LONGEST_LATENCY} seconds, not {given!r}.")
+    return latency
 
 
 def as_configuration(robot: Robot, given: Any, what: str) -> Vector:

@@ -32,9 +32,10 @@ class Limits(NamedTuple):
     of_dofs: Matrix  # The speed and acceleration limits of every DOF, free or not.
     travels: Indices
     size: float  # m: the robot's reach, or 1 if that is more.
+    latency: float  # s from measuring the joints until the command acts on them.
 
 
-def limits_of(robot: Robot, acceleration: Vector) -> Limits:
+def limits_of(robot: Robot, acceleration: Vector, latency: float = 0.0) -> Limits:
     """`acceleration` has a limit for each DOF. That of a follower binds its leader."""
     is_free = (robot.leader == np.arange(robot.nv)) & (robot.ratio != 0.0)
     free, ratio = np.flatnonzero(is_free), robot.ratio * is_free[robot.leader]
@@ -44,7 +45,7 @@ def limits_of(robot: Robot, acceleration: Vector) -> Limits:
     travels = (np.array(robot.dof_units) == "m") & (robot.upper - robot.lower > _TRAVELS)
     ranges = robot.lower[free], robot.upper[free], robot.speed[free], tightest
     of_dofs, far = np.array([robot.speed, acceleration]), np.flatnonzero(travels[free])
-    return Limits(free, column, ratio, *ranges, of_dofs, far, size_of(robot.model))
+    return Limits(free, column, ratio, *ranges, of_dofs, far, size_of(robot.model), latency)
 
 
 @kernel

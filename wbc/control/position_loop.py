@@ -50,6 +50,7 @@ class PositionLoop:
     floating base has no servo: it is read at the start only.
     """
 
+    _steps_on_readings = False
     _q: Vector
     _joints: Vector  # The setpoint by DOF, with whole turns.
     _velocity: Vector  # Before the jerk filter.
@@ -59,6 +60,8 @@ class PositionLoop:
     def __init__(self, controller: Controller, *, tolerance: Any = None, lag: float = 0.1) -> None:
         if not isinstance(controller, Controller):
             raise WbcError(f"controller must be a wbc.Controller, not {controller!r:.80}.")
+        if controller.limits.latency and not self._steps_on_readings:
+            raise WbcError("A PositionLoop's setpoint is never late. Leave out the latency.")
         self._controller = controller
         self._robot = robot = controller.robot
         self._lag = float(as_array(lag, (), "lag"))

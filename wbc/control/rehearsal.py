@@ -126,8 +126,8 @@ def _correct(tick: Tick, is_asked: Indices, dt: float, bends: bool) -> bool:
             extra = change / dt - dot(program.rows[place], program.x)
             if not is_asked[row] or not math.isfinite(extra):
                 continue
-            most = 2.0 * square * dt * history.curvature[row]
-            off = out.bend[place] - history.drift_bend[row] - min(max(extra, -most), most)
+            most, later = 2.0 * square * dt * history.curvature[row], 1 + 2 * limits.latency / dt
+            off = out.bend[place] - history.drift_bend[row] - later * min(max(extra, -most), most)
             room = max(distance - _DIPPED * out.skin[place], 0.0)
             if bends and plan.kind[row] == GOAL and abs(off) * dt > _CLOSE * limits.size:
                 out.wanted[place] += off

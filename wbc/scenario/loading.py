@@ -94,6 +94,7 @@ class Scenario:
             "acceleration_limit": self.settings.acceleration_limit,
             "jerk_limit": self.settings.jerk_limit,
             "joint_weights": self.settings.joint_weights,
+            "latency": self.settings.latency,
             "obstacles": Obstacles(),
         }
         overridden = {

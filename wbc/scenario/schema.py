@@ -136,6 +136,7 @@ class ScenarioFile(Parameters):
     acceleration_limit: PositiveFloat | dict[str, PositiveFloat] | None = None
     jerk_limit: PositiveFloat | dict[str, PositiveFloat] | None = None
     joint_weights: dict[str, PositiveFloat] | None = None
+    latency: Annotated[NonNegativeFloat, Unit("s")] = 0.0
     obstacles: list[ObstacleEntry] = []
     requirements: Requirements = Field(default_factory=Requirements)
     simulation: Simulation = Field(default_factory=Simulation)

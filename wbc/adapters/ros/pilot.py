@@ -40,6 +40,8 @@ def cause_of(error: Exception) -> str:
 class _VelocityLoop(PositionLoop):
     """A robot that takes velocities has no setpoint to follow, so each reading is a new start."""
 
+    _steps_on_readings = True
+
     def _compare(self, measured: Any) -> Vector:
         self._is_started = self._is_started and measured is None
         return super()._compare(measured)

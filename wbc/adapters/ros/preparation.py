@@ -32,7 +32,11 @@ def live_controller(
     limits = _acceleration_limits(scenario, warn)
     primary, subtasks = scenario.tasks("primary"), scenario.tasks("subtasks")
     pair = add_twin(primary, subtasks, settings.command_timeout)
-    controller = scenario.controller(primary=primary, subtasks=subtasks, acceleration_limit=limits)
+    # Only velocity commands start from the readings. A setpoint is never late.
+    latency = scenario.settings.latency if settings.command == "velocity" else 0.0
+    controller = scenario.controller(
+        primary=primary, subtasks=subtasks, acceleration_limit=limits, latency=latency
+    )
     for entry in scenario.settings.obstacles:
         if entry.path is not None:
             controller.obstacles.remove(entry.name)

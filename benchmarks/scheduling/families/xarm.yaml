@@ -1,6 +1,6 @@
 # An xArm7 lays a bead of glue with its nozzle's pose held, while workers on both sides reach past its elbow.
 version: 1
-name: held_b
+name: xarm
 
 robot:
   model: package://example-robot-data/robots/xarm_description/urdf/xarm7.urdf
