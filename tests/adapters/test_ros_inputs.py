@@ -247,3 +247,9 @@ def test_a_floating_base_is_read_from_odometry(tmp_path):
     rig = Rig(tmp_path, robot=robot).run(0.1, obeys=False)
     assert rig.pilot.setpoint.q == pytest.approx(rig.scenario.initial_q)
     assert rig.sent[-1] == list(START.values())
+
+
+@pytest.mark.parametrize(("command", "latency"), [("velocity", 0.02), ("position", 0.0)])
+def test_only_velocity_commands_make_up_for_the_scenarios_latency(tmp_path, command, latency):
+    rig = Rig(tmp_path, {"command": command}, latency=0.02)
+    assert rig.pilot.controller.limits.latency == latency

@@ -17,7 +17,7 @@ from benchmarks.scheduling.methods import SPACES, episode, tuned
 from benchmarks.scheduling.peer import Tuning
 from benchmarks.scheduling.pink_baseline import Barrier, Pink
 from benchmarks.scheduling.planning import Planner
-from benchmarks.scheduling.scenarios import FAMILIES, HELD_OUT, load, watched
+from benchmarks.scheduling.scenarios import FAMILIES, HELD_OUT, controller_of, load, watched
 from benchmarks.scheduling.tables import report
 from benchmarks.scheduling.targets import targets
 from benchmarks.scheduling.witness import judged
@@ -123,8 +123,8 @@ def test_an_excess_of_failures_misses_the_target_only_beyond_chance():
         assert verdicts["Must: no more failures than `pink`, beyond chance"].startswith(word)
 
 
-@pytest.mark.parametrize("name", ABLATIONS)
-def test_each_ablation_changes_the_motion(name):
+def test_each_ablation_changes_the_motion():
     scenario = load("walkers", 6, {"simulation.duration": 5})
-    whole, ablated = run(scenario, scenario.controller()), run(scenario, ABLATIONS[name](scenario))
-    assert ablated["rms_acceleration"] != pytest.approx(whole["rms_acceleration"])
+    whole = run(scenario, controller_of(scenario))["rms_acceleration"]
+    for name, build in ABLATIONS.items():
+        assert run(scenario, build(scenario))["rms_acceleration"] != pytest.approx(whole), name

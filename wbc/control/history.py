@@ -39,7 +39,7 @@ class History(NamedTuple):
     urgency: Vector
     absence: Vector  # Falls from 1 to 0 after a subtask is added.
     is_curved: Vector
-    is_known: Vector
+    last_dt: Vector  # Zero for a new row.
 
 
 @kernel
@@ -53,9 +53,9 @@ def take_in(
     rate has changed over the last tick, times the ticks `ahead`. It is Adams and Bashforth's rule.
     """
     previous, line = out.previous, out.rate[: out.previous.size]  # The rates come later.
-    speed, is_stirred, ahead = norm(previous), False, 0.5 + limits.latency / dt
+    speed, is_stirred = norm(previous), False
     for row, value in enumerate(table.value):
-        own, past, known = table.jacobian[row], history.jacobian[row], history.is_known[row]
+        own, past, known = table.jacobian[row], history.jacobian[row], history.last_dt[row] > 0.0
         if previous.size < own.size:
             line[:] = 0.0
             for dof in range(own.size):
@@ -66,7 +66,6 @@ def take_in(
             moved, square = moved + (own[k] - past[k]) ** 2, square + own[k] ** 2 / out.cost[k]
             past[k] = own[k]
         history.is_curved[row] = max(history.is_curved[row], known * (moved > 1e-24 * square))
-
         news = history.news[row] + known * (value - history.value[row] - dt * (rate + last) / 2)
         length, drift = history.length[row], table.drift[row]
         counts = min(value, history.value[row]) < _IDLE[kinds[row]] * activation[row]
@@ -76,11 +75,12 @@ def take_in(
 
         # A jump is no bend, so a drift's change counts up to twice the one before.
         change, before = known * (drift - history.drift[row]), history.change[row]
-        history.drift_bend[row] = ahead * min(max(change, min(2 * before, 0)), max(2 * before, 0))
         most = 2.0 * known * history.curvature[row] * speed**2 * dt
+        ahead = 0.5 + limits.latency / (history.last_dt[row] if known else dt)
+        history.drift_bend[row] = ahead * min(max(change, min(2 * before, 0)), max(2 * before, 0))
         history.bend[row] = history.drift_bend[row] + ahead * min(max(rate - last, -most), most)
         history.value[row], history.drift[row], history.change[row] = value, drift, change
-        history.is_known[row], history.longest[row] = 1.0, math.sqrt(square)
+        history.last_dt[row], history.longest[row] = dt, math.sqrt(square)
     return is_stirred
 
 
