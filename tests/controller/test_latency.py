@@ -81,6 +81,6 @@ def test_a_scenario_may_state_it():
     def error(**overrides):
         late_robot = {"simulation.lag": 10, "simulation.dt": 0.002, "simulation.duration": 2}
         run = simulate(wbc.load_scenario("circle-drawing", overrides=late_robot | overrides))
-        return run.summary["max_primary_error"]
+        return run.summary["metrics"]["max_primary_error"]
 
     assert error(latency=0.02) < error() / 2
