@@ -73,7 +73,7 @@ def test_the_tables_sum_the_held_out_families_apart():
     }
     tables = report(families, {name: set(range(4)) for name in FAMILIES})
     assert f"| {HELD_OUT[-1]} (held out) | Sum | Sum (held out) |" in tables
-    assert "| met: 0 against 10 | **missed**: 6 against 4 |" in tables
+    assert "| met: 0 against 12 | **missed**: 6 against 4 |" in tables
 
 
 @pytest.mark.parametrize(
