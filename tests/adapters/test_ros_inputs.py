@@ -252,4 +252,4 @@ def test_a_floating_base_is_read_from_odometry(tmp_path):
 @pytest.mark.parametrize(("command", "latency"), [("velocity", 0.02), ("position", 0.0)])
 def test_only_velocity_commands_make_up_for_the_scenarios_latency(tmp_path, command, latency):
     rig = Rig(tmp_path, {"command": command}, latency=0.02)
-    assert rig.pilot.controller.limits.latency == latency
+    assert rig.pilot.controller.latency == latency

@@ -71,8 +71,8 @@ class Controller:
         self.state, self.solver = State(robot, obstacles), as_solver(solver)
         self.obstacles, self._roster = self.state.obstacles, Roster(robot, primary, subtasks)
         self.jerk_filter = JerkFilter(robot, acceleration_limit, jerk_limit)
-        self.limits = limits_of(robot, self.jerk_filter.accelerations, as_latency(latency))
-        self._setting = self.limits, guards, joint_costs(robot, joint_weights)
+        limits = limits_of(robot, self.jerk_filter.accelerations, as_latency(latency))
+        self._setting = limits, guards, joint_costs(robot, joint_weights)
         work = Workspace(self._roster.table(self.state), *self._setting)
         self.scheduler = as_scheduler(scheduler, work.slots, len(work.subtasks))
         self._schedule, self._runner = schedule_of(self.scheduler), runner_of(self.solver)
@@ -88,8 +88,7 @@ class Controller:
             dt = as_time_step(dt)
         state, time, solver, jerk = self.state, self._time, self._runner, self.jerk_filter
         state.update(q)
-        if jerk.lag:
-            state.update(self.robot.integrate(q := state.q.copy(), jerk.sent, jerk.lag))
+        jerk.lead(state)
         vars(state).update(time=time, dt=dt)
         stack = (work := self._current()).stack
 
@@ -102,12 +101,9 @@ class Controller:
         work.rehearsal.check(solver)
         work.accept(error, solver.enforces)
         self._foresight.advance(work)
-        if jerk.lag:
-            state.update(q)
 
         vars(self).update(_time=time + dt, _last_used=work)
-        velocity = jerk.send(state.velocity, dt)
-        return Command(work.legend, stack, work.history, velocity, time, error)
+        return Command(work.legend, stack, work.history, jerk.follow(state, dt), time, error)
 
     def reset(self, velocity: Any = None) -> None:
         """Start again at time zero: tasks forget held poses, and the scheduler its past.
@@ -181,6 +177,7 @@ class Controller:
         """The robot's free DOFs less the rank of the primary rows, which the first tick finds."""
         return self._current().slots
 
+    latency = property(lambda self: self._setting[0].latency, doc="As it was given, in seconds.")
     subtask_names = _label("subtask_names", "One name for each one-row subtask: the columns of A.")
     subtask_owners = _label("subtask_owners", "The name of the task behind each of those.")
     subtask_units = _label("subtask_units", "The unit of each of `subtask_names`.")

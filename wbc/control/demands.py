@@ -21,6 +21,7 @@ _SKIN, _THINNEST = 0.1, 1e-3  # The last gap: this much of the clearance, or of 
 _WARY = 0.4  # More of the clearance is left to a thing that moves: it is seen late, and roughly.
 _WALL_SKIN = 0.05  # Of a margin's activation. See `barrier.WALL_SKIN`.
 _DODGE = 0.25  # rad. A body that has little room to make way starts no earlier than that gains.
+_FUTILE = 0.1  # Of the robot's size. Flight along a shorter row gains little, and it may reverse.
 _RELEASE_TIME = 1.0  # s for urgency to fall by 1: serving a margin removes what won it the slot.
 _URGENT_PUSH = 1.0  # A push of this many units per second is as urgent as a violated margin.
 _RESISTING = 0.01  # rad/s of force. A subtask that holds another back is still needed.
@@ -121,11 +122,18 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
         _place(history, row, program, place, 1.0 * (length > 0.0))
         is_clear = plan.style[k] != CONTACT or history.soon[row] + table.clearance[row] > 0.0
         is_planned = is_clear and history.foreseen[row] < math.inf  # The plan makes way.
-        for dof in range(limits.free.size if drift < 0.0 and not is_planned else 0):
-            if program.rows[place, dof] != 0.0:
-                agility += (program.rows[place, dof] * limits.acceleration[dof]) ** 2
-        lead = min(drift**2 / (2.0 * math.sqrt(agility)), _DODGE * length) if agility else 0.0
-        to_match = -lead / (BRAKING * drift) if lead else 0.0
+        slopes = program.rows[place, : limits.free.size * (drift < 0.0)]
+        for dof, slope in enumerate(slopes):
+            agility = math.hypot(agility, slope * limits.acceleration[dof]) if slope else agility
+        lead = min(drift**2 / (2.0 * agility), _DODGE * length) if agility else 0.0
+        to_match = -lead / (BRAKING * drift) if lead and not is_planned else 0.0
+        nearing, left = -drift - dot(out.previous, program.rows[place]), out.distance[place]
+        if length < _FUTILE * limits.size and max(nearing, 0.0) ** 2 > 2.0 * agility * left > 0.0:
+            to_rest = max((left - skin) / nearing - dt - limits.latency, 1e-300)
+            for dof, slope in enumerate(slopes):  # It cannot escape, so it meets the hit at rest.
+                most = limits.acceleration[dof] * to_rest if slope else math.inf
+                out.upper[dof] = max(min(out.upper[dof], most), out.lower[dof])
+                out.lower[dof] = min(max(out.lower[dof], -most), out.upper[dof])
         room = gap - _WARY * table.clearance[row] * (drift != 0.0 and plan.style[k] == CONTACT)
         closing = closing_speed(room, rate, stop_time)
         least = -closing_speed(gap, rate, to_match if gap > 0.0 else stop_time)

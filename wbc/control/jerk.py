@@ -7,6 +7,7 @@ import numpy as np
 from wbc.arrays import Vector
 from wbc.control.joints import accelerations, per_dof
 from wbc.robot.robot import Robot
+from wbc.tasks.state import State
 
 _LONGEST_LAG = 0.03  # s. The filtered path then cuts a bend of 1 m/s² by under 1 mm.
 
@@ -22,6 +23,18 @@ class JerkFilter:
         most = np.minimum(accelerations(robot, acceleration_limit), jerks * _LONGEST_LAG / 2)
         self.lag = float((2.0 * most[jerks < np.inf] / jerks[jerks < np.inf]).max(initial=0.0))
         self.accelerations, self.sent = most, np.zeros(robot.nv)
+
+    def lead(self, state: State) -> None:
+        """Move `state` from the robot to the solved path, where the tasks are asked."""
+        if self.lag:
+            self._measured = state.q.copy()
+            state.update(state.robot.integrate(self._measured, self.sent, self.lag))
+
+    def follow(self, state: State, dt: float) -> Vector:
+        """Move `state` back to the robot, and return the velocity to send."""
+        if self.lag:
+            state.update(self._measured)
+        return self.send(state.velocity, dt)
 
     def send(self, solved: Vector, dt: float) -> Vector:
         kept = self.lag / (dt + self.lag)

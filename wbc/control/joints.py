@@ -10,7 +10,7 @@ from wbc.errors import WbcError
 from wbc.robot.robot import Robot
 
 _HEAVIEST = 1e4  # A joint that weighs more is as good as locked.
-_LONGEST_LATENCY = 0.1  # s. With more, the default gains ring whatever is foreseen.
+LONGEST_LATENCY = 0.1  # s. With more, the default gains ring whatever is foreseen.
 
 
 def per_dof(robot: Robot, given: Any, default: Any, what: str) -> Vector:
@@ -43,8 +43,8 @@ def joint_costs(robot: Robot, weights: Any) -> Vector:
 
 def as_latency(given: Any) -> float:
     latency = float(as_array(given, (), "latency"))
-    if not 0.0 <= latency <= _LONGEST_LATENCY:
-        raise WbcError(f"latency must lie between 0 and {_LONGEST_LATENCY} seconds, not {given!r}.")
+    if not 0.0 <= latency <= LONGEST_LATENCY:
+        raise WbcError(f"latency must lie between 0 and {LONGEST_LATENCY} seconds, not {given!r}.")
     return latency
 
 

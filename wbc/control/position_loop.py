@@ -60,7 +60,7 @@ class PositionLoop:
     def __init__(self, controller: Controller, *, tolerance: Any = None, lag: float = 0.1) -> None:
         if not isinstance(controller, Controller):
             raise WbcError(f"controller must be a wbc.Controller, not {controller!r:.80}.")
-        if controller.limits.latency and not self._steps_on_readings:
+        if controller.latency and not self._steps_on_readings:
             raise WbcError("A PositionLoop's setpoint is never late. Leave out the latency.")
         self._controller = controller
         self._robot = robot = controller.robot

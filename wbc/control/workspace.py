@@ -97,7 +97,7 @@ class Workspace:
         if not math.isfinite(stack.program.x @ stack.program.x):
             stack.failure = "The solver returned NaN or infinity. The command is a stop."
             stack.program.x[:] = stack.program.force[:] = 0.0
-            stack.velocity[:] = stack.stop()
+            stack.velocity[:] = np.clip(0.0, stack.demands.lower, stack.demands.upper)
         found = _look_back(self.tick, stack.restraint, self._motion, velocity, error, stack.dt)
         stop_time, primary_stop_time, turn, pace, slowest = found
         self._rest.update(stack, turn)

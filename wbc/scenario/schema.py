@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from wbc.collision.shapes import Shape
+from wbc.control.joints import LONGEST_LATENCY
 from wbc.parameters import NonNegativeLength, Parameters
 from wbc.robot.dofs import JointLimits
 from wbc.robot.formats.xacro import as_arguments
@@ -136,7 +137,7 @@ class ScenarioFile(Parameters):
     acceleration_limit: PositiveFloat | dict[str, PositiveFloat] | None = None
     jerk_limit: PositiveFloat | dict[str, PositiveFloat] | None = None
     joint_weights: dict[str, PositiveFloat] | None = None
-    latency: Annotated[NonNegativeFloat, Unit("s")] = 0.0
+    latency: Annotated[NonNegativeFloat, Field(le=LONGEST_LATENCY), Unit("s")] = 0.0
     obstacles: list[ObstacleEntry] = []
     requirements: Requirements = Field(default_factory=Requirements)
     simulation: Simulation = Field(default_factory=Simulation)

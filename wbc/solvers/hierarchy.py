@@ -50,7 +50,6 @@ class HierarchicalSolver:
     def run(self, stack: Stack) -> None:
         """Leave the answer in `stack.velocity`. The stack must have just been factored."""
         program, demands, held, rows = stack.program, stack.demands, stack.restraint, stack.guarded
-        stack.trouble = stack.strained = None
         if stack.is_gentle:  # Most ticks need only the last stage.
             self._serve_subtasks(stack)
             if not self.enforces or stages.is_allowed(program, demands, rows.start, rows.stop):

@@ -83,10 +83,9 @@ class ForeignSolver:
 
     def run(self, stack: Stack) -> None:
         problem, name = Problem(stack), type(self._solver).__name__
-        stack.trouble = stack.strained = None
         try:
             stack.velocity[:] = as_array(self._solver.solve(problem), (stack.dofs,), "its velocity")
             stack.failure = str(problem.failure) if problem.failure else None
         except Exception as error:
             stack.failure = f"Solver {name} failed, so the command is a stop: {error}"
-            stack.velocity[:] = stack.stop()
+            stack.velocity[:] = np.clip(0.0, stack.demands.lower, stack.demands.upper)

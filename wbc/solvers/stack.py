@@ -139,6 +139,7 @@ class Stack:
         The tick `is_gentle` if that meets every row, far from any singularity.
         """
         program, demands, pace = self.program, self.demands, self.memory.pace
+        self.trouble = self.strained = None
         self.rank, self.miss, bent = _meet(program, demands, self.edges, pace, self.tolerance)
         horizon = self.restraint.trust + BENT / stop_rate(self.dt) if self.dt else 0.0
         self.is_met, self.is_gentle = self.miss < SLIGHT, self.miss < 1e-9 and bent * horizon < 1.0
@@ -147,10 +148,6 @@ class Stack:
     def is_wall(self, row: int) -> bool:
         """Whether a constraint is a stop or a guard, and not a fold or -1."""
         return row >= 0 and not self.folds.start <= row < self.folds.stop
-
-    def stop(self) -> Vector:
-        """The allowed velocity that is nearest to standing still."""
-        return np.clip(0.0, self.demands.lower, self.demands.upper)
 
 
 def _spans(start: int, counts: Sequence[int]) -> list[slice]:
