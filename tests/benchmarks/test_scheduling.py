@@ -35,8 +35,8 @@ def test_each_family_has_the_real_conditions_and_tuned_baselines(family):
         assert all(tuned(family, method)[name] in values for name, values in space.items())
 
 
-@pytest.mark.parametrize("family", HELD_OUT)
-def test_a_held_out_family_starts_clear_and_watches_all_that_is_judged(family):
+@pytest.mark.parametrize("family", ["xarm", *HELD_OUT])
+def test_a_family_starts_clear_and_watches_all_that_is_judged(family):
     def names(pairs):
         return {(pair.first.name, pair.second.name) for pair in pairs}
 
@@ -49,7 +49,7 @@ def test_a_held_out_family_starts_clear_and_watches_all_that_is_judged(family):
     assert row["min_clearance"] > 0.05
 
 
-@pytest.mark.parametrize("family", ["tiago", "baxter", *HELD_OUT])
+@pytest.mark.parametrize("family", ["tiago", "baxter", "xarm", *HELD_OUT])
 def test_mink_moves_as_pink_does_among_the_obstacles(family):
     pytest.importorskip("mink")
     from benchmarks.scheduling.mink_baseline import Mink

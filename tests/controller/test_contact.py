@@ -175,3 +175,28 @@ def test_a_base_passes_under_an_overhang_only_if_its_links_are_guarded(guards_th
         command = controller.step(q, 0.02)
         q = robot.integrate(q, command.velocity, 0.02)
     assert command.reason == ("tracking" if guards_the_links else "blocked: platform/beam")
+
+
+CAM = """<robot name="cam"><link name="floor"/><link name="tip"/>
+<link name="cam"><collision><origin xyz="0.05 0 0"/><geometry><sphere radius="0.3"/></geometry>
+</collision></link>
+<joint name="turn" type="revolute"><parent link="floor"/><child link="cam"/><axis xyz="0 0 1"/>
+<limit lower="-30" upper="30" velocity="2" effort="1"/></joint>
+<joint name="mast" type="fixed"><parent link="cam"/><child link="tip"/><origin xyz="1 0 1"/></joint>
+</robot>"""
+
+
+@pytest.mark.parametrize("lag", [0, 2])
+@pytest.mark.parametrize("angle", np.arange(0.0, 6.0, 0.75))
+def test_a_body_that_cannot_escape_a_hit_meets_it_at_rest(angle, lag):
+    turning, avoid = target("turn", 25.0), wbc.create_task("obstacle")
+    controller = wbc.Controller(load(CAM), turning, avoid, acceleration_limit=5, latency=lag / 100)
+    ball, q, under_way = np.array([1.6, 0.0, 0.0]), np.array([angle]), [np.zeros(1)] * lag
+    controller.obstacles.add("ball", BALL, ball)
+    fastest = 0.0
+    while np.linalg.norm(ball[:2] - 0.05 * np.append(np.cos(q), np.sin(q))) > 0.4:
+        controller.obstacles.move("ball", ball, velocity=[-0.8, 0, 0])
+        under_way.append(controller.step(q, 0.01).velocity)
+        speed = under_way.pop(0)
+        q, ball, fastest = q + 0.01 * speed, ball - [0.008, 0, 0], max(fastest, abs(speed[0]))
+    assert 0.05 * abs(speed[0]) < 0.01 < 0.05 * fastest / 3  # m/s of the cam itself.

@@ -5,7 +5,7 @@ import pinocchio as pin
 import pytest
 
 import wbc
-from tests.controller.rig import PANDA_HOME, frame, panda, target
+from tests.controller.rig import PANDA_HOME, frame, panda, strays, target
 from wbc.runs.simulation import simulate
 
 HAND = "panda_hand_tcp"
@@ -38,6 +38,19 @@ def test_a_held_pose_stays_while_the_elbow_swings(dt, lag):
     assert straying(lag) < straying(0.0) / 4
 
 
+def test_a_servos_time_constant_counts_as_latency():
+    def straying(latency):
+        tasks = frame("pose", HAND), target("panda_joint1", 1.5)
+        controller = wbc.Controller(panda(), *tasks, acceleration_limit=5, latency=latency)
+        path, speed = [PANDA_HOME], np.zeros(7)
+        for _ in range(1000):
+            speed += (controller.step(path[-1], 0.002).velocity - speed) * 0.002 / (0.02 + 0.002)
+            path.append(path[-1] + 0.002 * speed)
+        return strays(panda(), path, HAND)
+
+    assert straying(0.02) < straying(0.0) / 4
+
+
 def test_a_path_that_bends_is_followed_more_closely():
     def error(latency):
         task = frame("position", HAND, relative=True, path=CIRCLE)
@@ -61,6 +74,13 @@ def test_it_rests_at_full_reach_also_if_the_robot_is_less_late(dt, lag, limit):
 def test_a_latency_that_cannot_be_is_refused(latency):
     with pytest.raises(wbc.WbcError, match="latency"):
         wbc.Controller(panda(), latency=latency)
+
+
+def test_it_cannot_be_assigned():
+    controller = wbc.Controller(panda(), latency=0.02)
+    with pytest.raises(AttributeError, match="latency"):
+        controller.latency = 0.03
+    assert controller.latency == 0.02
 
 
 def test_a_position_loop_refuses_a_latency():
