@@ -1,6 +1,5 @@
 """One tick: q -> state -> task rows -> demands -> A -> velocity -> command."""
 
-import math
 from collections.abc import Iterable
 from copy import copy
 from typing import Any
@@ -84,8 +83,7 @@ class Controller:
 
         Bad input, or a task that fails, raises a `WbcError`; the next call may go on from there.
         """
-        if type(dt) is not float or not 0.0 < dt < math.inf:
-            dt = as_time_step(dt)
+        dt = as_time_step(dt)
         state, time, solver, jerk = self.state, self._time, self._runner, self.jerk_filter
         state.update(q)
         jerk.lead(state)

@@ -10,7 +10,7 @@ from wbc.kernel import bundle, entry, kernel
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
 from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.program import Program, dot, norm
-from wbc.solvers.stack import LARGEST, Demands, Needs
+from wbc.solvers.stack import LARGEST, SLIGHT, Demands, Needs
 from wbc.tasks.table import KINDS, Buffers, Tuning
 
 GOAL, MARGIN, _, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
@@ -18,7 +18,7 @@ PLAIN, CONTACT, DEMANDING = range(3)
 """A guard keeps a margin, or the distance behind it, or a primary margin's whole demand."""
 _PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin takes up no DOF.
 _SKIN, _THINNEST = 0.1, 1e-3  # The last gap: this much of the clearance, or of the robot's size.
-_WARY = 0.4  # More of the clearance is left to a thing that moves: it is seen late, and roughly.
+_WARY, _ASKEW = 0.4, 0.1  # Of the clearance, and rad: a thing that moves is seen that roughly.
 _WALL_SKIN = 0.05  # Of a margin's activation. See `barrier.WALL_SKIN`.
 _DODGE = 0.25  # rad. A body that has little room to make way starts no earlier than that gains.
 _FUTILE = 0.1  # Of the robot's size. Flight along a shorter row gains little, and it may reverse.
@@ -122,8 +122,10 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
         _place(history, row, program, place, 1.0 * (length > 0.0))
         is_clear = plan.style[k] != CONTACT or history.soon[row] + table.clearance[row] > 0.0
         is_planned = is_clear and history.foreseen[row] < math.inf  # The plan makes way.
+        tilt = _ASKEW * length / (norm(out.previous) + SLIGHT) if drift < 0.0 else 0.0
         slopes = program.rows[place, : limits.free.size * (drift < 0.0)]
-        for dof, slope in enumerate(slopes):
+        for dof, slope in enumerate(slopes):  # Tilted, so that sliding along cannot close the gap.
+            slopes[dof] -= tilt * out.previous[dof] * (slope != 0.0 and plan.style[k] == CONTACT)
             agility = math.hypot(agility, slope * limits.acceleration[dof]) if slope else agility
         lead = min(drift**2 / (2.0 * agility), _DODGE * length) if agility else 0.0
         to_match = -lead / (BRAKING * drift) if lead and not is_planned else 0.0

@@ -47,6 +47,11 @@ subtasks:
       - [left_wrist, right_upper_forearm_visual]
       - [left_wrist, right_lower_forearm]
       - [left_wrist, right_wrist]
+  - type: self_collision
+    name: grippers
+    shapes: capsule
+    links: [left_gripper_base_link, l_gripper_l_finger_tip, l_gripper_r_finger_tip,
+            right_gripper_base_link, r_gripper_l_finger_tip, r_gripper_r_finger_tip]
   - {type: joint_limits, name: limits}
   - {type: frame_orientation, name: left_down, frame: left_gripper}
   - {type: frame_orientation, name: right_down, frame: right_gripper}

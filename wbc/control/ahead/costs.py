@@ -21,6 +21,7 @@ DOUBT, _PUSH_DOUBT = 0.3, 0.6  # 1/s at which a margin, and a push, count less f
 _MOTION, _CAUTION = 0.3, 0.15  # On a joint's speed, and on a step's change of its pose.
 _AT_STOP, _ROOM = 10.0, 0.02  # Within this share of its range from a stop.
 _TOO_FAST, _USABLE = 4.0, 0.9  # Above this share of its speed limit.
+_TO_STOP = 0.3  # s. The tick slows a joint that would be at its stop sooner.
 
 
 @bundle
@@ -70,14 +71,16 @@ def _joints(tick: Tick, knot: Knot, home: Home, out: Matrix) -> None:
         out[2 * k, dof] = math.sqrt(_CAUTION**2 * ease + pull + _AT_STOP**2 * (beyond != 0))
         force = pull * (place - home.joints[dof]) + _AT_STOP**2 * beyond
         out[2 * k, -1] = force / out[2 * k, dof]
-        over = speed - min(max(speed, -most), most)
+        down = min(max(place - limits.lowest[k], 0.0) / _TO_STOP, most)
+        up = min(max(limits.highest[k] - place, 0.0) / _TO_STOP, most)
+        over = speed - min(max(speed, -down), up)
         slow = _MOTION**2 * ease * tick.out.cost[k]
         out[2 * k + 1, dofs + k] = math.sqrt(slow + _TOO_FAST**2 * (over != 0.0))
         out[2 * k + 1, -1] = (slow * speed + _TOO_FAST**2 * over) / out[2 * k + 1, dofs + k]
 
 
 @kernel
-def _rate(limits: Limits, knot: Knot, row: int) -> float:
+def rate_of(limits: Limits, knot: Knot, row: int) -> float:
     """What the knot's velocity does to a row."""
     total = 0.0
     for dof, slope in enumerate(knot.jacobian[row]):
@@ -122,7 +125,7 @@ def write_residuals(
                 weight = _PUSHING * math.exp(-_PUSH_DOUBT * time) * math.sqrt(engaged)
             by_rate, residual = (
                 weight / tick.history.length[row],
-                _rate(limits, knot, row) - value,
+                rate_of(limits, knot, row) - value,
             )
         elif knot.drift[row] == 0.0:
             weight, residual = _margin(tick, row, value, time)

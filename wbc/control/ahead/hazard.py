@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.control.ahead.costs import DOUBT, Knot, write_row
+from wbc.control.ahead.costs import DOUBT, Knot, rate_of, write_row
 from wbc.control.demands import GOAL, PUSH, RATE, Tick
 from wbc.kernel import bundle, entry, kernel
 from wbc.solvers.program import dot
@@ -22,6 +22,7 @@ _WEIGHT, _STIFFNESS = 2.5, 0.6  # A step leaves 1 / _STIFFNESS spreads, if nothi
 _RESERVE, _FAR = 0.01, 7.0  # m kept in hand; spreads beyond which the cost is under a thousandth.
 # The spread: m at once, m/s further ahead, and m/s more for each m/s² of its thing's unrest.
 _SPREAD, _WIDENING, _PER_UNREST = 0.014, 0.007, 0.18
+_LEAD = 0.1  # s. A margin that closes counts as what it will be by then, as for its guard.
 _NEAR = 0.02  # m. A margin's depth is how far it is below this, in activations.
 
 
@@ -77,10 +78,12 @@ def write_hazards(tick: Tick, knot: Knot, k: int, time: float, met: Exposure, ou
         met.depth[k, thing] = max(met.depth[k, thing], (_NEAR - value / unit) / _USUAL)
         unrest = met.unrest[thing] if thing < met.unrest.size else 0.0
         spread = unit * (_SPREAD + _WIDENING * time) + _PER_UNREST * unrest * time
-        room = (value - unit * _RESERVE) / spread
+        rate = min(knot.drift[row] + rate_of(tick.limits, knot, row), 0.0)
+        room = (value + _LEAD * rate - unit * _RESERVE) / spread
         if room < _FAR:
             root = math.sqrt(_STIFFNESS * _WEIGHT * heed / (1.0 + math.exp(room)))
             slopes, residual = knot.jacobian[row], -root / _STIFFNESS
-            count += write_row(tick.limits, slopes, root / spread, 0.0, residual, out[count])
+            by_rate = _LEAD * root / spread * (rate < 0.0)
+            count += write_row(tick.limits, slopes, root / spread, by_rate, residual, out[count])
     count_alike_once(out[:count], knot.joints.size)
     return count

@@ -12,7 +12,8 @@ from wbc.solvers.program import dot, norm
 
 _SMOOTHING, _AT_FIRST = 0.2, 0.4  # s of each of two low-pass stages; at most this share of the age.
 _NOISE = 0.1  # m/s² that a camera's noise leaves after both stages.
-_WILDEST, _MEMORY = 0.4, 0.6  # m/s² beyond which unrest counts no more; s in which it falls by e.
+_WILDEST, _MOST_FICKLE = 0.8, 0.4  # m/s² beyond which unrest, and fickleness, count no more.
+_MEMORY = 0.6  # s in which both fall by e.
 # Times its speed's recent peak change, at which a thing is expected to brake. A plan that trusts
 # one which has just set off would cut across its way, where backing off is enough.
 _FICKLE = 2.0
@@ -70,7 +71,7 @@ def _follow(trends: _Trends, velocities: Matrix, elapsed: float, lag: float) -> 
         real = max(1.0 - (_NOISE * max(_SMOOTHING / lag, 1.0)) ** 2 / dot(change, change), 0.0)
         along = real * dot(change, mean) / (norm(mean) + 1e-300)
         trends.unrest[row] = max(kept * trends.unrest[row], min(real * norm(change), _WILDEST))
-        trends.fickleness[row] = max(kept * trends.fickleness[row], min(abs(along), _WILDEST))
+        trends.fickleness[row] = max(kept * trends.fickleness[row], min(abs(along), _MOST_FICKLE))
         trends.braking[row] = min(along, -_FICKLE * trends.fickleness[row])
         (x, y, z), scale = (change[0], change[1], change[2]), real / (dot(mean, mean) + _CREEP**2)
         change[0], change[1] = mean[1] * z - mean[2] * y, mean[2] * x - mean[0] * z
