@@ -22,7 +22,9 @@ _WEIGHT, _STIFFNESS = 2.5, 0.6  # A step leaves 1 / _STIFFNESS spreads, if nothi
 _RESERVE, _FAR = 0.01, 7.0  # m kept in hand; spreads beyond which the cost is under a thousandth.
 # The spread: m at once, m/s further ahead, and m/s more for each m/s² of its thing's unrest.
 _SPREAD, _WIDENING, _PER_UNREST = 0.014, 0.007, 0.18
-_LEAD = 0.1  # s. A margin that closes counts as what it will be by then, as for its guard.
+# s. A margin that closes counts as what it will be a lead later, as it does for its guard. That
+# holds only soon: further ahead it would hide a narrow way through.
+_LEAD, _SOON = 0.1, 1.0
 _NEAR = 0.02  # m. A margin's depth is how far it is below this, in activations.
 
 
@@ -69,6 +71,7 @@ def count_alike_once(lines: Matrix, dofs: int) -> None:
 def write_hazards(tick: Tick, knot: Knot, k: int, time: float, met: Exposure, out: Matrix) -> int:
     """Write the residuals of the margins that drift at knot `k`, and return how many they are."""
     count, met.depth[k], heed = 0, 0.0, math.exp(-DOUBT * time)
+    lead = _LEAD * (time < _SOON)
     for row, value in enumerate(knot.value):
         if knot.drift[row] == 0.0 or tick.plan.kind[row] in (GOAL, RATE, PUSH):
             continue
@@ -79,11 +82,11 @@ def write_hazards(tick: Tick, knot: Knot, k: int, time: float, met: Exposure, ou
         unrest = met.unrest[thing] if thing < met.unrest.size else 0.0
         spread = unit * (_SPREAD + _WIDENING * time) + _PER_UNREST * unrest * time
         rate = min(knot.drift[row] + rate_of(tick.limits, knot, row), 0.0)
-        room = (value + _LEAD * rate - unit * _RESERVE) / spread
+        room = (value + lead * rate - unit * _RESERVE) / spread
         if room < _FAR:
             root = math.sqrt(_STIFFNESS * _WEIGHT * heed / (1.0 + math.exp(room)))
             slopes, residual = knot.jacobian[row], -root / _STIFFNESS
-            by_rate = _LEAD * root / spread * (rate < 0.0)
+            by_rate = lead * root / spread * (rate < 0.0)
             count += write_row(tick.limits, slopes, root / spread, by_rate, residual, out[count])
     count_alike_once(out[:count], knot.joints.size)
     return count
