@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import wbc
 from wbc.control.ahead import course, hazard, home, planner
+from wbc.control.ahead.costs import Knot
 from wbc.control.ahead.things import Things
 from wbc_plugins.obstacle import Obstacle
 
@@ -162,6 +163,26 @@ def test_a_row_is_matched_with_the_obstacle_that_it_names():
     for entry, thing in zip(table.entries, things, strict=True):
         assert f"/{names[thing]}" in entry.name if entry.row.contact else names[thing] is None
     assert set(things) == {0, 1, 2, 3}
+
+
+@pytest.mark.parametrize("time", [0.4, 2.0])
+def test_a_hazards_residual_has_the_gradient_of_its_cost(time):
+    controller = controller_of(avoid())
+    play(controller, 0.1)
+    tick, random = controller._workspace.tick, np.random.default_rng(0)
+    slopes, velocity, drift = random.normal(0, 0.3, (1, 6)), random.normal(0, 0.1, 6), -0.5
+
+    def cost(state):
+        closing = (drift + slopes[0] @ (velocity + state[6:])) * 0.1 * (time < 1.0)
+        room = (0.06 + slopes[0] @ state[:6] + closing - 0.01) / (0.014 + 0.007 * time)
+        return 2.5 * np.exp(-0.3 * time) * np.log1p(np.exp(-room))
+
+    margin, out = np.eye(4)[3], np.zeros((4, 13))  # It follows the three primary rows.
+    knot = Knot(0.06 * margin, np.outer(margin, slopes), drift * margin, START, velocity)
+    met = hazard.Exposure(np.zeros(4, np.int64), np.zeros(1), np.ones(1), np.zeros((1, 2)))
+    assert hazard.write_hazards(tick, knot, 0, time, met, out) == 1
+    gradient = [(cost(step) - cost(-step)) / 2e-6 for step in 1e-6 * np.eye(12)]
+    assert_allclose(out[0, -1] * out[0, :-1], gradient, rtol=1e-5, atol=1e-9)
 
 
 def holds_the_tray_for_a_walker_from_behind(speed, y):
