@@ -9,7 +9,7 @@ from unittest.mock import patch
 import wbc
 from benchmarks.scheduling.scenarios import controller_of
 from wbc.arrays import Vector
-from wbc.control.ahead import course, home, planner, things
+from wbc.control.ahead import home, planner, things
 from wbc.scenario import Scenario
 
 
@@ -47,5 +47,4 @@ ABLATIONS: dict[str, Callable[[Scenario], Any]] = {
     "no turns foreseen": _blind_to("spin"),
     "no stops foreseen": _blind_to("braking"),
     "no unrest": _blind_to("unrest"),
-    "always as smooth": _altered(course, "_AGITATED", math.inf),
 }

@@ -66,7 +66,7 @@ def test_a_step_on_a_linear_problem_is_its_least_squares_solution(seed):
     expand, start = rng.normal(size=(6, 4)), rng.normal(0, 0.01, 4)
     residuals = rng.normal(size=(knots, 12, 11)) * [*[1] * 10, 0.01]
     plan = course.Course(arm().model, expand, 2.0, start)
-    plan.begin(START, start, 0.0, 0.0)
+    plan.begin(START, start, 0.0)
     for knot in reversed(range(knots)):
         plan.add(knot, residuals[knot])
     plan.finish(start, 0.3)

@@ -13,7 +13,6 @@ from wbc.arrays import Matrix, Vector
 KNOTS = 10
 _STRETCH = 3.0  # The last span over the first: the near future needs the most detail.
 _SMOOTH = 0.1  # The cost of 1 rad/s², as a residual.
-_AGITATED = 0.5  # m/s² of unrest that halve it: only steady things leave the time to be gentle.
 
 
 class Course:
@@ -38,9 +37,8 @@ class Course:
         """Another course with the same knots, at one velocity or at one for each."""
         return Course(self._model, self._expand, KNOTS * self._mean_span, velocities)
 
-    def begin(self, q: Vector, velocity: Vector, delay: float, unrest: float) -> None:
+    def begin(self, q: Vector, velocity: Vector, delay: float) -> None:
         """Move the plan on by `delay` seconds, to start where the robot will then be."""
-        self._roughness = (_SMOOTH / (1.0 + unrest / _AGITATED)) ** 2 / self._mean_span
         later = np.vstack([self.velocities[1:], self.velocities[-1:]])
         spans = self.spans[:, None]
         self.velocities += np.minimum(delay / spans, 1.0) * (later - self.velocities)
@@ -60,7 +58,7 @@ class Course:
         # A velocity is the mean over its span, so it changes from one middle to the next.
         between = (span + self.spans[knot - 1] * (knot > 0)) / 2
         own = self._to_go + span / self._mean_span * (residuals.T @ residuals)
-        cost = step.T @ own @ step + self._roughness / between * (change.T @ change)
+        cost = step.T @ own @ step + _SMOOTH**2 / (between * self._mean_span) * (change.T @ change)
         self.cost += cost[-1, -1] - self._to_go[-1, -1]
         _, best, fault = dposv(cost[:free, :free], cost[:free, free:])
         if fault:

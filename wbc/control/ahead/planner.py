@@ -64,7 +64,7 @@ class Planner:
         yield False
         self.future.probe(self.course.spans[0])
         for each in candidates:
-            each.course.begin(state.q, velocity, period, self.future.things.unrest.max(initial=0.0))
+            each.course.begin(state.q, velocity, period)
         times = state.time + period + self.course.spans.cumsum()
         for k in reversed(range(KNOTS)):
             for each in candidates:
