@@ -10,7 +10,7 @@ from wbc.kernel import bundle, entry, kernel
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
 from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.program import Program, dot, norm
-from wbc.solvers.stack import LARGEST, SLIGHT, Demands, Needs
+from wbc.solvers.stack import LARGEST, Demands, Needs
 from wbc.tasks.table import KINDS, Buffers, Tuning
 
 GOAL, MARGIN, _, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
@@ -112,7 +112,8 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
         place, gap, drift = plan.starts[1] + k, table.value[row], table.drift[row]
         rate, skin = stop_rate(dt, tuning.guard_rate[row]), _WALL_SKIN * tuning.activation[row]
         receding, length, agility = max(drift, 0.0), history.longest[row], 0.0
-        if plan.style[k] == CONTACT:
+        is_contact = plan.style[k] == CONTACT
+        if is_contact:
             distance = out.distance[place] = gap + table.clearance[row]
             skin = out.skin[place] = max(_SKIN * table.clearance[row], _THINNEST * limits.size)
             # Bodies that already overlap go no deeper. Their clearance's guard parts them.
@@ -120,12 +121,12 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
             rate, receding = max(rate, stop_rate(dt)), 0.0
             length *= length > _THINNEST * limits.size  # Shorter is the normal's noise.
         _place(history, row, program, place, 1.0 * (length > 0.0))
-        is_clear = plan.style[k] != CONTACT or history.soon[row] + table.clearance[row] > 0.0
+        is_clear = not is_contact or history.soon[row] + table.clearance[row] > 0.0
         is_planned = is_clear and history.foreseen[row] < math.inf  # The plan makes way.
-        tilt = _ASKEW * length / (norm(out.previous) + SLIGHT) if drift < 0.0 else 0.0
-        slopes = program.rows[place, : limits.free.size * (drift < 0.0)]
+        slopes, moving = program.rows[place, : limits.free.size * (drift < 0.0)], out.previous
         for dof, slope in enumerate(slopes):  # Tilted, so that sliding along cannot close the gap.
-            slopes[dof] -= tilt * out.previous[dof] * (slope != 0.0 and plan.style[k] == CONTACT)
+            if slope and is_contact and abs(moving[dof]) > limits.acceleration[dof] * dt:
+                slopes[dof] -= _ASKEW * length * moving[dof] / norm(moving)  # It cannot reverse.
             agility = math.hypot(agility, slope * limits.acceleration[dof]) if slope else agility
         lead = min(drift**2 / (2.0 * agility), _DODGE * length) if agility else 0.0
         to_match = -lead / (BRAKING * drift) if lead and not is_planned else 0.0
@@ -136,7 +137,7 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
                 most = limits.acceleration[dof] * to_rest if slope else math.inf
                 out.upper[dof] = max(min(out.upper[dof], most), out.lower[dof])
                 out.lower[dof] = min(max(out.lower[dof], -most), out.upper[dof])
-        room = gap - _WARY * table.clearance[row] * (drift != 0.0 and plan.style[k] == CONTACT)
+        room = gap - _WARY * table.clearance[row] * (drift != 0.0 and is_contact)
         closing = closing_speed(room, rate, stop_time)
         least = -closing_speed(gap, rate, to_match if gap > 0.0 else stop_time)
         least = max(min(least, tuning.max_speed[row]) - drift, -max(closing, 0.0) - receding)
