@@ -60,10 +60,6 @@ class Controller:
         joint_weights: Any = None,
         latency: float = 0.0,
     ) -> None:
-        if not isinstance(robot, Robot):
-            raise WbcError("robot must be a wbc.Robot: use wbc.Robot.load or wbc.Robot(model).")
-        if not isinstance(obstacles, Obstacles | None):
-            raise WbcError("obstacles must be a wbc.Obstacles. Or call controller.obstacles.add.")
         if guards not in (True, False):
             raise WbcError(f"guards must be True or False, not {guards!r}.")
         self.robot, self.guards, self.acceleration_limit = robot, guards, acceleration_limit

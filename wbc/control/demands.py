@@ -18,7 +18,8 @@ PLAIN, CONTACT, DEMANDING = range(3)
 """A guard keeps a margin, or the distance behind it, or a primary margin's whole demand."""
 _PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin takes up no DOF.
 _SKIN, _THINNEST = 0.1, 1e-3  # The last gap: this much of the clearance, or of the robot's size.
-_WARY, _ASKEW = 0.4, 0.1  # Of the clearance, and rad: a thing that moves is seen that roughly.
+_WARY = 0.4  # Of the clearance: more room for a thing that moves, whose place is known roughly.
+_TILT = 0.1  # rad: three times what noise and lag turn the direction to such a thing.
 _WALL_SKIN = 0.05  # Of a margin's activation. See `barrier.WALL_SKIN`.
 _DODGE = 0.25  # rad. A body that has little room to make way starts no earlier than that gains.
 _FUTILE = 0.1  # Of the robot's size. Flight along a shorter row gains little, and it may reverse.
@@ -77,31 +78,48 @@ def _feedback(tuning: Tuning, row: int, kind: int, value: float, dt: float, stop
 def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
     """Write J1 and x1, and return the norm of the error. A task is capped as a whole."""
     table, tuning, plan, _, history, _, program, out, _ = tick
-    chosen, error, start = plan.primary, 0.0, 0
-    while start < chosen.size:
-        end, square = start, 0.0
-        while end < chosen.size and plan.owner[chosen[end]] == plan.owner[chosen[start]]:
-            row, place, end = chosen[end], plan.starts[0] + end, end + 1
-            kind = plan.kind[row]
-            out.wanted[place] = _feedback(tuning, row, kind, table.value[row], dt, stop_time)
-            square += (out.wanted[place] / tuning.max_speed[row]) ** 2 if kind == GOAL else 0.0
-        excess = max(math.sqrt(square), 1.0)
-        for k in range(start, end):
-            row, place, active, bend = chosen[k], plan.starts[0] + k, True, 0.0
-            value, wanted = table.value[row], out.wanted[place]
-            if plan.kind[row] == GOAL:
-                wanted, bend = wanted / excess - table.drift[row], history.bend[row]
-                error += value**2
-            elif plan.kind[row] == MARGIN:
-                wanted, error = wanted - table.drift[row], error + min(value, 0.0) ** 2
-                active = wanted > 0.0 and value < _PRIMARY_MARGIN_ENDS * tuning.activation[row]
-            out.wanted[place], out.bend[place] = active * wanted - bend, bend
-            out.drift[place] = table.drift[row] * plan.waits[row]
-            # A capped task pulls as hard as it would uncapped, so that caps shift no compromise.
-            out.weight[place] = tuning.level_weight[row] * excess
-            _place(history, row, program, place, 1.0 * active)
-        start = end
+    owner, error, excess = -1, 0.0, 1.0
+    for place, row in enumerate(plan.primary, plan.starts[0]):
+        kind, value, active, bend = plan.kind[row], table.value[row], True, 0.0
+        if plan.owner[row] != owner:
+            owner, square = plan.owner[row], 0.0
+            for own in plan.primary:
+                if plan.owner[own] == owner and plan.kind[own] == GOAL:
+                    asked = _feedback(tuning, own, GOAL, table.value[own], dt, stop_time)
+                    square += (asked / tuning.max_speed[own]) ** 2
+            excess = max(math.sqrt(square), 1.0)
+        wanted = _feedback(tuning, row, kind, value, dt, stop_time)
+        if kind == GOAL:
+            wanted, bend = wanted / excess - table.drift[row], history.bend[row]
+            error += value**2
+        elif kind == MARGIN:
+            wanted, error = wanted - table.drift[row], error + min(value, 0.0) ** 2
+            active = wanted > 0.0 and value < _PRIMARY_MARGIN_ENDS * tuning.activation[row]
+        out.wanted[place], out.bend[place] = active * wanted - bend, bend
+        out.drift[place] = table.drift[row] * plan.waits[row]
+        # A capped task pulls as hard as it would uncapped, so that caps shift no compromise.
+        out.weight[place] = tuning.level_weight[row] * excess
+        _place(history, row, program, place, 1.0 * active)
     return math.sqrt(error)
+
+
+@kernel
+def _brace(tick: Tick, place: int, length: float, drift: float, dt: float) -> float:
+    """Get a guard ready for what comes at it. Returns the seconds that making way must lead by."""
+    limits, out, slopes = tick.limits, tick.out, tick.program.rows[place, : tick.limits.free.size]
+    left, speed, agility = out.distance[place], norm(out.previous), 0.0
+    for dof, slope in enumerate(slopes):  # Tilt a contact's row, so that sliding cannot close it.
+        agility = math.hypot(agility, slope * limits.acceleration[dof]) if slope else agility
+        if slope and left < math.inf and abs(out.previous[dof]) > limits.acceleration[dof] * dt:
+            slopes[dof] -= _TILT * length * out.previous[dof] / speed  # It cannot reverse.
+    nearing = max(-drift - dot(out.previous, slopes), 0.0)
+    if length < _FUTILE * limits.size and nearing**2 > 2.0 * agility * left > 0.0:
+        to_rest = max((left - out.skin[place]) / nearing - dt - limits.latency, 1e-300)
+        for dof, slope in enumerate(slopes):  # It cannot escape, so it meets the hit at rest.
+            most = limits.acceleration[dof] * to_rest if slope else math.inf
+            out.upper[dof] = max(min(out.upper[dof], most), out.lower[dof])
+            out.lower[dof] = min(max(out.lower[dof], -most), out.upper[dof])
+    return min(drift**2 / (2.0 * agility), _DODGE * length) / (BRAKING * -drift) if agility else 0.0
 
 
 @kernel
@@ -111,7 +129,7 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
     for k, row in enumerate(plan.guards):
         place, gap, drift = plan.starts[1] + k, table.value[row], table.drift[row]
         rate, skin = stop_rate(dt, tuning.guard_rate[row]), _WALL_SKIN * tuning.activation[row]
-        receding, length, agility = max(drift, 0.0), history.longest[row], 0.0
+        receding, length = max(drift, 0.0), history.longest[row]
         is_contact = plan.style[k] == CONTACT
         if is_contact:
             distance = out.distance[place] = gap + table.clearance[row]
@@ -121,22 +139,9 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
             rate, receding = max(rate, stop_rate(dt)), 0.0
             length *= length > _THINNEST * limits.size  # Shorter is the normal's noise.
         _place(history, row, program, place, 1.0 * (length > 0.0))
+        to_match = _brace(tick, place, length, drift, dt) if drift < 0.0 else 0.0
         is_clear = not is_contact or history.soon[row] + table.clearance[row] > 0.0
-        is_planned = is_clear and history.foreseen[row] < math.inf  # The plan makes way.
-        slopes, moving = program.rows[place, : limits.free.size * (drift < 0.0)], out.previous
-        for dof, slope in enumerate(slopes):  # Tilted, so that sliding along cannot close the gap.
-            if slope and is_contact and abs(moving[dof]) > limits.acceleration[dof] * dt:
-                slopes[dof] -= _ASKEW * length * moving[dof] / norm(moving)  # It cannot reverse.
-            agility = math.hypot(agility, slope * limits.acceleration[dof]) if slope else agility
-        lead = min(drift**2 / (2.0 * agility), _DODGE * length) if agility else 0.0
-        to_match = -lead / (BRAKING * drift) if lead and not is_planned else 0.0
-        nearing, left = -drift - dot(out.previous, program.rows[place]), out.distance[place]
-        if length < _FUTILE * limits.size and max(nearing, 0.0) ** 2 > 2.0 * agility * left > 0.0:
-            to_rest = max((left - skin) / nearing - dt - limits.latency, 1e-300)
-            for dof, slope in enumerate(slopes):  # It cannot escape, so it meets the hit at rest.
-                most = limits.acceleration[dof] * to_rest if slope else math.inf
-                out.upper[dof] = max(min(out.upper[dof], most), out.lower[dof])
-                out.lower[dof] = min(max(out.lower[dof], -most), out.upper[dof])
+        to_match *= not is_clear or history.foreseen[row] == math.inf  # Or the plan makes way.
         room = gap - _WARY * table.clearance[row] * (drift != 0.0 and is_contact)
         closing = closing_speed(room, rate, stop_time)
         least = -closing_speed(gap, rate, to_match if gap > 0.0 else stop_time)

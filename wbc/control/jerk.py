@@ -22,7 +22,7 @@ class JerkFilter:
         jerks = per_dof(robot, jerk_limit, np.inf, "jerk_limit")
         most = np.minimum(accelerations(robot, acceleration_limit), jerks * _LONGEST_LAG / 2)
         self.lag = float((2.0 * most[jerks < np.inf] / jerks[jerks < np.inf]).max(initial=0.0))
-        self.accelerations, self.sent = most, np.zeros(robot.nv)
+        self.accelerations, self.sent, self._measured = most, np.zeros(robot.nv), np.zeros(robot.nq)
 
     def lead(self, state: State) -> None:
         """Move `state` from the robot to the solved path, where the tasks are asked."""

@@ -47,14 +47,12 @@ def schedule_of(scheduler: Any) -> Callable[[Needs, float], Matrix]:
     """What a controller calls for A. Only a built-in scheduler's answer goes unchecked."""
     if type(scheduler) in SCHEDULERS.values() and "update" not in vars(scheduler):
         return scheduler.schedule
-    name = type(scheduler).__name__
+    name, is_adaptive = type(scheduler).__name__, isinstance(scheduler, AdaptiveScheduler)
 
     def checked(needs: Needs, dt: float) -> Matrix:
+        status, rows = (needs.urgency, [needs.rows.copy()]) if is_adaptive else (needs.status, [])
         try:
-            if isinstance(scheduler, AdaptiveScheduler):
-                merging = scheduler.update(needs.urgency.copy(), dt, needs.rows.copy())
-            else:
-                merging = scheduler.update(needs.status.copy(), dt)
+            merging = scheduler.update(status.copy(), dt, *rows)
         except Exception as error:
             raise WbcError(f"Scheduler {name} failed: {type(error).__name__}: {error}") from error
         merging = as_array(merging, (None, needs.status.size), f"The A of scheduler {name}")

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -11,10 +11,8 @@ from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array
 from wbc.collision.obstacles import Obstacles
 from wbc.errors import WbcError
 from wbc.kernel import kernel
+from wbc.robot.robot import Robot
 from wbc.robot.views import packed_view
-
-if TYPE_CHECKING:
-    from wbc.robot.robot import Robot
 
 _UNIT_TOLERANCE = 1e-2
 _LARGEST_COORDINATE = 1e12
@@ -38,7 +36,8 @@ class State:
     The arrays are overwritten on each tick. Do not write to them.
     """
 
-    def __init__(self, robot: "Robot", obstacles: Obstacles | None = None) -> None:
+    def __init__(self, robot: Robot, obstacles: Obstacles | None = None) -> None:
+        check_scene(robot, obstacles)
         self.robot = robot
         self.obstacles = Obstacles() if obstacles is None else obstacles
         self.time = self.ahead = 0.0
@@ -99,6 +98,14 @@ class State:
             f"{what}, but has norm {np.linalg.norm(q[start : start + size]):.4g}. "
             "Build q with robot.configuration()."
         )
+
+
+def check_scene(robot: Any, obstacles: Any) -> None:
+    """Refuse what is not a robot, or not a set of obstacles or None."""
+    if not isinstance(robot, Robot):
+        raise WbcError("robot must be a wbc.Robot: use wbc.Robot.load(...) or wbc.Robot(model).")
+    if not isinstance(obstacles, Obstacles | None):
+        raise WbcError("obstacles must be a wbc.Obstacles, such as controller.obstacles.")
 
 
 def _unit_blocks(model: Any) -> IndexMatrix:

@@ -17,7 +17,7 @@ from wbc.control.ik.search import search
 from wbc.errors import WbcError
 from wbc.robot.robot import Robot
 from wbc.tasks.roster import Roster
-from wbc.tasks.state import State
+from wbc.tasks.state import State, check_scene
 from wbc.tasks.table import RowTable
 from wbc.tasks.task import Task
 
@@ -68,10 +68,7 @@ def solve_ik(
     result. After a solution far from `q`, it makes `alternatives` more attempts at a nearer one.
     """
     began = time.monotonic()
-    if not isinstance(robot, Robot):
-        raise WbcError("robot must be a wbc.Robot: use wbc.Robot.load(...) or wbc.Robot(model).")
-    if not isinstance(obstacles, Obstacles | None):
-        raise WbcError("obstacles must be a wbc.Obstacles, such as controller.obstacles.")
+    check_scene(robot, obstacles)
     for name, number, least in (
         ("max_iterations", max_iterations, 1),
         ("alternatives", alternatives, 0),
