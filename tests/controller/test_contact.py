@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import wbc
+from benchmarks.rest.episode import longest_zigzag
 from tests.controller.rig import PANDA_HOME, SERVING, drive, frame, load, panda, places, target
 from wbc.collision.contact import ContactJudge
 
@@ -161,6 +162,25 @@ def test_a_held_hand_makes_way_early_enough_for_its_acceleration_limit(dt):
     start = places(panda(), PANDA_HOME, "panda_hand")[0] + [0, 0.6, 0]
     errors, least = ball_on_a_line(controller, start, [0, -0.4, 0], 1.4, dt)
     assert least > 0.0 and errors[-1] > 0.1
+
+
+@pytest.mark.parametrize("dt, limit", [(0.002, 200), (0.005, 15), (0.02, 5), (0.02, None)])
+@pytest.mark.parametrize("seed", [0, 4, 5])
+def test_an_arm_that_a_ball_pushes_does_not_shake(seed, dt, limit):
+    hand = frame("pose" if seed % 2 else "position", "panda_hand_tcp")
+    avoid = wbc.create_task("obstacle")
+    controller = wbc.Controller(panda(), hand, avoid, acceleration_limit=limit)
+    way = np.random.default_rng(seed).normal(size=3) * [1, 1, 0.3]
+    way *= np.sign(way[0]) / np.linalg.norm(way)
+    start = places(panda(), PANDA_HOME, "panda_hand")[0] + 0.45 * way
+    controller.obstacles.add("ball", BALL, start)
+
+    def roll(time):
+        controller.obstacles.move("ball", start - 0.3 * time * way, velocity=-0.3 * way)
+
+    _, v, commands = drive(controller, PANDA_HOME, 1.6, dt, roll)
+    assert any(command.outcome == "blocked" for command in commands)
+    assert longest_zigzag(np.diff(v, axis=0)) < 8
 
 
 @pytest.mark.parametrize("guards_the_links", [True, False])

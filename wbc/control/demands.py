@@ -107,11 +107,13 @@ def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
 def _brace(tick: Tick, place: int, length: float, drift: float, dt: float) -> float:
     """Get a guard ready for what comes at it. Returns the seconds that making way must lead by."""
     limits, out, slopes = tick.limits, tick.out, tick.program.rows[place, : tick.limits.free.size]
-    left, speed, agility = out.distance[place], norm(out.previous), 0.0
-    for dof, slope in enumerate(slopes):  # Tilt a contact's row, so that sliding cannot close it.
+    left, speed, agility = out.distance[place], 0.0, 0.0
+    for dof, slope in enumerate(slopes):
         agility = math.hypot(agility, slope * limits.acceleration[dof]) if slope else agility
-        if slope and left < math.inf and abs(out.previous[dof]) > limits.acceleration[dof] * dt:
-            slopes[dof] -= _TILT * length * out.previous[dof] / speed  # It cannot reverse.
+        speed = math.hypot(speed, out.previous[dof]) if dof in limits.travels else speed
+    for dof in limits.travels:  # A base that slides along a contact must also draw away from it.
+        if slopes[dof] and left < math.inf and speed > limits.acceleration[dof] * dt:
+            slopes[dof] -= _TILT * length * out.previous[dof] / speed
     nearing = max(-drift - dot(out.previous, slopes), 0.0)
     if length < _FUTILE * limits.size and nearing**2 > 2.0 * agility * left > 0.0:
         to_rest = max((left - out.skin[place]) / nearing - dt - limits.latency, 1e-300)
@@ -126,11 +128,10 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float) -> fl
 def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
     """The robot's own motion must be able to brake, and must make way for what comes at it."""
     table, tuning, plan, limits, history, _, program, out, _ = tick
-    for k, row in enumerate(plan.guards):
-        place, gap, drift = plan.starts[1] + k, table.value[row], table.drift[row]
+    for place, row in enumerate(plan.guards, plan.starts[1]):
+        gap, drift, style = table.value[row], table.drift[row], plan.style[place - plan.starts[1]]
         rate, skin = stop_rate(dt, tuning.guard_rate[row]), _WALL_SKIN * tuning.activation[row]
-        receding, length = max(drift, 0.0), history.longest[row]
-        is_contact = plan.style[k] == CONTACT
+        receding, length, is_contact = max(drift, 0.0), history.longest[row], style == CONTACT
         if is_contact:
             distance = out.distance[place] = gap + table.clearance[row]
             skin = out.skin[place] = max(_SKIN * table.clearance[row], _THINNEST * limits.size)
@@ -147,7 +148,7 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
         least = -closing_speed(gap, rate, to_match if gap > 0.0 else stop_time)
         least = max(min(least, tuning.max_speed[row]) - drift, -max(closing, 0.0) - receding)
         wall = least + closing - wall_speed(room, skin, closing, dt)
-        if plan.style[k] == DEMANDING:
+        if style == DEMANDING:
             least = wall = max(least, _feedback(tuning, row, MARGIN, gap, dt, stop_time) - drift)
         out.wanted[place], out.wall[place], out.drift[place] = least, wall, drift
 

@@ -103,8 +103,7 @@ class Stack:
         size, counts = dofs + 2 * len(levels), [count for count, _ in guards]
         blocks = [sum(levels), FOLDS * len(levels), sum(counts), subtasks, sum(levels), dofs]
         self.primary, self.folds, self.guarded, self.subtasks, _, last = _spans(size, blocks)
-        self.dofs, self.levels = dofs, _spans(size, levels)
-        self.edges = np.cumsum([size, *levels])
+        self.dofs, self.levels, self.edges = dofs, _spans(size, levels), np.cumsum([size, *levels])
         spans = _spans(self.guarded.start, counts) + _spans(self.folds.start, [FOLDS] * len(levels))
         above = [level for _, level in guards] + list(range(len(levels)))
         # A line for each rank of guards, and then for each level's folds: first row, end, level.
