@@ -19,10 +19,10 @@ PLAIN, CONTACT, DEMANDING = range(3)
 _PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin takes up no DOF.
 _SKIN, _THINNEST = 0.1, 1e-3  # The last gap: this much of the clearance, or of the robot's size.
 _WARY = 0.4  # Of the clearance: more room for a thing that moves, whose place is known roughly.
-_TILT = 0.1  # rad: three times what noise and lag turn the direction to such a thing.
 _WALL_SKIN = 0.05  # Of a margin's activation. See `barrier.WALL_SKIN`.
 _DODGE = 0.25  # rad. A body that has little room to make way starts no earlier than that gains.
-_FUTILE = 0.1  # Of the robot's size. Flight along a shorter row gains little, and it may reverse.
+_FUTILE = 0.1  # Of the robot's size. Flight by a shorter lever gains little, and it may reverse.
+_HIT = 0.5  # Of the skin. It is less than all, so that a body which is pushed along is not braked.
 _RELEASE_TIME = 1.0  # s for urgency to fall by 1: serving a margin removes what won it the slot.
 _URGENT_PUSH = 1.0  # A push of this many units per second is as urgent as a violated margin.
 _RESISTING = 0.01  # rad/s of force. A subtask that holds another back is still needed.
@@ -105,21 +105,20 @@ def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
 
 @kernel
 def _brace(tick: Tick, place: int, length: float, drift: float, dt: float) -> float:
-    """Get a guard ready for what comes at it. Returns the seconds that making way must lead by."""
+    """Get a guard ready for what comes at it. Returns the seconds that making way must lead by.
+
+    A hit may be past escaping, so each joint can stop before it, unless it clearly opens the gap.
+    """
     limits, out, slopes = tick.limits, tick.out, tick.program.rows[place, : tick.limits.free.size]
-    left, speed, agility = out.distance[place], 0.0, 0.0
+    nearing, agility = max(-drift - dot(out.previous, slopes), 1e-300), 0.0
+    left = out.distance[place] - _HIT * out.skin[place] if out.distance[place] > 0.0 else math.inf
+    to_rest = max(left / nearing - dt - limits.latency, 1e-300)
     for dof, slope in enumerate(slopes):
+        most = limits.acceleration[dof] * to_rest
         agility = math.hypot(agility, slope * limits.acceleration[dof]) if slope else agility
-        speed = math.hypot(speed, out.previous[dof]) if dof in limits.travels else speed
-    for dof in limits.travels:  # A base that slides along a contact must also draw away from it.
-        if slopes[dof] and left < math.inf and speed > limits.acceleration[dof] * dt:
-            slopes[dof] -= _TILT * length * out.previous[dof] / speed
-    nearing = max(-drift - dot(out.previous, slopes), 0.0)
-    if length < _FUTILE * limits.size and nearing**2 > 2.0 * agility * left > 0.0:
-        to_rest = max((left - out.skin[place]) / nearing - dt - limits.latency, 1e-300)
-        for dof, slope in enumerate(slopes):  # It cannot escape, so it meets the hit at rest.
-            most = limits.acceleration[dof] * to_rest if slope else math.inf
+        if slope and slope < _FUTILE * limits.size:
             out.upper[dof] = max(min(out.upper[dof], most), out.lower[dof])
+        if slope and slope > -_FUTILE * limits.size:
             out.lower[dof] = min(max(out.lower[dof], -most), out.upper[dof])
     return min(drift**2 / (2.0 * agility), _DODGE * length) / (BRAKING * -drift) if agility else 0.0
 

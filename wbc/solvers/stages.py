@@ -64,16 +64,17 @@ def guard(
     """Keep the guards that rank just above `level`, rank by rank, as far as each can be.
 
     Those that fall short pull on their own, so that none weakens another, and no harder than their
-    curvature allows. Above the first level, a bound that stopping keeps is kept at any cost.
+    curvature allows. Above the first level, what stopping would keep comes first, at any cost.
     """
     peak, time = held.peak[-2 if level == BELOW else -3], max(held.trust, _GUARD_TIME)
-    for rank in ranks:
-        rows, seeks = range(rank[0], rank[1] if rank[2] == level else 0), False
+    for turn in range(2 * len(ranks)):
+        rank, ceiling, seeks = ranks[turn // 2], math.inf if turn % 2 else 0.0, False
+        rows = range(rank[0], rank[1] if rank[2] == level and (turn % 2 or level == 0) else 0)
         split(program, program.x, program.origin)
         for row in rows:
-            line, bound, length = program.rows[row], bounds[row], norm(program.rows[row])
-            if length > 0.0 and bound > -math.inf:
-                given = dot(line, program.origin)
+            line, bound = program.rows[row], min(bounds[row], ceiling)
+            if bound > -math.inf and norm(line) > 0.0:
+                given, length = dot(line, program.origin), norm(line)
                 program.low[row] = min(bound, given, dot(line, program.x))
                 if program.low[row] < bound - _KEPT:
                     drag = max(-given - demands.drift[row], 0.0) / length
