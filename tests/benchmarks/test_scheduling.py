@@ -89,7 +89,7 @@ def test_a_contact_is_the_robots_own_only_if_it_was_closing_the_gap(speed, is_ow
     assert row["left_path"] == (abs(speed) > 0.01)
 
 
-@pytest.mark.parametrize("seed", [9003, 9024])
+@pytest.mark.parametrize("seed", [9003, 9024, 9071])
 def test_a_base_that_slides_between_two_walkers_does_not_run_into_either(seed):
     row = episode("walkers", seed, "no plan", {})
     assert row["min_clearance"] < 0.02 and not row["own_contact"]

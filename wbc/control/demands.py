@@ -10,7 +10,7 @@ from wbc.kernel import bundle, entry, kernel
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
 from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.program import Program, dot, norm
-from wbc.solvers.stack import LARGEST, Demands, Needs
+from wbc.solvers.stack import LARGEST, SLIGHT, Demands, Needs
 from wbc.tasks.table import KINDS, Buffers, Tuning
 
 GOAL, MARGIN, _, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
@@ -104,14 +104,15 @@ def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
 
 
 @kernel
-def _brace(tick: Tick, place: int, length: float, drift: float, dt: float) -> float:
+def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_late: bool) -> float:
     """Get a guard ready for what comes at it. Returns the seconds that making way must lead by.
 
-    A hit may be past escaping, so each joint can stop before it, unless it clearly opens the gap.
+    If flight `is_late` or futile, each joint can stop before the hit, unless it opens the gap.
     """
     limits, out, slopes = tick.limits, tick.out, tick.program.rows[place, : tick.limits.free.size]
     nearing, agility = max(-drift - dot(out.previous, slopes), 1e-300), 0.0
-    left = out.distance[place] - _HIT * out.skin[place] if out.distance[place] > 0.0 else math.inf
+    brakes = out.distance[place] > 0.0 and (is_late or length < _FUTILE * limits.size)
+    left = out.distance[place] - _HIT * out.skin[place] if brakes else math.inf
     to_rest = max(left / nearing - dt - limits.latency, 1e-300)
     for dof, slope in enumerate(slopes):
         most = limits.acceleration[dof] * to_rest
@@ -127,6 +128,10 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float) -> fl
 def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
     """The robot's own motion must be able to brake, and must make way for what comes at it."""
     table, tuning, plan, limits, history, _, program, out, _ = tick
+    is_late = False  # Whether, on the last tick, anything came nearer than the robot could prevent.
+    for place, distance in enumerate(out.distance):
+        is_short = out.rate[place] < out.wanted[place] - SLIGHT or distance < out.skin[place]
+        is_late |= is_short and distance < math.inf and out.drift[place] < 0.0
     for place, row in enumerate(plan.guards, plan.starts[1]):
         gap, drift, style = table.value[row], table.drift[row], plan.style[place - plan.starts[1]]
         rate, skin = stop_rate(dt, tuning.guard_rate[row]), _WALL_SKIN * tuning.activation[row]
@@ -139,7 +144,7 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
             rate, receding = max(rate, stop_rate(dt)), 0.0
             length *= length > _THINNEST * limits.size  # Shorter is the normal's noise.
         _place(history, row, program, place, 1.0 * (length > 0.0))
-        to_match = _brace(tick, place, length, drift, dt) if drift < 0.0 else 0.0
+        to_match = _brace(tick, place, length, drift, dt, is_late) if drift < 0.0 else 0.0
         is_clear = not is_contact or history.soon[row] + table.clearance[row] > 0.0
         to_match *= not is_clear or history.foreseen[row] == math.inf  # Or the plan makes way.
         room = gap - _WARY * table.clearance[row] * (drift != 0.0 and is_contact)

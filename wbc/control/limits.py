@@ -95,6 +95,5 @@ def base_pace(
         own = max(1.0 - (abs(behind[k]) - lead) / _EASING, keeps_up)
         owed = behind[k] + min(own, 1.0) * along / square * dt
         behind[k] = owed - min(max(owed, -most), most)
-        if own < pace:
-            pace, slowest = own, k
+        pace, slowest = (own, k) if own < pace else (pace, slowest)
     return pace, slowest

@@ -126,8 +126,7 @@ def minimise(program: Program) -> bool:
     gradient, step = program.scratch[0], program.scratch[1]
     count, whole_steps, changed, freed, freed_side = list_rows(program), 0, -1, -1, 0
     for turn in range(_TURNS_PER_ROW * (count + program.x.size)):
-        if _pull(program, count, turn == 1, gradient):
-            whole_steps = 0
+        whole_steps = 0 if _pull(program, count, turn == 1, gradient) else whole_steps
         if whole_steps < 2:  # The second one removes the rounding of the first.
             if whole_steps == 0:
                 _factor(program, count)

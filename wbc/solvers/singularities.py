@@ -68,11 +68,9 @@ def survey(stack: Stack) -> list[float]:
         shares = np.minimum(np.abs(asked) / (_MINOR * np.linalg.norm(asked) + 1e-300), 1.0) ** 4
         for row, i in enumerate(np.argsort(-nearness)[: FOLDS - 1], folds):  # The weakest first.
             if stack.peek and nearness[i] * (stack.restraint.trust + _ERROR_TIME) > 1.0:
-                mix = math.copysign(1.0, asked[i]) * mixes[:, i]
-                way = math.copysign(1.0, asked[i]) * right[i]
-                if i == rank:
-                    way = _way_out(stack, mix, free)
-                slope = mix @ stack.peek(_PEEK * way) / _PEEK
+                sign = math.copysign(1.0, asked[i])
+                way = sign * right[i] if i < rank else _way_out(stack, sign * mixes[:, i], free)
+                slope = sign * mixes[:, i] @ stack.peek(_PEEK * way) / _PEEK
                 if abs(way @ slope) > _FLAT * lengths[i] / 2:
                     counted[i] = 1.0
                     _guard_fold(stack, row, way, slope, sigma[i], shares[i] * abs(asked[i]))

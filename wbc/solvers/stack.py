@@ -185,7 +185,6 @@ def _project(program: Program, demands: Demands, first: int, projected: Matrix) 
     projected[:] = 0.0
     for k in range(program.x.size - program.counts[SETTLED]):
         axis = program.axes[program.counts[SETTLED] + k]
-        cost = (program.ease * axis**2).sum()  # Less for a wheel's turning.
-        for j in range(projected.shape[0]):
-            length = demands.length[first + j] * math.sqrt(cost)
-            projected[j, k] = dot(program.rows[first + j], axis) / length
+        cost = math.sqrt((program.ease * axis**2).sum())  # Less for a wheel's turning.
+        for j, length in enumerate(demands.length[first:]):
+            projected[j, k] = dot(program.rows[first + j], axis) / (length * cost)

@@ -15,7 +15,10 @@ primary:
 
 subtasks:
   - {type: base_avoidance, name: avoid}
-  - {type: obstacle, name: arm, shapes: capsule, links: [upper_arm_link, forearm_link, wrist_1_link]}
+  - type: obstacle
+    name: arm
+    shapes: capsule
+    links: [upper_arm_link, forearm_link, wrist_1_link, wrist_2_link, wrist_3_link, tray]
   - {type: self_collision, name: self, shapes: capsule}
   - {type: joint_threshold, name: pan, joint: shoulder_pan_joint, lower: -1.6, upper: 1.6, activation: 0.5}
   - {type: joint_threshold, name: lift, joint: shoulder_lift_joint, lower: -2.6, activation: 0.5}
