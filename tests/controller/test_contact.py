@@ -220,3 +220,28 @@ def test_a_body_that_cannot_escape_a_hit_meets_it_at_rest(angle, lag):
         speed = under_way.pop(0)
         q, ball, fastest = q + 0.01 * speed, ball - [0.008, 0, 0], max(fastest, abs(speed[0]))
     assert 0.05 * abs(speed[0]) < 0.01 < 0.05 * fastest / 3  # m/s of the cam itself.
+
+
+SLIDER = """<robot name="slider"><link name="rail"/>
+<link name="car"><collision><geometry><sphere radius="0.2"/></geometry></collision></link>
+<joint name="x" type="prismatic"><parent link="rail"/><child link="car"/><axis xyz="1 0 0"/>
+<limit lower="-9" upper="9" velocity="2" effort="1"/></joint></robot>"""
+
+
+@pytest.mark.parametrize("behind", [0.2, 0.3, 0.4])
+@pytest.mark.parametrize("ahead", [0.1, 0.2, 0.3])
+def test_flight_from_two_things_does_not_run_into_a_third(ahead, behind):
+    avoid = wbc.create_task("obstacle")
+    controller = wbc.Controller(load(SLIDER), [], avoid, acceleration_limit=3.0)
+    balls = {"ahead": (0.3 + ahead, -0.3), "behind": (-0.3 - behind, 1), "too": (-0.3 - behind, 1)}
+    for name, (x, _) in balls.items():
+        controller.obstacles.add(name, BALL, [x, 0, 0])
+
+    def roll(time):
+        for name, (x, speed) in balls.items():
+            controller.obstacles.move(name, [x + speed * time, 0, 0], velocity=[speed, 0, 0])
+
+    path, v, _ = drive(controller, np.zeros(1), 1.2, 0.01, roll)
+    gaps = ahead - 0.3 * 0.01 * np.arange(len(path)) - path[:, 0]
+    assert gaps.min() < 0.0 < v.max()
+    assert v[(gaps <= 0.0).argmax() - 1, 0] < 0.01

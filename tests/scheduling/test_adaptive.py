@@ -1,7 +1,7 @@
 """One property for each guarantee on the scheduler page."""
 
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wbc
@@ -76,6 +76,7 @@ def test_no_slot_goes_to_a_row_that_cannot_move_or_repeats_a_holder(seed, slots)
     assert len(settled_holders(history[-1])) == slots
 
 
+@settings(max_examples=12)  # Each is 500 solves.
 @given(seeds, st.integers(1, 6))
 def test_simultaneous_hand_overs_are_smooth_and_blind_to_signs(seed, slots):
     rng = np.random.default_rng(seed)
