@@ -15,7 +15,7 @@ demo: .venv/.core
 # Many tests start a Python of their own, which may be set to keep no bytecode.
 test: .venv/.extras
 	$(BIN)/python -m compileall -q wbc plugins models
-	$(BIN)/python -m tests.compile_kernels
+	$(BIN)/python -m wbc compile
 	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/.extras
@@ -25,15 +25,15 @@ lint: .venv/.extras
 	$(BIN)/lint-imports
 
 test-ros: .venv-ros/.ros
-	$(ISOLATED) .venv-ros/bin/python -m tests.compile_kernels
+	$(ISOLATED) .venv-ros/bin/python -m wbc compile
 	$(ISOLATED) .venv-ros/bin/python -m pytest tests/ros
 
 test-pin38: .venv-pin38/.extras
-	.venv-pin38/bin/python -m tests.compile_kernels
+	.venv-pin38/bin/python -m wbc compile
 	.venv-pin38/bin/pytest -n auto --dist worksteal
 
 test-lowest: .venv-lowest/.extras
-	.venv-lowest/bin/python -m tests.compile_kernels
+	.venv-lowest/bin/python -m wbc compile
 	.venv-lowest/bin/pytest -n auto --dist worksteal
 
 # PlaCo needs Pinocchio 3.8, so all contestants run on it.

@@ -44,7 +44,7 @@ EXACT, SCALE = 7, 8  # Columns of `found`.
 _FACET = 0.002  # m: jumps of a closest point that are too small to be worth smoothing.
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def _put(table: Matrix, row: int, column: int, point: Point) -> None:
     table[row, column], table[row, column + 1], table[row, column + 2] = point
 

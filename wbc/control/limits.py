@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import bundle, kernel
+from wbc.kernel import bundle, inner, kernel
 from wbc.robot.robot import Robot
 from wbc.robot.size import size_of
 from wbc.solvers.barrier import WALL_SKIN, closing_speed, stop_rate, wall_speed
@@ -88,9 +88,9 @@ def base_pace(
     """
     pace, slowest, lead, square = 1.0, -1, max(_LEAD - error, _LEAD_WHEN_LATE), _FAINT
     for k in limits.travels:  # So that none stands in for another that points the right way.
-        square = max(square, (rows[:, k] ** 2).sum())
+        square = max(square, inner(rows[:, k], rows[:, k]))
     for k in limits.travels:
-        along, most = (rows[:, k] * wanted).sum(), limits.speed[k] * dt
+        along, most = inner(rows[:, k], wanted), limits.speed[k] * dt
         keeps_up = most / (abs(along / square) * dt + 1e-300)
         own = max(1.0 - (abs(behind[k]) - lead) / _EASING, keeps_up)
         owed = behind[k] + min(own, 1.0) * along / square * dt

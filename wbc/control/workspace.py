@@ -133,7 +133,8 @@ def _look_back(
         turn, has_costs = min(turn, (x[k] - before) * motion[1, k]), has_costs or out.cost[k] > 1.0
         motion[0, k], motion[1, k] = x[k], x[k] - before
     note_load(program, held.trust + held.doubt, MOST_DAMPING, held.peak[-1])
-    held.peak[:] *= math.exp(-dt / _MEMORY_TIME) * (held.peak > 1e-6)
+    for k, load in enumerate(held.peak.flat):
+        held.peak.flat[k] = load * math.exp(-dt / _MEMORY_TIME) * (load > 1e-6)
     split(program, x, program.origin)
     rows = slice(x.size, x.size + tick.plan.primary.size)
     pace, slowest = base_pace(limits, program.rows[rows], out.wanted[rows], error, dt, motion[2])

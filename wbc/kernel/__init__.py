@@ -3,18 +3,24 @@
 import gc
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from inspect import signature
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, TypeVar, cast, get_args, get_type_hints
 
 import numba
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
+from wbc.kernel import helpers
 from wbc.kernel.bundles import Bundle, bundle
 from wbc.kernel.cache import KernelCache
+from wbc.kernel.compiler import Compiler
 from wbc.kernel.fingerprint import fingerprint
 from wbc.kernel.ledger import Record, announce_compiling, records
+from wbc.kernel.linking import StandIn, export, is_called_by_name
+from wbc.kernel.reductions import inner, largest, total, weighted_square
+from wbc.kernel.sources import is_own
 
-__all__ = ["bundle", "entry", "kernel", "unchecked"]
+__all__ = ["bundle", "entry", "inner", "kernel", "largest", "total", "unchecked", "weighted_square"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,18 +48,25 @@ def kernel(function: Function) -> Function:
     Constants and helpers are read now, wherever they are defined. The machine code is kept on disk
     for as long as none of them changes.
     """
-    parameters = signature(function, eval_str=True).parameters.values()
+    declared = signature(function, eval_str=True)
+    parameters = declared.parameters.values()
     types = tuple(_numba_type(each.annotation, function, each.name) for each in parameters)
     if numba.config.DISABLE_JIT:
         return function
-    inputs = fingerprint(function, types, _OPTIONS)
+    # A caller that is compiled first has only the annotation to go by.
+    result = _result_type(declared.return_annotation) if is_own(function) else None
+    is_named = is_own(function) and is_called_by_name(function)
+    inputs = fingerprint(function, (types, result, is_named), _OPTIONS)
     if inputs:
         function.__qualname__ += f"_{inputs}"
-    # Reference counting doubles the cost of a call, and only a kernel that allocates needs it.
-    if {"np", "numpy", "copy"}.isdisjoint(function.__code__.co_names):
-        with suppress(numba.NumbaError):
-            return _compile(function, types, inputs, _nrt=False)
-    return _compile(function, types, inputs)
+    whole = types if result is None else result(*types)
+    if not (inputs and is_named):
+        return _build(function, whole, inputs)
+    if helpers.postponed is not None:
+        helpers.postponed.append(partial(_build, function, whole, inputs))
+        return cast(Function, StandIn(inputs, whole))
+    export(compiled := _build(function, whole, inputs))
+    return compiled
 
 
 def entry(function: Function) -> Function:
@@ -82,10 +95,24 @@ def _numba_type(annotation: Any, function: Any, name: str) -> Any:
     return _NUMBA_TYPES[annotation]
 
 
-def _compile(function: Any, types: tuple[Any, ...], inputs: str | None, **options: bool) -> Any:
+def _result_type(annotation: Any) -> Any:
+    if parts := get_args(annotation):
+        return numba.types.BaseTuple.from_types([_NUMBA_TYPES[part] for part in parts])
+    return numba.none if annotation is None else _NUMBA_TYPES[annotation]
+
+
+def _build(function: Any, types: Any, inputs: str | None) -> Any:
+    # Reference counting doubles the cost of a call, and only a kernel that allocates needs it.
+    if {"np", "numpy", "copy"}.isdisjoint(function.__code__.co_names):
+        with suppress(numba.NumbaError):
+            return _compile(function, types, inputs, _nrt=False)
+    return _compile(function, types, inputs)
+
+
+def _compile(function: Any, types: Any, inputs: str | None, **options: bool) -> Any:
     # Numba passes a function as a value by its C wrapper. wbc never does, but a plugin may.
-    is_own = str(function.__module__).partition(".")[0] in ("wbc", "wbc_plugins")
-    compiled = numba.njit(**_OPTIONS, **options, no_cfunc_wrapper=is_own)(function)
+    own = {"no_cfunc_wrapper": True, "pipeline_class": Compiler} if is_own(function) else {}
+    compiled = numba.njit(**_OPTIONS, **options, **own)(function)
     compiled.fingerprint, cache = inputs, None
     if inputs:
         with suppress(RuntimeError):  # Its source is in no file: compile in memory.
@@ -104,5 +131,6 @@ def _compile(function: Any, types: tuple[Any, ...], inputs: str | None, **option
         raise TypeError(f"{function.__name__}: write results into a parameter; return no array.")
     name = f"{function.__module__}.{function.__name__}"
     kept = (cache.file, cache.write_error) if cache else (None, None)
-    records.append(Record(name, not compiled.stats.cache_hits, *kept))
+    is_new = not compiled.stats.cache_hits or helpers.have_made(kept[0])
+    records.append(Record(name, is_new, *kept))
     return compiled

@@ -1,5 +1,6 @@
 """Keep a kernel's machine code on disk, and trust the file only if it is whole."""
 
+import os
 import pickle
 import sys
 import uuid
@@ -12,7 +13,9 @@ from typing import Any
 from numba.core import caching, config
 from numba.core.serialize import dumps
 
+from wbc.kernel import helpers
 from wbc.kernel.ledger import announce_compiling
+from wbc.kernel.sources import is_own
 
 
 class _LastResort(caching.UserWideCacheLocator):
@@ -48,6 +51,8 @@ class KernelCache(caching.FunctionCache):
                     loaded, self.file = self._impl.rebuild(context, pickle.loads(content)), path
                     return loaded
         announce_compiling()
+        if is_own(self._py_func) and os.access(self.cache_path, os.W_OK):
+            helpers.start()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

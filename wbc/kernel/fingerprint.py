@@ -18,6 +18,8 @@ import numba
 import numpy as np
 from numba.core.typing.templates import builtin_registry
 
+from wbc.kernel.linking import StandIn
+
 # Numba has its own implementation of these, so a name and the libraries' versions identify it.
 _LIBRARIES = sys.stdlib_module_names | {"numba", "numpy", "llvmlite"}
 _LITERALS = (int, float, complex, str, bytes, type(None), type(...), slice)
@@ -77,6 +79,8 @@ def _describe(value: Any, callers: tuple[Any, ...]) -> Any:
         return _describe((value.instance_class, *value.types), callers)
     if isinstance(value, numba.types.Type | np.dtype):
         return str(value)
+    if isinstance(value, StandIn):
+        return value.fingerprint
     if isinstance(value, numba.core.dispatcher.Dispatcher):
         if hasattr(value, "fingerprint"):  # A kernel is compiled already, with what it saw then.
             return value.fingerprint or _refuse()

@@ -1,6 +1,7 @@
 """Find the modules that make kernels by reading them, since others may need what is absent."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 
@@ -11,6 +12,11 @@ _MAKES_KERNELS = re.compile(
     rb"|\btoolkit\.kernel\b",
     re.MULTILINE,
 )
+
+
+def is_own(function: Callable[..., object]) -> bool:
+    """Whether it is part of wbc. A user's kernels are compiled as Numba would."""
+    return str(function.__module__).partition(".")[0] in ("wbc", "wbc_plugins")
 
 
 def kernel_modules(package: ModuleType) -> list[str]:

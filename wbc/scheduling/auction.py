@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import kernel
+from wbc.kernel import kernel, largest, total
 from wbc.solvers.program import add, dot
 
 _BAND = 0.15  # Soft priority: of the bids within this of the best one, the highest priority wins.
@@ -33,10 +33,9 @@ def _bid(urgency: float, left: float, holds: bool, upset: bool) -> float:
 def _pick(bids: Vector, strongest: float, ranks: Indices, held: Vector, left: Vector) -> int:
     """The best row of the highest-ranking task that bids enough."""
     scale = min(0.5 + 0.5 * strongest, 1.0)  # So that a mild need still beats an idle holder.
-    best, winner, merit = _OUT, -1, -1.0
     for j, bid in enumerate(bids):
         bids[j] = bid + _LOYALTY * scale if held[j] else -1.0 if 0.0 <= bid < _IDLE else bid
-        best = max(best, bids[j])
+    best, winner, merit = largest(bids), -1, -1.0
     for j, bid in enumerate(bids):
         if bid >= best - _BAND * scale and (winner < 0 or ranks[j] == ranks[winner]):
             own = max(bid, 0.0) * math.sqrt(left[j]) * (_TENURE if held[j] else 1.0)
@@ -51,28 +50,28 @@ def auction(urgency: Vector, ranks: Indices, rows: Matrix, seats: Matrix) -> boo
     `rows` are the subtasks' unit rows in the null space; with no columns, geometry is ignored.
     `ranks` never fall. Holders keep their slot, and one that nobody can use stays empty.
     """
-    (slots, count), rest, upset = seats.shape, rows.copy(), False
-    left, bids, held, turns = np.ones(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    count, rest, upset, queued, seated = seats.shape[1], rows.copy(), False, 0, 0
+    left, bids, held, queue = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
     for j in range(count):  # `left` is the squared share of a row that the winners have left.
-        held[j], left[j] = seats[:, j].sum(), dot(rest[j], rest[j]) if rest.size else 1.0
+        held[j], left[j] = total(seats[:, j]), dot(rest[j], rest[j]) if rest.size else 1.0
         bids[j] = _OUT if left[j] < _VOID**2 else 0.0
-    for turn in range(1, slots + 1):
-        strongest = _OUT
+    for _ in range(len(seats)):
         for j in range(count):
             bids[j] = _bid(urgency[j], left[j], held[j] > 0, upset) if bids[j] != _OUT else _OUT
-            strongest = max(strongest, bids[j])
+        strongest = largest(bids)
         if strongest == _OUT:
             break
         won = _pick(bids, strongest, ranks, held, left)
-        bids[won], turns[won], upset = _OUT, turn, upset or not held[won]
+        queue[queued], queued = won, queued + (not held[won])  # Only a newcomer needs a slot.
+        bids[won], held[won], upset = _OUT, 0.0, upset or not held[won]
         for j in range(count if rest.size and left[won] >= _STUCK**2 else 0):
             if bids[j] != _OUT:  # One step of Gram-Schmidt.
                 add(rest[j], -dot(rest[j], rest[won]) / left[won], rest[won])
                 left[j] = dot(rest[j], rest[j])
     for j in range(count):
-        if held[j] and not turns[j]:
+        if held[j]:  # It has not won again.
             seats[:, j], upset = 0.0, True
-    for j in np.argsort(turns):
-        if turns[j] and not held[j]:
-            seats[seats.sum(axis=1).argmin(), j] = 1.0  # The first empty slot.
+    for slot in seats:
+        if seated < queued and not total(slot):
+            slot[int(queue[seated])], seated = 1.0, seated + 1
     return upset

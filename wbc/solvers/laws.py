@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import entry
+from wbc.kernel import entry, total
 from wbc.solvers.program import EXACT, SETTLED, Program, dot
 from wbc.solvers.stack import BOUND, FORCE, GOAL, Demands, Needs, Stack
 from wbc.solvers.stages import shift
@@ -53,7 +53,7 @@ def _seek(
         while end == start or (
             end < rank.size and rank[end] == rank[start] and role[end] == role[start] != BOUND
         ):
-            share, square = merging[:, end].sum() / gamma, dot(needs.rows[end], needs.rows[end])
+            share, square = total(merging[:, end]) / gamma, dot(needs.rows[end], needs.rows[end])
             waiting = max(waiting, (1.0 - share) * min(square / _VOID, 1.0))
             heaviest = max(heaviest, demands.weight[first + end])
             end, held, strongest = end + 1, min(held + share, 1.0), max(strongest, square)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import bundle, entry, kernel
+from wbc.kernel import bundle, entry, kernel, weighted_square
 from wbc.solvers.barrier import stop_rate
 from wbc.solvers.program import SETTLED, Program, add, allocate, dot, fix, restart, strain, weigh
 
@@ -185,6 +185,6 @@ def _project(program: Program, demands: Demands, first: int, projected: Matrix) 
     projected[:] = 0.0
     for k in range(program.x.size - program.counts[SETTLED]):
         axis = program.axes[program.counts[SETTLED] + k]
-        cost = math.sqrt((program.ease * axis**2).sum())  # Less for a wheel's turning.
+        cost = math.sqrt(weighted_square(program.ease, axis))  # Less for a wheel's turning.
         for j, length in enumerate(demands.length[first:]):
             projected[j, k] = dot(program.rows[first + j], axis) / (length * cost)

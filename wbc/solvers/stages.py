@@ -7,7 +7,7 @@ is damped by that load, as in Newton's method.
 import math
 
 from wbc.arrays import IndexMatrix, Indices, Vector
-from wbc.kernel import entry, kernel
+from wbc.kernel import entry, kernel, largest
 from wbc.solvers import program as lp
 from wbc.solvers.active_set import minimise
 from wbc.solvers.program import EXACT, Program, add, dot, norm, split, strain
@@ -117,7 +117,7 @@ def meet(
     first, end = edges[0], edges[1]
     for row in range(first, end):
         program.target[row] = paced(demands, row, pace) + pace * cut * demands.drift[row]
-        program.weight[row] = EXACT * demands.weight[row] / demands.weight[first:end].max()
+        program.weight[row] = EXACT * demands.weight[row] / largest(demands.weight[first:end])
         program.least[row], program.most[row] = -math.inf, math.inf
     program.damping[:], program.centre[:] = 1.0, 0.0
     solve(program, demands, 0.0)
@@ -142,7 +142,7 @@ def damp(program: Program, demands: Demands, level: int, time: float, held: Rest
     for _ in range(2):
         strain(program)
         split(program, program.x, program.centre)
-        heaviest, most = program.load.max(), peak.max()
+        heaviest, most = largest(program.load), largest(peak)
         for k in range(peak.size):
             own = max(time * heaviest, most) * program.ease[k]
             for row, weight in enumerate(program.weight):
