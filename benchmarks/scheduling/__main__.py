@@ -26,7 +26,7 @@ def main(
     search: Annotated[
         bool, typer.Option(help="Only tune further, from and to tuned.json.")
     ] = False,
-    first_seed: Annotated[int, typer.Option(min=0)] = 12000,
+    first_seed: Annotated[int, typer.Option(min=0)] = 13000,
     seeds: Annotated[int, typer.Option(min=1)] = 100,
     jobs: Annotated[int, typer.Option(help="Processes. -1 is one for each core.")] = -1,
     out: Path = Path("runs/scheduling"),

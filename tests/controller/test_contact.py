@@ -245,3 +245,29 @@ def test_flight_from_two_things_does_not_run_into_a_third(ahead, behind):
     gaps = ahead - 0.3 * 0.01 * np.arange(len(path)) - path[:, 0]
     assert gaps.min() < 0.0 < v.max()
     assert v[(gaps <= 0.0).argmax() - 1, 0] < 0.01
+
+
+@pytest.mark.parametrize("speed", [-0.05, 0.05])
+def test_a_body_that_a_moving_thing_has_hit_does_not_rub_along_it(speed):
+    turning, avoid = target("turn", 25.0), wbc.create_task("obstacle")
+    controller = wbc.Controller(load(CAM), turning, avoid, acceleration_limit=5)
+    controller.obstacles.add("ball", BALL, [0.3, 0, 0])
+
+    def roll(time):
+        controller.obstacles.move("ball", [0.3 + speed * time, 0, 0], velocity=[speed, 0, 0])
+
+    _, v, _ = drive(controller, np.array([0.5]), 0.5, 0.01, roll)
+    assert np.abs(v).max() < 1e-6
+
+
+def test_a_pushed_body_keeps_more_room_than_a_cameras_noise():
+    stay, avoid = target("x", 0.0), wbc.create_task("obstacle")
+    controller = wbc.Controller(load(SLIDER), stay, avoid, acceleration_limit=3.0)
+    controller.obstacles.add("ball", BALL, [-0.5, 0, 0])
+
+    def roll(time):
+        controller.obstacles.move("ball", [0.2 * time - 0.5, 0, 0], velocity=[0.2, 0, 0])
+
+    path, _, _ = drive(controller, np.zeros(1), 3.0, 0.01, roll)
+    gaps = path[:, 0] + 0.2 - 0.2 * 0.01 * np.arange(len(path))
+    assert 0.006 < gaps.min() and gaps[-1] < 0.012

@@ -18,7 +18,7 @@ PLAIN, CONTACT, DEMANDING = range(3)
 """A guard keeps a margin, or the distance behind it, or a primary margin's whole demand."""
 _PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin takes up no DOF.
 _SKIN, _THINNEST = 0.1, 1e-3  # The last gap: this much of the clearance, or of the robot's size.
-_WARY = 0.4  # Of the clearance: more room for a thing that moves, whose place is known roughly.
+_WARY = 0.4  # Of the clearance: more room for what moves, and is known roughly. Flight keeps half.
 _WALL_SKIN = 0.05  # Of a margin's activation. See `barrier.WALL_SKIN`.
 _DODGE = 0.25  # rad. A body that has little room to make way starts no earlier than that gains.
 _FUTILE = 0.1  # Of the robot's size. Flight by a shorter lever gains little, and it may reverse.
@@ -107,11 +107,11 @@ def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
 def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_late: bool) -> float:
     """Get a guard ready for what comes at it. Returns the seconds that making way must lead by.
 
-    If flight `is_late` or futile, each joint can stop before the hit, unless it opens the gap.
+    If flight `is_late` or futile, each joint rests by the hit and in it, unless it opens the gap.
     """
     limits, out, slopes = tick.limits, tick.out, tick.program.rows[place, : tick.limits.free.size]
     nearing, agility = max(-drift - dot(out.previous, slopes), 1e-300), 0.0
-    brakes = out.distance[place] > 0.0 and (is_late or length < _FUTILE * limits.size)
+    brakes = out.distance[place] <= 0.0 or is_late or length < _FUTILE * limits.size
     left = out.distance[place] - _HIT * out.skin[place] if brakes else math.inf
     to_rest = max(left / nearing - dt - limits.latency, 1e-300)
     for dof, slope in enumerate(slopes):
@@ -144,14 +144,15 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
             rate, receding = max(rate, stop_rate(dt)), 0.0
             length *= length > _THINNEST * limits.size  # Shorter is the normal's noise.
         _place(history, row, program, place, 1.0 * (length > 0.0))
-        to_match = _brace(tick, place, length, drift, dt, is_late) if drift < 0.0 else 0.0
+        threatens = drift < 0.0 or (drift > 0.0 and out.distance[place] <= 0.0)
+        to_match = _brace(tick, place, length, drift, dt, is_late) if threatens else 0.0
         is_clear = not is_contact or history.soon[row] + table.clearance[row] > 0.0
         to_match *= not is_clear or history.foreseen[row] == math.inf  # Or the plan makes way.
-        room = gap - _WARY * table.clearance[row] * (drift != 0.0 and is_contact)
-        closing = closing_speed(room, rate, stop_time)
-        least = -closing_speed(gap, rate, to_match if gap > 0.0 else stop_time)
+        wary = _WARY * table.clearance[row] * (drift != 0.0 and is_contact)
+        closing = closing_speed(gap - wary, rate, stop_time)
+        least = -closing_speed(gap - wary / 2, rate, to_match if gap > wary / 2 else stop_time)
         least = max(min(least, tuning.max_speed[row]) - drift, -max(closing, 0.0) - receding)
-        wall = least + closing - wall_speed(room, skin, closing, dt)
+        wall = least + closing - wall_speed(gap - wary, skin, closing, dt)
         if style == DEMANDING:
             least = wall = max(least, _feedback(tuning, row, MARGIN, gap, dt, stop_time) - drift)
         out.wanted[place], out.wall[place], out.drift[place] = least, wall, drift

@@ -30,9 +30,9 @@ def _bid(urgency: float, left: float, holds: bool, upset: bool) -> float:
 
 
 @kernel
-def _pick(bids: Vector, strongest: float, ranks: Indices, held: Vector, left: Vector) -> int:
+def _pick(bids: Vector, ranks: Indices, held: Vector, left: Vector) -> int:
     """The best row of the highest-ranking task that bids enough."""
-    scale = min(0.5 + 0.5 * strongest, 1.0)  # So that a mild need still beats an idle holder.
+    scale = min(0.5 + 0.5 * largest(bids), 1.0)  # So that a mild need still beats an idle holder.
     for j, bid in enumerate(bids):
         bids[j] = bid + _LOYALTY * scale if held[j] else -1.0 if 0.0 <= bid < _IDLE else bid
     best, winner, merit = largest(bids), -1, -1.0
@@ -58,10 +58,9 @@ def auction(urgency: Vector, ranks: Indices, rows: Matrix, seats: Matrix) -> boo
     for _ in range(len(seats)):
         for j in range(count):
             bids[j] = _bid(urgency[j], left[j], held[j] > 0, upset) if bids[j] != _OUT else _OUT
-        strongest = largest(bids)
-        if strongest == _OUT:
+        if largest(bids) == _OUT:
             break
-        won = _pick(bids, strongest, ranks, held, left)
+        won = _pick(bids, ranks, held, left)
         queue[queued], queued = won, queued + (not held[won])  # Only a newcomer needs a slot.
         bids[won], held[won], upset = _OUT, 0.0, upset or not held[won]
         for j in range(count if rest.size and left[won] >= _STUCK**2 else 0):
