@@ -50,12 +50,12 @@ def auction(urgency: Vector, ranks: Indices, rows: Matrix, seats: Matrix) -> boo
     `rows` are the subtasks' unit rows in the null space; with no columns, geometry is ignored.
     `ranks` never fall. Holders keep their slot, and one that nobody can use stays empty.
     """
-    count, rest, upset, queued, seated = seats.shape[1], rows.copy(), False, 0, 0
-    left, bids, held, queue = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    (slots, count), rest, upset, queued, seated = seats.shape, rows.copy(), False, 0, 0
+    left, bids, held, queue = np.empty(count), np.empty(count), np.empty(count), np.empty(slots)
     for j in range(count):  # `left` is the squared share of a row that the winners have left.
         held[j], left[j] = total(seats[:, j]), dot(rest[j], rest[j]) if rest.size else 1.0
         bids[j] = _OUT if left[j] < _VOID**2 else 0.0
-    for _ in range(len(seats)):
+    for _ in range(slots):
         for j in range(count):
             bids[j] = _bid(urgency[j], left[j], held[j] > 0, upset) if bids[j] != _OUT else _OUT
         if largest(bids) == _OUT:
