@@ -270,4 +270,4 @@ def test_a_pushed_body_keeps_more_room_than_a_cameras_noise():
 
     path, _, _ = drive(controller, np.zeros(1), 3.0, 0.01, roll)
     gaps = path[:, 0] + 0.2 - 0.2 * 0.01 * np.arange(len(path))
-    assert 0.006 < gaps.min() and gaps[-1] < 0.012
+    assert gaps.min() > 0.006 and gaps[-1] < 0.012
