@@ -134,6 +134,26 @@ def test_a_pair_that_cannot_be_mended_weakens_no_other(guard):
     assert paths[1] == pytest.approx(paths[0], abs=1e-3)
 
 
+@pytest.mark.parametrize("speed", [-0.01, 0.01])
+@pytest.mark.parametrize("side", [[0, 1, 0], [0.7, 0.7, 0]])
+def test_a_moving_thing_that_is_stuck_to_the_shoulder_does_not_stop_flight(side, speed):
+    robot, side = load("ur16e"), np.array(side)
+    q = robot.configuration(OVER_THE_TABLE)
+    forearm = (places(robot, q, "forearm_link") + places(robot, q, "wrist_1_link"))[0] / 2
+    controller = wbc.Controller(robot, [], wbc.create_task("obstacle"), acceleration_limit=5)
+    obstacles, stuck = controller.obstacles, 0.1 * side + [0, 0, 0.15]
+    obstacles.add("stuck", {"type": "sphere", "radius": 0.06}, stuck)
+    obstacles.add("ball", BALL, [0, 0, 9])
+    judge, gaps = ContactJudge(robot, obstacles, False), []
+    for time in np.arange(0.0, 3.0, 0.01):
+        obstacles.move("stuck", stuck, velocity=speed * side)  # As a noisy track would say.
+        obstacles.move("ball", forearm + np.array([0, 0.5 - 0.2 * time, 0]), velocity=[0, -0.2, 0])
+        q = robot.integrate(q, controller.step(q, 0.01).velocity, 0.01)
+        gaps.append(dict(zip(judge.names, judge.distances(q), strict=True)))
+    assert gaps[0]["stuck"] < 0.0
+    assert min(gap["ball"] for gap in gaps) > controller.task("obstacle").clearance
+
+
 def ball_on_a_line(controller, start, velocity, seconds, dt):
     """Hold the hand while a ball comes. Returns the errors, and the ball's least distance."""
     controller.obstacles.add("ball", BALL, start)

@@ -107,19 +107,24 @@ def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
 def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_late: bool) -> float:
     """Get a guard ready for what comes at it. Returns the seconds that making way must lead by.
 
-    If flight `is_late` or futile, each joint rests by the hit and in it, unless it opens the gap.
+    If flight `is_late` or futile, each joint rests by the hit, unless it opens the gap. In the hit
+    it may also open any other gap that presses, or a pair that cannot be mended would weaken it.
     """
-    limits, out, slopes = tick.limits, tick.out, tick.program.rows[place, : tick.limits.free.size]
-    nearing, agility = max(-drift - dot(out.previous, slopes), 1e-300), 0.0
+    limits, out, rows = tick.limits, tick.out, tick.program.rows[:, : tick.limits.free.size]
+    nearing, agility = max(-drift - dot(out.previous, tick.program.rows[place]), 1e-300), 0.0
     brakes = out.distance[place] <= 0.0 or is_late or length < _FUTILE * limits.size
     left = out.distance[place] - _HIT * out.skin[place] if brakes else math.inf
     to_rest = max(left / nearing - dt - limits.latency, 1e-300)
-    for dof, slope in enumerate(slopes):
+    for dof, slope in enumerate(rows[place]):
         most = limits.acceleration[dof] * to_rest
         agility = math.hypot(agility, slope * limits.acceleration[dof]) if slope else agility
-        if slope and slope < _FUTILE * limits.size:
+        down = up = slope
+        for other in range(tick.plan.starts[1], tick.plan.starts[2] * (left <= 0.0)):
+            lever = rows[other, dof] * (out.wanted[other] > min(out.rate[other] - SLIGHT, 0.0))
+            down, up = min(down, lever), max(up, lever)
+        if slope and up < _FUTILE * limits.size:
             out.upper[dof] = max(min(out.upper[dof], most), out.lower[dof])
-        if slope and slope > -_FUTILE * limits.size:
+        if slope and down > -_FUTILE * limits.size:
             out.lower[dof] = min(max(out.lower[dof], -most), out.upper[dof])
     return min(drift**2 / (2.0 * agility), _DODGE * length) / (BRAKING * -drift) if agility else 0.0
 
