@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from wbc.arrays import Vector
+from wbc.arrays import Matrix, Vector
 from wbc.control.demands import Plan
 from wbc.control.history import History
 from wbc.control.limits import Limits
 from wbc.solvers.barrier import closing_speed, stop_rate
 from wbc.solvers.laws import least_rates
-from wbc.solvers.stack import GOAL, Demands, Stack
+from wbc.solvers.stack import GOAL, SLOWED, Demands, Stack, unpack
 from wbc.tasks.table import RowTable
 
 _TOUCHING, _GAVE_WAY = 1e-7, 1e-6  # m/s or rad/s from a limit and from a guard: above rounding.
@@ -46,17 +46,15 @@ class Command:
     - failure: None, or why the solver fell back to a higher level or to a stop.
     """
 
-    def __init__(
-        self, legend: Legend, stack: Stack, rows: History, sent: Vector, time: float, error: float
-    ) -> None:
-        self._legend, self._values, self._trouble = legend, rows.value.copy(), stack.trouble
+    def __init__(self, legend: Legend, stack: Stack, rows: History, sent: Vector, time: float) -> None:
+        self._legend, self._values, self._record = legend, rows.value.copy(), stack.record.copy()
         self._foreseen = rows.foreseen.copy() if stack.memory.belief else np.nan
-        self._copies = stack.by_dof.copy(), stack.by_row[:4].copy()
+        self._trouble = stack.outcome, stack.unmet, stack.culprit
         self._dt, self._stop_time, self._gamma = stack.dt, stack.stop_time, stack.gamma
-        self.velocity, self.time, self.primary_error = sent, time, error
+        self.velocity, self.time, self.primary_error = sent, time, stack.error
         self.subtask_names, self.margin_names = legend.subtask_names, legend.margin_names
         self.merging, self.failure = stack.merging, stack.failure
-        self.status, self._engagement = stack.needs.status.copy(), stack.needs.engagement.copy()
+        self.status = stack.needs.status.copy()
 
     @property
     def ok(self) -> bool:
@@ -74,14 +72,15 @@ class Command:
         legend, missing = self._legend, np.abs(self.primary_residual)
         if not self.ok:
             return f"failed: {self.failure or 'exceeds ' + ', '.join(self.exceeded)}"
-        if self._trouble is None and missing.max(initial=0.0) <= _UNMET:
+        code, unmet, culprit = self._trouble
+        if not code and missing.max(initial=0.0) <= _UNMET:
             return "tracking"
-        if self._trouble is None:
+        if not code:
             return f"slowed: the solver leaves {legend.owners[missing.argmax()]} short"
-        outcome, unmet, culprit = self._trouble
+        outcome = ("tracking", "slowed", "blocked", "unreachable")[code]
         if culprit >= legend.guarded.start:
             return f"{outcome}: {legend.causes[culprit - legend.guarded.start]}"
-        task, is_slowed = legend.owners[unmet - legend.primary.start], outcome == "slowed"
+        task, is_slowed = legend.owners[unmet - legend.primary.start], code == SLOWED
         if culprit < 0:
             return f"{outcome}: the joints cannot {'follow' if is_slowed else 'meet'} all of {task}"
         if culprit >= legend.limits.free.size:
@@ -113,7 +112,8 @@ class Command:
         """The unmet part of `demand`. A margin or push that is idle or exceeded has none."""
         wanted = self._asked.wanted[self._legend.subtasks]
         missing = wanted - self._asked.rate[self._legend.subtasks]
-        return missing * ((self._legend.role == GOAL) | (missing * wanted > 0.0)) * self._engagement
+        engagement = self._unpacked[1][1]
+        return missing * ((self._legend.role == GOAL) | (missing * wanted > 0.0)) * engagement
 
     @property
     def primary_residual(self) -> Vector:
@@ -158,9 +158,12 @@ class Command:
         return (*found, *(f"{legend.causes[k]} contact" for k in np.flatnonzero(closes)))
 
     @cached_property
+    def _unpacked(self) -> tuple[Demands, Matrix]:
+        return unpack(self._record, self._legend.limits.free.size, self._legend.subtasks.stop)
+
+    @property
     def _asked(self) -> Demands:
-        kept = [*self._copies[0], *self._copies[1]]
-        return Demands._make(kept + [np.zeros(0)] * (len(Demands._fields) - len(kept)))
+        return self._unpacked[0]
 
     def _limits(self, least: float, most: float) -> tuple[str, ...]:
         """The limits that the velocity is beyond by between `least` and `most`."""

@@ -18,7 +18,7 @@ from wbc.errors import WbcError
 from wbc.robot.robot import Robot
 from wbc.scheduling import as_scheduler, schedule_of
 from wbc.solvers import as_gamma, as_solver, runner_of
-from wbc.solvers.laws import Blend, merged_law, shared_law
+from wbc.solvers.laws import Blend
 from wbc.tasks.markers import Marker
 from wbc.tasks.roster import Roster
 from wbc.tasks.state import State
@@ -69,7 +69,7 @@ class Controller:
         limits = limits_of(robot, self.jerk_filter.accelerations, as_latency(latency))
         self._setting = limits, guards, joint_costs(robot, joint_weights)
         work = Workspace(self._roster.table(self.state), *self._setting)
-        self.scheduler = as_scheduler(scheduler, work.slots, len(work.subtasks))
+        self.scheduler = as_scheduler(scheduler, work.slots, work.subtask_count)
         self._schedule, self._runner = schedule_of(self.scheduler), runner_of(self.solver)
         self._workspace, self._slots = work, work.slots
         self.reset()
@@ -87,17 +87,17 @@ class Controller:
         stack = (work := self._current()).stack
 
         work.table.update()
-        error = work.gather(dt, self._horizon, self._shift_time)
+        work.gather(dt, self._horizon, self._shift_time)
         if work.slots != self._slots:  # The primary rows have shown their rank.
-            self._rearrange(work.slots, np.arange(len(work.subtasks)))
+            self._rearrange(work.slots, np.arange(work.subtask_count))
         stack.merging = self._schedule(stack.needs, dt)
         solver.run(stack)
         work.rehearsal.check(solver)
-        work.accept(error, solver.enforces)
+        work.accept(solver.enforces)
         self._foresight.advance(work)
 
         vars(self).update(_time=time + dt, _last_used=work)
-        return Command(work.legend, stack, work.history, jerk.follow(state, dt), time, error)
+        return Command(work.legend, stack, work.history, jerk.follow(state, dt), time)
 
     def reset(self, velocity: Any = None) -> None:
         """Start again at time zero: tasks forget held poses, and the scheduler its past.
@@ -111,6 +111,7 @@ class Controller:
         self.state.time = self._time = 0.0
         work = Workspace(self._current().table, *self._setting)
         work.slots, self._last_used = self._slots, work
+        work.start()
         self._adopt(work)
         self._foresight = Foresight(self._horizon and getattr(self.scheduler, "look_ahead", 0.0))
         if hasattr(self.scheduler, "reset"):
@@ -179,29 +180,23 @@ class Controller:
     margin_units = _label("margin_units", "The unit of each of `margin_names`.")
     margin_activation = _label("margin_activation", "The activation distance of each of those.")
 
-    def _change(self, roster: Roster) -> None:
-        before, self._roster, self._workspace.table.stale = self._roster, roster, True
-        try:
-            self._current()
-        except WbcError:
-            self._roster = before
-            raise
-
     def _current(self) -> Workspace:
         """The workspace, laid out anew if a task or the set of obstacles has changed."""
+        return self._workspace if self._workspace.table.is_current else self._change(self._roster)
+
+    def _change(self, roster: Roster) -> Workspace:
         old = self._workspace
-        if old.table.is_current:
-            return old
-        new = Workspace(self._roster.table(self.state), *self._setting)
+        new = Workspace(roster.table(self.state, old.table), *self._setting)
         previous = new.inherit(old, is_running=self._time > 0.0)
-        is_same = new.slots == self._slots and np.array_equal(previous, range(len(old.subtasks)))
-        keeps_holders = is_same or (old.stack.law is shared_law and new.slots == self._slots)
+        is_same = new.slots == self._slots and previous.tolist() == [*range(old.subtask_count)]
+        keeps_holders = is_same or (old.stack.is_shared and new.slots == self._slots)
         if not is_same:
             self._rearrange(new.slots, previous)
         # Several changes in a row must all fade from the last tick.
         if self._time > 0.0 and (not keeps_holders or new.misses(self._last_used)):
             last, memory = self._last_used.stack.program, new.stack.memory
             memory.fading, memory.fade_share, memory.has_jumped = last.x - last.origin, 1.0, True
+        self._roster = roster
         self._adopt(new)
         return new
 
@@ -214,9 +209,8 @@ class Controller:
         """A scheduler of one's own need have none of these attributes."""
         stack, scheduler, self._workspace = work.stack, self.scheduler, work
         stack.gamma = as_gamma(getattr(scheduler, "gamma", stack.gamma))
-        is_blended = isinstance(getattr(scheduler, "blend", None), Blend)
-        stack.law = shared_law if is_blended else merged_law
-        self._horizon = getattr(scheduler, "horizon", 0.0) if is_blended else 0.0
+        stack.is_shared = isinstance(getattr(scheduler, "blend", None), Blend)
+        self._horizon = getattr(scheduler, "horizon", 0.0) if stack.is_shared else 0.0
         self._shift_time = getattr(scheduler, "shift_time", _SHIFT_TIME)
         if getattr(scheduler, "scales_by_status", False):
-            stack.letting_go = np.ones(len(work.subtasks))
+            stack.letting_go = np.ones(work.subtask_count)

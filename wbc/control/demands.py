@@ -6,14 +6,14 @@ from typing import NamedTuple
 from wbc.arrays import Indices, Vector
 from wbc.control.history import History, measure, take_in
 from wbc.control.limits import Limits, write_window
-from wbc.kernel import bundle, entry, kernel
+from wbc.kernel import bundle, kernel
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
 from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, goal_speed, stop_rate, wall_speed
-from wbc.solvers.program import Program, dot, norm
-from wbc.solvers.stack import LARGEST, SLIGHT, Demands, Needs
+from wbc.solvers.program import dot, norm
+from wbc.solvers.stack import LARGEST, SLIGHT, Stack
 from wbc.tasks.table import KINDS, Buffers, Tuning
 
-GOAL, MARGIN, _, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
+GOAL, MARGIN, GUARD, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
 PLAIN, CONTACT, DEMANDING = range(3)
 """A guard keeps a margin, or the distance behind it, or a primary margin's whole demand."""
 _PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin takes up no DOF.
@@ -42,9 +42,9 @@ class Plan(NamedTuple):
     guards: Indices
     style: Indices  # Of each guard.
     subtasks: Indices
-    starts: Indices  # The program's first primary, guard and subtask row.
 
 
+@bundle
 class Tick(NamedTuple):
     """A tick's arrays, from what the tasks write to what the solver reads."""
 
@@ -54,16 +54,15 @@ class Tick(NamedTuple):
     limits: Limits
     history: History
     joints: Vector
-    program: Program
-    out: Demands
-    needs: Needs
+    velocity: Vector
+    stack: Stack
 
 
 @kernel
-def _place(history: History, row: int, program: Program, place: int, scale: float) -> None:
-    for k in range(history.jacobian.shape[1]):
-        program.rows[place, k] = scale * history.jacobian[row, k]
-    program.curvature[place] = history.curvature[row]
+def _place(tick: Tick, row: int, place: int, scale: float) -> None:
+    for k, slope in enumerate(tick.history.jacobian[row]):
+        tick.stack.program.rows[place, k] = scale * slope
+    tick.stack.program.curvature[place] = tick.history.curvature[row]
 
 
 @kernel
@@ -77,9 +76,9 @@ def _feedback(tuning: Tuning, row: int, kind: int, value: float, dt: float, stop
 @kernel
 def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
     """Write J1 and x1, and return the norm of the error. A task is capped as a whole."""
-    table, tuning, plan, _, history, _, program, out, _ = tick
+    table, tuning, plan, out = tick.table, tick.tuning, tick.plan, tick.stack.demands
     owner, error, excess = -1, 0.0, 1.0
-    for place, row in enumerate(plan.primary, plan.starts[0]):
+    for place, row in enumerate(plan.primary, tick.stack.primary.start):
         kind, value, active, bend = plan.kind[row], table.value[row], True, 0.0
         if plan.owner[row] != owner:
             owner, square = plan.owner[row], 0.0
@@ -90,7 +89,7 @@ def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
             excess = max(math.sqrt(square), 1.0)
         wanted = _feedback(tuning, row, kind, value, dt, stop_time)
         if kind == GOAL:
-            wanted, bend = wanted / excess - table.drift[row], history.bend[row]
+            wanted, bend = wanted / excess - table.drift[row], tick.history.bend[row]
             error += value**2
         elif kind == MARGIN:
             wanted, error = wanted - table.drift[row], error + min(value, 0.0) ** 2
@@ -99,7 +98,7 @@ def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
         out.drift[place] = table.drift[row] * plan.waits[row]
         # A capped task pulls as hard as it would uncapped, so that caps shift no compromise.
         out.weight[place] = tuning.level_weight[row] * excess
-        _place(history, row, program, place, 1.0 * active)
+        _place(tick, row, place, 1.0 * active)
     return math.sqrt(error)
 
 
@@ -110,16 +109,16 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
     If flight `is_late` or futile, each joint rests by the hit, unless it opens the gap. In the hit
     it may also open any other gap that presses, or a pair that cannot be mended would weaken it.
     """
-    limits, out, rows = tick.limits, tick.out, tick.program.rows[:, : tick.limits.free.size]
-    nearing, agility = max(-drift - dot(out.previous, tick.program.rows[place]), 1e-300), 0.0
+    limits, out, rows = tick.limits, tick.stack.demands, tick.stack.program.rows
+    nearing, agility = max(-drift - dot(out.previous, rows[place]), 1e-300), 0.0
     brakes = out.distance[place] <= 0.0 or is_late or length < _FUTILE * limits.size
     left = out.distance[place] - _HIT * out.skin[place] if brakes else math.inf
     to_rest = max(left / nearing - dt - limits.latency, 1e-300)
-    for dof, slope in enumerate(rows[place]):
+    for dof, slope in enumerate(rows[place, : limits.free.size]):
         most = limits.acceleration[dof] * to_rest
         agility = math.hypot(agility, slope * limits.acceleration[dof]) if slope else agility
         down = up = slope
-        for other in range(tick.plan.starts[1], tick.plan.starts[2] * (left <= 0.0)):
+        for other in range(tick.stack.guarded.start, tick.stack.guarded.stop * (left <= 0.0)):
             lever = rows[other, dof] * (out.wanted[other] > min(out.rate[other] - SLIGHT, 0.0))
             down, up = min(down, lever), max(up, lever)
         if slope and up < _FUTILE * limits.size:
@@ -132,13 +131,14 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
 @kernel
 def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
     """The robot's own motion must be able to brake, and must make way for what comes at it."""
-    table, tuning, plan, limits, history, _, program, out, _ = tick
+    table, tuning, plan, history = tick.table, tick.tuning, tick.plan, tick.history
+    limits, out, first = tick.limits, tick.stack.demands, tick.stack.guarded.start
     is_late = False  # Whether, on the last tick, anything came nearer than the robot could prevent.
     for place, distance in enumerate(out.distance):
         is_short = out.rate[place] < out.wanted[place] - SLIGHT or distance < out.skin[place]
         is_late |= is_short and distance < math.inf and out.drift[place] < 0.0
-    for place, row in enumerate(plan.guards, plan.starts[1]):
-        gap, drift, style = table.value[row], table.drift[row], plan.style[place - plan.starts[1]]
+    for place, row in enumerate(plan.guards, first):
+        gap, drift, style = table.value[row], table.drift[row], plan.style[place - first]
         rate, skin = stop_rate(dt, tuning.guard_rate[row]), _WALL_SKIN * tuning.activation[row]
         receding, length, is_contact = max(drift, 0.0), history.longest[row], style == CONTACT
         if is_contact:
@@ -148,7 +148,7 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
             gap = max(distance - skin, min(distance - SETTLED * skin, 0.0)) * (distance > 0.0)
             rate, receding = max(rate, stop_rate(dt)), 0.0
             length *= length > _THINNEST * limits.size  # Shorter is the normal's noise.
-        _place(history, row, program, place, 1.0 * (length > 0.0))
+        _place(tick, row, place, 1.0 * (length > 0.0))
         threatens = drift < 0.0 or (drift > 0.0 and out.distance[place] <= 0.0)
         to_match = _brace(tick, place, length, drift, dt, is_late) if threatens else 0.0
         is_clear = not is_contact or history.soon[row] + table.clearance[row] > 0.0
@@ -171,16 +171,17 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
     of two rates: under the last command, and under its primary part. If it is guarded, only the
     second can lift it above a goal, or it would take that slot, recover, and lose it for ever.
     """
-    table, tuning, plan, _, history, _, program, out, needs = tick
-    for k, row in enumerate(plan.subtasks):
-        place, kind, value, bend = plan.starts[2] + k, plan.kind[row], table.value[row], 0.0
+    table, tuning, plan, history = tick.table, tick.tuning, tick.plan, tick.history
+    program, out, needs = tick.stack.program, tick.stack.demands, tick.stack.needs
+    for place, row in enumerate(plan.subtasks, tick.stack.subtasks.start):
+        k, kind, value, bend = place - tick.stack.subtasks.start, plan.kind[row], table.value[row], 0.0
         asked = _feedback(tuning, row, kind, value, dt, stop_time)
         drift, is_guarded = 0.0 if kind in (RATE, PUSH) else table.drift[row], plan.is_guarded[row]
         if kind == GOAL:
             out.weight[place], bend = max(abs(asked) / tuning.max_speed[row], 1), history.bend[row]
         asked, out.length[place] = asked / out.weight[place] - drift, history.length[row]
         out.wanted[place], out.bend[place], out.drift[place] = asked - bend, bend, drift
-        _place(history, row, program, place, 1.0)
+        _place(tick, row, place, 1.0)
 
         asked = max(asked, 0.0) if kind == MARGIN else asked
         slope, width = tuning.status_slope[row], tuning.status_range[row]
@@ -204,19 +205,21 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
         needs.urgency[k], needs.presence[k] = history.urgency[row], 1.0 - history.absence[row]
 
 
-@entry
-def gather(
-    tick: Tick, dt: float, stop_time: float, goal_stop_time: float, horizon: float, shift: float
-) -> tuple[int, float, bool]:
-    """Fill the stack. Returns a row that is NaN or absurd, or -1; the primary error; any stir."""
-    table, tuning, plan, limits, history, joints, _, out, _ = tick
+@kernel
+def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
+    """Fill the stack. Returns a row that is NaN or absurd, or -1."""
+    table, plan, limits, history = tick.table, tick.plan, tick.limits, tick.history
+    stack, out, memory = tick.stack, tick.stack.demands, tick.stack.memory
     for row, value in enumerate(table.value):
         size = abs(value) + abs(table.drift[row]) + abs(table.clearance[row])
         if not size + norm(table.jacobian[row]) < LARGEST:
-            return row, 0.0, False
-    write_window(limits, joints, dt, stop_time, out)
-    is_stirred = take_in(table, plan.kind, tuning.activation, limits, out, dt, history)
+            return row
+    for dof, last in enumerate(memory.motion[0]):
+        out.previous[dof] = last
+    write_window(limits, tick.joints, dt, memory.stop_time, out)
+    memory.quiet *= not take_in(table, plan.kind, tick.tuning.activation, limits, out, dt, history)
     measure(plan.group, plan.is_contact, limits.size, history)
-    _gather_guards(tick, dt, stop_time)
-    _gather_subtasks(tick, dt, stop_time, horizon, shift)
-    return -1, _gather_primary(tick, dt, goal_stop_time), is_stirred
+    _gather_guards(tick, dt, memory.stop_time)
+    _gather_subtasks(tick, dt, memory.stop_time, horizon, shift)
+    stack.error = _gather_primary(tick, dt, memory.goal_stop_time)
+    return -1

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 
 from wbc.control.demands import CONTACT, DEMANDING, PLAIN, Plan
-from wbc.solvers.stack import BELOW, BOUND, GOAL, PUSH, Stack
+from wbc.solvers.stack import BELOW, BOUND, GOAL, PUSH, Stack, stack_of
 from wbc.tasks.table import KINDS, RowTable
 
 _ROLES = {"margin": BOUND, "push": PUSH}
@@ -35,8 +35,8 @@ def lay_out(table: RowTable, dofs: int, guards: bool) -> tuple[Plan, Stack]:
         for (level, _), rows in groupby(ranked, key=lambda guard: guard[:2])
     ]
     primary, subtasks = (table.select(_SCHEDULED, primary=is_so) for is_so in (True, False))
-    levels = [sum(entries[row].level == level for row in primary) for level in range(table.levels)]
-    stack = Stack(dofs, levels, subtasks.size, ranks)
+    levels = [sum(entries[row].level == level for row in primary.tolist()) for level in range(table.levels)]
+    stack = stack_of(dofs, levels, subtasks.size, ranks)
 
     alike = [
         row if own.kind in ("margin", "guard") else (owner, own.kind, own.unit)
@@ -54,9 +54,8 @@ def lay_out(table: RowTable, dofs: int, guards: bool) -> tuple[Plan, Stack]:
         "guards": guarded,
         "style": [style for *_, style in ranked],
         "subtasks": subtasks,
-        "starts": [stack.primary.start, stack.guarded.start, stack.subtasks.start],
     }
     plan = Plan(**{name: np.array(column, np.int64) for name, column in columns.items()})
     stack.needs.rank[:] = plan.owner[subtasks]
-    stack.needs.role[:] = [_ROLES.get(entries[row].row.kind, GOAL) for row in subtasks]
+    stack.needs.role[:] = [_ROLES.get(entries[row].row.kind, GOAL) for row in subtasks.tolist()]
     return plan, stack

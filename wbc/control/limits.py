@@ -25,6 +25,7 @@ class Limits(NamedTuple):
     free: Indices
     column: Indices  # DOF i moves at ratio[i] times the velocity of free DOF column[i].
     ratio: Vector
+    expand: Matrix  # The same as a matrix, from the free DOFs to all.
     lowest: Vector
     highest: Vector
     speed: Vector
@@ -45,7 +46,8 @@ def limits_of(robot: Robot, acceleration: Vector, latency: float = 0.0) -> Limit
     travels = (np.array(robot.dof_units) == "m") & (robot.upper - robot.lower > _TRAVELS)
     ranges = robot.lower[free], robot.upper[free], robot.speed[free], tightest
     of_dofs, far = np.array([robot.speed, acceleration]), np.flatnonzero(travels[free])
-    return Limits(free, column, ratio, *ranges, of_dofs, far, size_of(robot.model), latency)
+    expand = ratio[:, None] * np.eye(free.size)[column]
+    return Limits(free, column, ratio, expand, *ranges, of_dofs, far, size_of(robot.model), latency)
 
 
 @kernel

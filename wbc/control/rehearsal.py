@@ -8,11 +8,10 @@ import numpy as np
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.demands import CONTACT, GOAL, Tick
 from wbc.kernel import entry
-from wbc.robot.wheels import ROLLING, may_roll
+from wbc.robot.wheels import ROLLING, ease_of, may_roll
 from wbc.solvers.program import DEPENDENT, dot, norm
-from wbc.solvers.stack import Stack
+from wbc.solvers.stack import BLOCKED, factor
 from wbc.tasks.table import RowTable
-from wbc.tasks.task import may_rehearse
 
 # rad²: the step times its change. Above it, the last tick is 0.2 mm out on a bend.
 _SURPRISE = 3e-4
@@ -28,16 +27,15 @@ _NUDGE = 0.3  # rad or m from the first pose, to see the primary rows away from 
 class Rehearsal:
     """Steps are over the free DOFs, in rad or m. The state is put back, but not the table."""
 
-    def __init__(self, table: RowTable, tick: Tick, stack: Stack) -> None:
-        self._table, self._tick, self._stack = table, tick, stack
-        limits, plan, entries = tick.limits, tick.plan, table.entries
-        self.expand = limits.ratio[:, None] * np.eye(limits.free.size)[limits.column]
-        askable = {name: pair for name, pair in table.tasks.items() if may_rehearse(pair[0])}
+    def __init__(self, table: RowTable, tick: Tick) -> None:
+        self._table, self._tick, self.expand = table, tick, tick.limits.expand
+        stack, plan, entries = tick.stack, tick.plan, table.entries
+        askable = {name: pair for name, pair in table.tasks.items() if table.blocks[name].is_asked}
         self.is_asked = np.array([entry.owner in askable for entry in entries], np.int64)
         stack.needs.foreseeable[:] = self.is_asked[plan.subtasks]
-        unseen = [entries[row].row for row in plan.primary if not self.is_asked[row]]
+        unseen = [entries[row].row for row in plan.primary.tolist() if entries[row].owner not in askable]
         stack.peek, stack.sees_all = self.peek, all(row.jacobian is not None for row in unseen)
-        chosen = plan.primary, plan.guards[plan.style == CONTACT], range(len(entries))
+        chosen = plan.primary.tolist(), plan.guards[plan.style == CONTACT].tolist(), range(len(entries))
         self._primary, self._contact, self.every = (
             [(task.update, rows) for name, (task, rows) in askable.items() if name in owners]
             for owners in [{entries[row].owner for row in rows} for rows in chosen]
@@ -47,11 +45,12 @@ class Rehearsal:
         """How the primary rows change over `step`."""
         self._visit(step, self._primary)
         rows = self._tick.plan.primary
-        return self._table.jacobian[rows] @ self.expand - self._tick.history.jacobian[rows]
+        return self._table.jacobian.take(rows, 0) @ self.expand - self._tick.history.jacobian.take(rows, 0)
 
     def calibrate(self) -> int:
         """Before the first tick: learn what bends the primary rows. Returns their rank, or -1."""
-        rows, history, stack = self._tick.plan.primary, self._tick.history, self._stack
+        rows, history, stack = self._tick.plan.primary, self._tick.history, self._tick.stack
+        stack.program.ease[: stack.dofs] = ease_of(self._table.state.robot)[self._tick.limits.free]
         history.jacobian[rows] = here = self._table.jacobian[rows] @ self.expand
         for k in may_roll(self._table.state.robot, self._tick.limits.free):
             bend = np.linalg.norm(self.peek(_NUDGE * np.eye(stack.dofs)[k]))
@@ -67,7 +66,7 @@ class Rehearsal:
 
     def check(self, solver: Any) -> None:
         """Solve again for what the step really does, and cut it short of any contact."""
-        stack, tick, is_asked, dt = self._stack, self._tick, self.is_asked, self._stack.dt
+        stack, tick, is_asked, dt = self._tick.stack, self._tick, self.is_asked, self._tick.stack.dt
         bends, is_near = _doubts(tick, dt, solver.enforces)
         if not solver.repeatable or not (bends or is_near):
             return
@@ -75,7 +74,7 @@ class Rehearsal:
         for turns_left in reversed(range(_CORRECTIONS if bends else 1)):
             if not _correct(tick, is_asked, dt, bends):
                 break
-            stack.factor()
+            factor(stack)
             solver.run(stack)
             is_near = _doubts(tick, dt, solver.enforces)[1]
             self._visit(dt * stack.velocity, self.every if turns_left else self._contact * is_near)
@@ -84,7 +83,7 @@ class Rehearsal:
             if guard < 0:
                 return
             stack.velocity *= 0.9 * share * (cut < _CUTS)
-            stack.trouble = "blocked", stack.primary.start, guard
+            stack.outcome, stack.unmet, stack.culprit = BLOCKED, stack.primary.start, guard
             self._visit(dt * stack.velocity, self._contact)
 
     def _visit(self, step: Vector, updates: list) -> None:
@@ -101,12 +100,12 @@ class Rehearsal:
 @entry
 def _doubts(tick: Tick, dt: float, enforces: bool) -> tuple[bool, bool]:
     """Whether the step's bends may be out, and whether it may come near a contact."""
-    _, _, plan, limits, _, _, program, out, _ = tick
+    limits, stack, program, out = tick.limits, tick.stack, tick.stack.program, tick.stack.demands
     x, change, speed, total, is_near = program.x, 0.0, 0.0, 0.0, False
     for k, before in enumerate(out.previous):
         change, total = change + (x[k] - before) ** 2, total + abs(x[k] * dt)
         speed += max(x[k] ** 2, before**2)
-    for place in range(plan.starts[1], plan.starts[2]):
+    for place in range(stack.guarded.start, stack.guarded.stop):
         gap, swept = out.distance[place] - _DIPPED * out.skin[place], 0.0
         if enforces and gap < _SWEEP * total:
             for dof in range(limits.free.size):
@@ -118,10 +117,11 @@ def _doubts(tick: Tick, dt: float, enforces: bool) -> tuple[bool, bool]:
 @entry
 def _correct(tick: Tick, is_asked: Indices, dt: float, bends: bool) -> bool:
     """Move the demands by what the rehearsed step has shown. Returns whether any has moved."""
-    table, _, plan, limits, history, _, program, out, _ = tick
+    table, plan, limits, history, stack = tick.table, tick.plan, tick.limits, tick.history, tick.stack
+    program, out, starts = stack.program, stack.demands, (stack.primary, stack.guarded, stack.subtasks)
     changed, square = False, norm(out.previous) ** 2 + norm(program.x[: limits.free.size]) ** 2
     for block, rows in enumerate((plan.primary, plan.guards, plan.subtasks)):
-        for place, row in enumerate(rows, plan.starts[block]):
+        for place, row in enumerate(rows, starts[block].start):
             change, distance = table.value[row] - history.value[row], out.distance[place]
             extra = change / dt - dot(program.rows[place], program.x)
             if not is_asked[row] or not math.isfinite(extra):
@@ -141,9 +141,9 @@ def _correct(tick: Tick, is_asked: Indices, dt: float, bends: bool) -> bool:
 @entry
 def _safe_share(tick: Tick, is_asked: Indices, dt: float) -> tuple[int, float]:
     """The guard whose last gap the step would close first, or -1, and the share that would not."""
-    table, _, plan, _, history, _, program, out, _ = tick
+    table, history, program, out = tick.table, tick.history, tick.stack.program, tick.stack.demands
     culprit, share = -1, 1.0
-    for place, row in enumerate(plan.guards, plan.starts[1]):
+    for place, row in enumerate(tick.plan.guards, tick.stack.guarded.start):
         distance, fall = out.distance[place], -dot(program.rows[place], program.x) * dt
         fall = max(fall, history.value[row] - table.value[row]) if is_asked[row] else fall
         room = max(distance - _LAST_GAP * out.skin[place], distance / 1e5)

@@ -2,11 +2,11 @@
 
 import math
 
-import numpy as np
+from wbc.kernel import kernel, weighted_square
+from wbc.solvers.program import FIXED, dot, norm
+from wbc.solvers.stack import BOUND, GOAL, PUSH, Demands, Memory, Stack
 
-from wbc.solvers.program import FIXED
-from wbc.solvers.stack import GOAL, PUSH, Restraint, Stack
-
+_TRUST = 0.6  # Of the stop time. A path's own curvature then takes at most the acceleration limits.
 # The share of a motion that must serve its rows: at first, and when nothing has changed for long.
 _FIRST_WORTH, _LAST_WORTH, _LONG = 0.01, 0.4, 12.0
 _BREAKAWAY = 0.6  # The share that starts a braked motion again. With no gap it would creep.
@@ -17,54 +17,60 @@ _ZIGZAG = 0.005  # rad/s. Smaller changes by turns are left alone.
 _LAG, _ALERT = 0.5, 3.0  # s for which inertia delays and lasts; its most ticks while things move.
 
 
-class Rest:
-    """Judges the primary motion (0) and the spare one (1) apart."""
+@kernel
+def restrain(memory: Memory, dt: float) -> None:
+    """Set what holds the solves back, so that a step stays within what the rows describe."""
+    memory.trust = dt + _TRUST * memory.stop_time
+    memory.doubt = dt * (math.sqrt(1.0 + memory.inertia) - 1.0)  # So that it does not swing.
+    memory.brake = math.expm1(max(memory.braked[0] - _GRACE, 0.0) / _GRIP)
+    memory.friction = math.expm1(max(memory.braked[1] - _GRACE, 0.0) / _GRIP)
 
-    def __init__(self) -> None:
-        self.quiet = 0.0  # s since anything outside the robot has changed.
-        self._braked = [-_GRACE, -_GRACE]  # s for which each motion has been.
-        self._inertia, self._zigzags = 0.0, False
 
-    def restrain(self, stack: Stack, trust: float) -> None:
-        doubt = stack.dt * (math.sqrt(1.0 + self._inertia) - 1.0)  # So that it does not swing.
-        brakes = [math.expm1(time / _GRIP) if time > 0.0 else 0.0 for time in self._braked]
-        stack.restraint = Restraint(stack.memory.peak, trust, doubt, self._inertia, *brakes)
+@kernel
+def _is_served(demands: Demands, row: int, speed: float) -> bool:
+    wanted, got = demands.wanted[row], demands.rate[row]
+    return abs(wanted - got) < 0.01 * abs(wanted) and abs(got) > _SERVED * speed * demands.length[row]
 
-    def update(self, stack: Stack, turn: float) -> None:
-        """`turn` is the least product of a joint's last two changes of velocity."""
-        dt, zigzags = stack.dt, turn < -(_ZIGZAG**2)
-        kept = self._inertia * math.exp(-dt / _LAG) * (self._inertia > 0.01)
-        inertia = 2.0 * self._inertia + 1.0 if zigzags and self._zigzags else kept
-        self._inertia = min(inertia, _ALERT + min(self.quiet, _LAG) / dt)
-        self._zigzags, self.quiet = zigzags, self.quiet + dt
-        for part, time in enumerate(self._braked):
-            rate = self._tiring(stack, part) if self.quiet > _GRIP else -_GRIP / _SLIP
-            self._braked[part] = min(max(time + rate * dt, -_GRACE), 10.0 * _GRIP)
 
-    def _tiring(self, stack: Stack, part: int) -> float:
-        """The rate at which a motion's braked time grows."""
-        program, demands, rows = stack.program, stack.demands, stack.subtasks
-        motion = program.x - program.origin if part else stack.strained
-        speed = 0.0 if motion is None else math.sqrt(program.ease @ motion**2)
-        is_led = part and self._braked[0] < 0.0  # By a primary motion, which changes all below it.
-        leading = math.hypot(*program.origin[: stack.dofs].tolist()) if is_led else 0.0
-        if motion is None or leading > _LEADS + 0.1 * speed:
-            return -_GRIP / _SLIP
-        if speed < _STILL:
-            return 0.0
-        rates, age, role = program.rows @ motion, min(self.quiet / _LONG, 1) ** 2, stack.needs.role
-        forces, spans = demands.weight * demands.wanted, stack.levels
-        if part:
-            wanted, got = demands.wanted[rows], demands.rate[rows]
-            is_served = (role == GOAL) & (np.abs(wanted - got) < 0.01 * np.abs(wanted))
-            if np.any(is_served & (np.abs(got) > _SERVED * speed * demands.length[rows])):
+@kernel
+def _tiring(stack: Stack, part: int) -> float:
+    """The rate at which the braked time grows: of the primary motion (0), or the spare one (1)."""
+    program, demands, memory, edges = stack.program, stack.demands, stack.memory, stack.edges
+    motion, age = program.scratch[0], min(memory.quiet / _LONG, 1.0) ** 2
+    for k, aim in enumerate(stack.aim):
+        motion[k] = program.x[k] - program.origin[k] if part else aim
+    speed = math.sqrt(weighted_square(program.ease, motion))
+    is_led = memory.braked[0] < _GRACE and norm(program.origin[: stack.dofs]) > _LEADS + 0.1 * speed
+    if is_led if part else not stack.is_strained:  # A primary motion changes all below it.
+        return -_GRIP / _SLIP
+    if speed < _STILL:
+        return 0.0
+    worth = _FIRST_WORTH + (_LAST_WORTH - _FIRST_WORTH) * (age if part else age * age)
+    least = speed * (_BREAKAWAY if memory.braked[part] > _GRACE + _GRIP else worth)
+    for level in range(1 if part else edges.size - 1):
+        gain, pull = 0.0, 0.0
+        for row in range(edges[level], program.force.size if part else edges[level + 1]):
+            k, force = row - stack.subtasks.start, program.force[row] * (program.side[row] != FIXED)
+            role = stack.needs.role[k] if 0 <= k < stack.needs.role.size else BOUND
+            if role == GOAL and _is_served(demands, row, speed):
                 return -1.0
-            rates[rows] *= 1.0 - age * (role == PUSH)  # A push has no end, so it counts ever less.
-            forces, spans = program.force * (program.side != FIXED), [slice(motion.size, None)]
-        worth = _FIRST_WORTH + (_LAST_WORTH - _FIRST_WORTH) * age ** (2 - part)
-        least = speed * (_BREAKAWAY if self._braked[part] > _GRIP else worth)
-        for span in spans:
-            pull = np.linalg.norm(forces[span] * program.rows[span].T)
-            if forces[span] @ rates[span] > least * pull:
-                return -1.0
-        return 1.0
+            force = force if part else demands.weight[row] * demands.wanted[row]
+            # A push has no end, so it counts ever less.
+            gain += force * dot(program.rows[row], motion) * (1.0 - age * (role == PUSH))
+            pull += (force * norm(program.rows[row])) ** 2
+        if gain > least * math.sqrt(pull):
+            return -1.0
+    return 1.0
+
+
+@kernel
+def settle(stack: Stack, turn: float) -> None:
+    """`turn` is the least product of a joint's last two changes of velocity."""
+    memory, dt, zigzags = stack.memory, stack.dt, turn < -(_ZIGZAG**2)
+    kept = memory.inertia * math.exp(-dt / _LAG) * (memory.inertia > 0.01)
+    inertia = 2.0 * memory.inertia + 1.0 if zigzags and memory.zigzags else kept
+    memory.inertia = min(inertia, _ALERT + min(memory.quiet, _LAG) / dt)
+    memory.zigzags, memory.quiet = zigzags, memory.quiet + dt
+    for part, time in enumerate(memory.braked):
+        rate = _tiring(stack, part) if memory.quiet > _GRIP else -_GRIP / _SLIP
+        memory.braked[part] = min(max(time + rate * dt, 0.0), _GRACE + 10.0 * _GRIP)

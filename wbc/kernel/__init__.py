@@ -4,35 +4,25 @@ import gc
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from inspect import signature
-from typing import Any, TypeVar, cast, get_args, get_type_hints
+from typing import Any, TypeVar, cast
 
 import numba
 
-from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.kernel import helpers
-from wbc.kernel.bundles import Bundle, bundle
+from wbc.kernel.bundles import bundle
 from wbc.kernel.cache import KernelCache
 from wbc.kernel.compiler import Compiler
 from wbc.kernel.fingerprint import fingerprint
+from wbc.kernel.interpreter import interpreted
 from wbc.kernel.ledger import Record, announce_compiling, records
 from wbc.kernel.linking import StandIn, export, is_called_by_name
 from wbc.kernel.reductions import inner, largest, total, weighted_square
+from wbc.kernel.signatures import parameter_types, result_type
 from wbc.kernel.sources import is_own
 
-__all__ = ["bundle", "entry", "inner", "kernel", "largest", "total", "unchecked", "weighted_square"]
+__all__ = ["bundle", "entry", "inner", "interpreted", "kernel", "largest", "total", "unchecked", "weighted_square"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_NUMBA_TYPES: dict[Any, Any] = {
-    Vector: numba.float64[::1],
-    Matrix: numba.float64[:, ::1],
-    Indices: numba.int64[::1],
-    IndexMatrix: numba.int64[:, ::1],
-    float: numba.float64,
-    int: numba.int64,
-    bool: numba.boolean,
-}
 
 # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
@@ -48,13 +38,11 @@ def kernel(function: Function) -> Function:
     Constants and helpers are read now, wherever they are defined. The machine code is kept on disk
     for as long as none of them changes.
     """
-    declared = signature(function, eval_str=True)
-    parameters = declared.parameters.values()
-    types = tuple(_numba_type(each.annotation, function, each.name) for each in parameters)
+    types = parameter_types(function)
     if numba.config.DISABLE_JIT:
         return function
     # A caller that is compiled first has only the annotation to go by.
-    result = _result_type(declared.return_annotation) if is_own(function) else None
+    result = result_type(function) if is_own(function) else None
     is_named = is_own(function) and is_called_by_name(function)
     inputs = fingerprint(function, (types, result, is_named), _OPTIONS)
     if inputs:
@@ -78,27 +66,6 @@ def unchecked(compiled: Function) -> Function:
     """A kernel without the check of its argument types, for a caller that made the arrays."""
     overloads = getattr(compiled, "overloads", None)
     return next(iter(overloads.values())).entry_point if overloads else compiled
-
-
-def _numba_type(annotation: Any, function: Any, name: str) -> Any:
-    if hasattr(annotation, "_fields"):
-        hints = get_type_hints(annotation, include_extras=True).items()
-        members = [_numba_type(hint, function, f"{name}.{field}") for field, hint in hints]
-        if hasattr(annotation, "is_bundle"):
-            return Bundle(annotation._fields, members)
-        return numba.types.BaseTuple.from_types(members, annotation)
-    if annotation not in _NUMBA_TYPES:
-        raise TypeError(
-            f"{function.__name__}: annotate {name!r} as Vector, Matrix, Indices, IndexMatrix, "
-            "float, int, bool, or a NamedTuple of those."
-        )
-    return _NUMBA_TYPES[annotation]
-
-
-def _result_type(annotation: Any) -> Any:
-    if parts := get_args(annotation):
-        return numba.types.BaseTuple.from_types([_NUMBA_TYPES[part] for part in parts])
-    return numba.none if annotation is None else _NUMBA_TYPES[annotation]
 
 
 def _build(function: Any, types: Any, inputs: str | None) -> Any:

@@ -88,8 +88,8 @@ def _describe(value: Any, callers: tuple[Any, ...]) -> Any:
         return [_describe_helper(value.py_func, callers), options]
     if _is_from_library(value):
         return [getattr(value, "__module__", None), value.__name__]
-    if isinstance(value, FunctionType):
-        return _describe_helper(value, callers)
+    if isinstance(value, FunctionType):  # One that is `interpreted` is no part of the machine code.
+        return getattr(value, "called_as", None) or _describe_helper(value, callers)
     if isinstance(value, type):
         return [value.__module__, value.__qualname__, _describe(_members(value), callers)]
     return _refuse()

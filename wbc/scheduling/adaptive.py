@@ -8,9 +8,11 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from wbc.arrays import Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
+from wbc.kernel import unchecked
 from wbc.scheduling.auction import auction
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.laws import Blend
+from wbc.solvers.program import add
 from wbc.solvers.stack import Needs
 
 # Shares of shift_time. A hand-over takes at most 3.3 _FILTER + _REST + _RAMP, plus two ticks.
@@ -18,6 +20,7 @@ _FILTER = 0.04  # Time constant of the filter on urgency.
 _POLL = 0.02  # Between auctions.
 _REST = 0.15  # After an auction that changed something.
 _RAMP = 0.6  # For a new assignment to take over.
+_add = unchecked(add)
 
 
 class AdaptiveScheduler(BaseScheduler):
@@ -72,7 +75,8 @@ class AdaptiveScheduler(BaseScheduler):
             raise WbcError("Another controller has changed this scheduler. Give each its own.")
         then, self._clock = self._clock, self._clock + dt / self.shift_time
         smoothing = -math.expm1((then - self._clock) / _FILTER) if then else 1.0
-        self._urgency += smoothing * (urgency - self._urgency)
+        _add(self._urgency, -smoothing, self._urgency)
+        _add(self._urgency, smoothing, urgency)
         if at_once := not then and rows.shape[1] > 0:  # The first subtasks may be unable to move.
             self._assignments = [(-math.inf, np.zeros_like(self._merging))]
         if self._clock >= self._next_auction:
@@ -81,12 +85,12 @@ class AdaptiveScheduler(BaseScheduler):
             self._assignments[:0] = [(-math.inf if at_once else then, seats)] * is_new
             self._next_auction = self._clock + (_REST if is_new and not at_once else _POLL)
         if len(self._assignments) > 1 or at_once:
-            shares, newer = np.zeros_like(self._merging), 0.0
+            self._merging, newer = np.zeros(self._merging.shape), 0.0
             for count, (made, seats) in enumerate(self._assignments, 1):
                 progress = min((self._clock - made) / _RAMP, 1.0)
-                arrived = progress * progress * (3.0 - 2.0 * progress)
-                shares, newer = shares + (arrived - newer) * seats, arrived
+                arrived = self.gamma * progress * progress * (3.0 - 2.0 * progress)
+                _add(self._merging.ravel(), arrived - newer, seats.ravel())
+                newer = arrived
                 if progress == 1.0:
                     del self._assignments[count:]
-            self._merging = self.gamma * np.minimum(shares, 1.0)
         return self._merging.copy()

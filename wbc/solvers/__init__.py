@@ -9,9 +9,9 @@ from wbc.errors import WbcError, look_up
 from wbc.parameters import choose
 from wbc.solvers.drivers import BUILT_IN
 from wbc.solvers.hierarchy import AnalyticSolver, HierarchicalSolver
-from wbc.solvers.laws import FASTEST_UNDAMPED, WEAKEST_UNDAMPED, Blend, merged_law, shared_law
+from wbc.solvers.laws import FASTEST_UNDAMPED, WEAKEST_UNDAMPED, Blend
 from wbc.solvers.problem import ForeignSolver
-from wbc.solvers.stack import LARGEST, Stack
+from wbc.solvers.stack import LARGEST, factor, stack_of
 
 SOLVERS: dict[str, Any] = {"qp": HierarchicalSolver, "analytic": AnalyticSolver}
 
@@ -80,7 +80,7 @@ def resolve(
         library = {"qp_solver": qp_solver} if look_up(solver, SOLVERS, "solver") == "qp" else {}
         solver = create_solver(solver, damping=damping, **library)
 
-    stack = Stack(dofs, [count], len(subtasks))
+    stack = stack_of(dofs, [count], len(subtasks), [])
     rows, demands = stack.program.rows[:, :dofs], stack.demands
     # Bounds are all the geometry that there is here, so the primary task makes the best of them.
     demands.lower[:] = demands.lower_wall[:] = low
@@ -89,12 +89,12 @@ def resolve(
     rows[stack.subtasks], demands.wanted[stack.subtasks] = subtasks, wanted
     demands.length[stack.subtasks] = np.maximum(np.linalg.norm(subtasks, axis=1), 1e-9)
     stack.merging, stack.gamma, stack.tolerance = merging, _gamma(merging, gamma), 1e-11
-    stack.law = merged_law if blend is None else shared_law
+    stack.needs.rank[:], stack.is_shared = range(len(subtasks)), blend is not None
     if blend is not None:
         if not isinstance(blend, Blend) or np.shape(blend.engagement) != wanted.shape:
             raise WbcError("blend must be the `blend` of the adaptive scheduler that returned A.")
         stack.needs.engagement[:] = as_array(blend.engagement, wanted.shape, "blend").clip(0.0, 1.0)
-    stack.factor()
+    factor(stack)
     runner_of(as_solver(solver)).run(stack)
     if stack.failure:
         raise WbcError(stack.failure)

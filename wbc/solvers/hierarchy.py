@@ -1,23 +1,23 @@
-"""The strict hierarchy: limits, contact, the primary levels and guards, and last the subtasks."""
+"""The strict hierarchy: limits, contact, the primary levels and guards, and last the subtasks.
+
+The primary levels are solved twice. `_aim` asks what geometry allows, and is the only place where
+a level compromises. `keep_pace` asks how much of that the joints can do now.
+"""
 
 from typing import Any
 
-import numpy as np
 from pydantic import NonNegativeFloat
 
-from wbc.arrays import IndexMatrix, Vector
-from wbc.kernel import unchecked
+from wbc.arrays import Vector
+from wbc.kernel import entry, interpreted, kernel, largest
 from wbc.parameters import Parameters, validate
 from wbc.solvers import stages
 from wbc.solvers.drivers import BUILT_IN, Driver
+from wbc.solvers.laws import merged_law, shared_law
 from wbc.solvers.pace import MET, keep_pace
-from wbc.solvers.program import FAILED, fix
+from wbc.solvers.program import FAILED, fix, norm
 from wbc.solvers.singularities import level_strain, survey
-from wbc.solvers.stack import BELOW, SLIGHT, STRAIN_DAMPED, Stack
-
-_begin, _guard, _fix = unchecked(stages.begin), unchecked(stages.guard), unchecked(fix)
-_solve, _meet, _damp = unchecked(stages.solve), unchecked(stages.meet), unchecked(stages.damp)
-_damp_spare, _shortfall = unchecked(stages.damp_spare), unchecked(stages.shortfall)
+from wbc.solvers.stack import BELOW, BLOCKED, SLIGHT, SLOWED, STRAIN_DAMPED, UNREACHABLE, Stack
 
 
 class _Options(Parameters):
@@ -25,11 +25,7 @@ class _Options(Parameters):
 
 
 class HierarchicalSolver:
-    """A strict hierarchy of QPs. A lower level never worsens a higher one, and limits are exact.
-
-    The primary levels are solved twice. `_aim` asks what geometry allows, and is the only place
-    where a level compromises. `keep_pace` asks how much of that the joints can do now.
-    """
+    """A strict hierarchy of QPs. A lower level never worsens a higher one, and limits are exact."""
 
     name = "qp"
     enforces = True  # Whether limits and guards count.
@@ -49,81 +45,98 @@ class HierarchicalSolver:
 
     def run(self, stack: Stack) -> None:
         """Leave the answer in `stack.velocity`. The stack must have just been factored."""
-        program, demands, held, rows = stack.program, stack.demands, stack.restraint, stack.guarded
-        if stack.is_gentle:  # Most ticks need only the last stage.
-            self._serve_subtasks(stack)
-            if not self.enforces or stages.is_allowed(program, demands, rows.start, rows.stop):
-                return
-        ranks = stack.ranks if self.enforces else stack.ranks[-len(stack.levels) :]
-        aim = self._aim(stack, ranks)
-        stack.strained, bounded = aim if stack.trouble else None, self.enforces
-        lag = keep_pace(program, demands, aim, stack.edges, ranks, bounded, stack.tolerance, held)
-        stack.trouble = stack.trouble or (("slowed", *lag) if lag[0] >= 0 else None)
-        _guard(program, demands, demands.wanted, ranks, BELOW, held, True)
-        self._serve_subtasks(stack)
-        if self.enforces:
-            np.clip(stack.velocity, demands.lower, demands.upper, out=stack.velocity)
-
-    def _aim(self, stack: Stack, ranks: IndexMatrix) -> Vector:
-        """The primary levels' velocity, if the joints could take on any speed at once.
-
-        A level is damped only by as much as keeps a step within what its rows describe.
-        """
-        program, demands, held = stack.program, stack.demands, stack.restraint
-        paces = [1.0] * len(stack.levels) if stack.is_gentle else survey(stack)
-        _begin(program, demands.lower_wall, demands.upper_wall, self.enforces, stack.dofs)
-        for level, (rows, pace) in enumerate(zip(stack.levels, paces, strict=True)):
-            _guard(program, demands, demands.wall, ranks, level, held, True)
-            share = pace * stack.memory.pace
-            bound, _ = _meet(program, demands, stack.edges[level:], share, 0.0, SLIGHT)
-            unmet, culprit, missing, asked = _shortfall(program, rows.start, rows.stop, stack.dofs)
-            bent = level_strain(stack, bound, stack.is_wall(culprit), missing, asked)
-            time = (held.trust + held.doubt) * max(1.0 - STRAIN_DAMPED / bent, 0.0)
-            if is_first := stack.trouble is None or stack.trouble[0] == "slowed":
-                held.peak[level] = 0.0  # Only a level above that is stuck makes the free axes turn.
-            if time or (held.brake and missing > MET) or held.peak[level].any():
-                _damp(program, demands, level, time, held)
-                unmet, culprit, missing, _ = _shortfall(program, rows.start, rows.stop, stack.dofs)
-            if missing > stages.STRAY and demands.drift[rows].any():
-                stages.wait(program, demands, stack.edges, level, share, held)
-            if is_first and missing > MET * pace:
-                stack.trouble = _trouble(stack, unmet, culprit, missing > asked / 2)
-            elif is_first and pace < 1.0:
-                stack.trouble = "slowed", unmet, stack.folds.start
-            _fix(program, rows.start, rows.stop, stack.tolerance)
-        if demands.cost.max(initial=1.0) > 1.0:  # Or the pace would count on the costly joints.
-            _damp_spare(program, demands, held.peak[-1], 0.0)
-            _solve(program, demands, 0.0)
-        return program.x.copy()
-
-    def _serve_subtasks(self, stack: Stack) -> None:
-        """When a subtask that shaped the command goes, the jump is added back, and fades."""
-        program, demands, held, memory = stack.program, stack.demands, stack.restraint, stack.memory
-        _damp_spare(program, demands, held.peak[-1], held.friction)
-        stack.law(stack, self.options.damping)
-        if memory.has_jumped:
-            _solve(program, demands, 0.0)
-            memory.fading, memory.has_jumped = memory.fading - (program.x - program.origin), False
-        if memory.fade_share:
-            stages.shift(program, memory.fade_share * memory.fading)
-        if self._driver is not None:
-            self._driver(program)
-        _solve(program, demands, held.inertia)
-        if program.counts[FAILED]:
-            program.counts[FAILED] = 0
+        stack.damping, stack.enforces = self.options.damping, self.enforces
+        stack.driver = self._driver
+        if not _run(stack, self._driver is not None):
             stack.failure = "A level's solve did not converge. It keeps all that ranks above it."
-
-
-def _trouble(stack: Stack, unmet: int, culprit: int, misses_most: bool) -> tuple[str, int, int]:
-    """Why a level that has just been solved falls short."""
-    if stack.is_wall(culprit):
-        return "blocked", unmet, culprit
-    is_stuck = not stack.is_met or stack.patience > 0.5 or stack.restraint.brake > 0.0
-    outcome = "unreachable" if is_stuck and misses_most else "slowed"
-    return outcome, unmet, stack.folds.start if stack.is_met else culprit
 
 
 class AnalyticSolver(HierarchicalSolver):
     """The null-space law, bounded near singularities. It enforces no limit and no guard."""
 
     name, enforces, Options = "analytic", False, _Options  # type: ignore[assignment]
+
+
+@kernel
+def _is_wall(stack: Stack, row: int) -> bool:
+    """Whether a constraint is a stop or a guard, and not a fold or -1."""
+    return row >= stack.folds.stop or 0 <= row < stack.folds.start
+
+
+@kernel
+def _aim(stack: Stack, level: int) -> None:
+    """Solve a level, damped only by as much as keeps a step within what its rows describe."""
+    program, demands, held, pace = stack.program, stack.demands, stack.memory, stack.paces[level]
+    first, end, fold = stack.edges[level], stack.edges[level + 1], stack.folds.start
+    stages.guard(stack, demands.wall, level, True)
+    bound, _ = stages.meet(stack, level, pace * held.pace, 0.0, SLIGHT)
+    unmet, culprit, missing, asked = stages.shortfall(stack, level)
+    bent = level_strain(stack, bound, _is_wall(stack, culprit), missing, asked)
+    time = (held.trust + held.doubt) * max(1.0 - STRAIN_DAMPED / bent, 0.0)
+    is_first = stack.outcome <= SLOWED
+    if is_first:
+        held.peak[level] = 0.0  # Only a level above that is stuck makes the free axes turn.
+    if time or (held.brake and missing > MET) or largest(held.peak[level]):
+        stages.damp(stack, level, time)
+        unmet, culprit, missing, _ = stages.shortfall(stack, level)
+    if missing > stages.STRAY and norm(demands.drift[first:end]):
+        stages.wait(stack, level, pace * held.pace)
+    if is_first and (missing > MET * pace or pace < 1.0):
+        is_short, is_met = missing > MET * pace, stack.miss < SLIGHT
+        is_stuck = is_short and (not is_met or stack.patience > 0.5 or held.brake > 0.0)
+        outcome = UNREACHABLE if is_stuck and missing > asked / 2 else SLOWED
+        cause = culprit if is_short and not is_met else fold
+        stack.outcome, stack.unmet, stack.culprit = outcome, unmet, cause
+        if is_short and _is_wall(stack, culprit):
+            stack.outcome, stack.culprit = BLOCKED, culprit
+    fix(program, first, end, stack.tolerance)
+
+
+@interpreted
+def _drive(stack: Stack) -> None:
+    assert stack.driver
+    stack.driver(stack.program)
+
+
+@kernel
+def _serve_subtasks(stack: Stack, is_driven: bool) -> None:
+    """When a subtask that shaped the command goes, the jump is added back, and fades."""
+    program, memory = stack.program, stack.memory
+    stages.damp_spare(program, stack.demands.cost, memory.peak[-1], memory.friction)
+    shared_law(stack) if stack.is_shared else merged_law(stack)
+    if memory.has_jumped:
+        stages.solve(stack, 0.0)
+        for k, now in enumerate(program.x):
+            memory.fading[k], memory.has_jumped = memory.fading[k] - now + program.origin[k], False
+    if memory.fade_share:
+        stages.shift(program, memory.fade_share, memory.fading)
+    if is_driven:
+        _drive(stack)
+    stages.solve(stack, memory.inertia)
+
+
+@entry
+def _run(stack: Stack, is_driven: bool) -> bool:
+    """Returns whether every solve converged."""
+    program, demands = stack.program, stack.demands
+    program.counts[FAILED], stack.paces[:] = 0, 1.0
+    if stack.is_gentle:  # Most ticks need only the last stage.
+        _serve_subtasks(stack, is_driven)
+        if not stack.enforces or stages.is_allowed(stack):
+            return not program.counts[FAILED]
+    else:
+        survey(stack)
+    stages.begin(program, demands.lower_wall, demands.upper_wall, stack.enforces, stack.dofs)
+    for level in range(stack.paces.size):
+        _aim(stack, level)
+    if largest(demands.cost) > 1.0:  # Or the pace would count on the costly joints.
+        stages.damp_spare(program, demands.cost, stack.memory.peak[-1], 0.0)
+        stages.solve(stack, 0.0)
+    for k, aim in enumerate(program.x):
+        stack.aim[k], stack.is_strained = aim, stack.outcome > 0
+    keep_pace(stack)
+    stages.guard(stack, demands.wanted, BELOW, True)
+    _serve_subtasks(stack, is_driven)
+    for dof in range(stack.dofs * stack.enforces):
+        program.x[dof] = min(max(program.x[dof], demands.lower[dof]), demands.upper[dof])
+    return not program.counts[FAILED]

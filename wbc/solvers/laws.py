@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import entry, total
-from wbc.solvers.program import EXACT, SETTLED, Program, dot
-from wbc.solvers.stack import BOUND, FORCE, GOAL, Demands, Needs, Stack
+from wbc.arrays import Indices, Vector
+from wbc.kernel import interpreted, kernel, total
+from wbc.solvers.program import EXACT, SETTLED, dot
+from wbc.solvers.stack import BOUND, FORCE, GOAL, Stack
 from wbc.solvers.stages import shift
 
 # Looseness is the inverse of a weight. At 1, a row that nothing opposes gets half of its demand.
@@ -33,19 +33,13 @@ def least_rates(role: Indices, demand: Vector) -> Vector:
     return np.where(role == BOUND, np.maximum(demand, 0.0), demand)
 
 
-def shared_law(stack: Stack, damping: float) -> None:
+@kernel
+def shared_law(stack: Stack) -> None:
     """The adaptive law: one weighted least squares, whose weights rise with the share of A."""
-    if belief := stack.memory.belief:  # No row is sought yet, so only the damping's centre moves.
-        shift(stack.program, belief * stack.memory.planned)
-    _seek(stack.program, stack.demands, stack.needs, stack.merging, stack.gamma, damping, belief)
-
-
-@entry
-def _seek(
-    program: Program, demands: Demands, needs: Needs, merging: Matrix, gamma: float, damping: float,
-    belief: float,
-) -> None:  # fmt: skip
-    rank, role = needs.rank, needs.role
+    program, demands, needs, belief = stack.program, stack.demands, stack.needs, stack.memory.belief
+    if belief:  # No row is sought yet, so only the damping's centre moves.
+        shift(program, belief, stack.memory.planned)
+    rank, role, merging, gamma = needs.rank, needs.role, stack.merging, stack.gamma
     start, pull, first = 0, 0.0, demands.wanted.size - rank.size
     while start < rank.size:
         # A task's goals share one weight, so that it matters how many hold a slot, but not which.
@@ -62,7 +56,7 @@ def _seek(
             row, length = first + j, demands.length[first + j]
             needs.exact[j] = held * (1.0 - crowd) * (role[j] == GOAL)
             own = 1.0 - belief * needs.foreseeable[j] * (1.0 - needs.exact[j])  # Not the plan's.
-            unsure = damping**2 + 1.0 / (needs.presence[j] * own) - 1.0
+            unsure = stack.damping**2 + 1.0 / (needs.presence[j] * own) - 1.0
             asked = (demands.wanted[row] + demands.drift[row]) / length
             drag = -(demands.drift[row] + dot(program.rows[row], program.origin)) / length
             if role[j] == BOUND:
@@ -81,13 +75,14 @@ def _seek(
         program.least[row], program.most[row] = 0.0 if role[row - first] == BOUND else -most, most
 
 
-def merged_law(stack: Stack, damping: float) -> None:
+@interpreted
+def merged_law(stack: Stack) -> None:
     """The paper's law: the rows of `A J_sub` form one secondary task, solved by least squares.
 
     Eigenvalues are raised to `floor²`, so the answer is exact if none lies between 0 and that.
     A slot whose holders are idle is scaled down until it is as weak as the damping, then to zero.
     """
-    program, shares = stack.program, stack.merging / stack.gamma
+    program, shares, damping = stack.program, stack.merging / stack.gamma, stack.damping
     free, rows = program.axes[program.counts[SETTLED] :], program.rows[stack.subtasks]
     wanted = least_rates(stack.needs.role, stack.demands.wanted[stack.subtasks])
     merged, missing = shares @ rows @ free.T, shares @ (wanted - rows @ program.origin)

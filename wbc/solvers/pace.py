@@ -6,10 +6,9 @@ shares are variables, in units of speed, and common to the level. So a row that 
 
 import math
 
-from wbc.arrays import IndexMatrix, Indices, Vector
-from wbc.kernel import entry, kernel
-from wbc.solvers.program import EXACT, FIXED, Program, add, dot, fix, norm
-from wbc.solvers.stack import Demands, Restraint
+from wbc.kernel import kernel
+from wbc.solvers.program import EXACT, FIXED, add, dot, fix, norm
+from wbc.solvers.stack import SLOWED, Stack
 from wbc.solvers.stages import begin, guard, shortfall, solve
 
 MET = 1e-4  # m/s or rad/s. What is left of it is an error of 0.01 mm or mrad.
@@ -19,27 +18,23 @@ _TURN_FIRST = 10.0  # Dropping the old direction counts this many times more tha
 
 
 @kernel
-def _seek(
-    program: Program, demands: Demands, aim: Vector, first: int, end: int, inertia: float
-) -> None:
+def _seek(stack: Stack, first: int, end: int) -> None:
     """Meet lines by the least move of `x`. A costly joint, or any for a share, keeps to its aim."""
-    is_off, dofs = False, demands.cost.size
+    program, aim, dofs, is_off = stack.program, stack.aim, stack.dofs, False
     for row in range(first, end):
         program.weight[row], program.least[row] = EXACT, -program.most[row]
         is_off |= abs(program.target[row] - dot(program.rows[row], program.x)) > 1e-12
     if is_off:
         for k, now in enumerate(program.x):
-            cost = program.damping[k] = demands.cost[k] if k < dofs else 1.0
+            cost = program.damping[k] = stack.demands.cost[k] if k < dofs else 1.0
             program.centre[k] = aim[k] + (now - aim[k]) / cost * (k >= dofs or first >= aim.size)
-        solve(program, demands, inertia)
+        solve(stack, stack.memory.inertia)
 
 
-@entry
-def keep_pace(
-    program: Program, demands: Demands, aim: Vector, edges: Indices, ranks: IndexMatrix,
-    bounded: bool, tolerance: float, held: Restraint,
-) -> tuple[int, int]:  # fmt: skip
-    """Returns the row that lags furthest behind its aim, or -1, and the constraint at fault."""
+@kernel
+def keep_pace(stack: Stack) -> None:
+    """Unless the aim is in trouble itself, the outcome names the row that lags furthest."""
+    program, demands, aim, edges = stack.program, stack.demands, stack.aim, stack.edges
     dofs, previous, bounds = demands.previous.size, demands.previous, demands.rate  # Scratch.
     speed, lines = max(norm(aim), norm(previous), 1e-3), bounds.size - edges[0]
     for row in range(bounds.size):  # A guard that gave way to geometry is not asked again for more.
@@ -57,8 +52,8 @@ def keep_pace(
                 line[dofs + 2 * level + 1] = -(bend + dot(aim, rates)) / speed
                 program.target[own] = -bend
 
-    haste = _HASTE / (1.0 + (norm(previous) * held.trust / _SHORT) ** 2)
-    begin(program, demands.lower, demands.upper, bounded, aim.size)
+    haste = _HASTE / (1.0 + (norm(previous) * stack.memory.trust / _SHORT) ** 2)
+    begin(program, demands.lower, demands.upper, stack.enforces, aim.size)
     for k in range(aim.size):  # As near to the aim as the limits allow, with all of its share.
         if k >= dofs:
             program.low[k], program.high[k] = 0.0, speed
@@ -67,14 +62,12 @@ def keep_pace(
         start = aim[k] if k < dofs else program.target[k]
         program.x[k] = min(max(start, program.low[k]), program.high[k])
     for level in range(edges.size - 1):
-        guard(program, demands, bounds, ranks, level, held, False)
-        _seek(program, demands, aim, lines + edges[level], lines + edges[level + 1], held.inertia)
-        fix(program, lines + edges[level], lines + edges[level + 1], tolerance)
-    lagging = -1, -1
+        guard(stack, bounds, level, False)
+        _seek(stack, lines + edges[level], lines + edges[level + 1])
+        fix(program, lines + edges[level], lines + edges[level + 1], stack.tolerance)
     for level in range(edges.size - 1):
-        _seek(program, demands, aim, dofs + 2 * level, dofs + 2 * level + 2, held.inertia)
-        unmet, culprit, missing, _ = shortfall(program, edges[level], edges[level + 1], dofs)
-        if missing > MET and lagging[0] < 0:
-            lagging = unmet, culprit
-        fix(program, dofs + 2 * level, dofs + 2 * level + 2, tolerance)
-    return lagging
+        _seek(stack, dofs + 2 * level, dofs + 2 * level + 2)
+        unmet, culprit, missing, _ = shortfall(stack, level)
+        if missing > MET and not stack.outcome:
+            stack.outcome, stack.unmet, stack.culprit = SLOWED, unmet, culprit
+        fix(program, dofs + 2 * level, dofs + 2 * level + 2, stack.tolerance)

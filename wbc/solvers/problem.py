@@ -8,7 +8,7 @@ from wbc.arrays import Matrix, Vector, as_array
 from wbc.errors import WbcError
 from wbc.solvers.hierarchy import AnalyticSolver, HierarchicalSolver
 from wbc.solvers.laws import least_rates
-from wbc.solvers.stack import BELOW, Stack
+from wbc.solvers.stack import BELOW, Stack, factor
 
 
 class Problem:
@@ -35,9 +35,9 @@ class Problem:
         copies = [view.copy() for view in self._views.values()]
         self.primary_jacobian, self.primary_demand, self.subtask_jacobian, *copies = copies
         self.subtask_demand, self.guard_jacobian, self.guard_bound, self.lower, self.upper = copies
-        self.primary_level = np.repeat(np.arange(len(stack.levels)), np.diff(stack.edges))
+        self.primary_level = np.repeat(np.arange(stack.paces.size), np.diff(stack.edges))
         self.primary_weight = stack.demands.weight[stack.primary].copy()
-        first, end, level = stack.ranks[: -len(stack.levels)].T
+        first, end, level = stack.ranks[: -stack.paces.size].T
         self.guard_rank = (np.arange(level.size) - np.sum(level != BELOW)).repeat(end - first)
         self.merging, self.gamma, self.dt = stack.merging.copy(), stack.gamma, stack.dt
         self.letting_go = stack.letting_go.copy()
@@ -63,7 +63,7 @@ class Problem:
             if np.any(views["lower"] > views["upper"]):
                 raise WbcError("problem.lower is above problem.upper.")
             stack.merging = as_array(self.merging, (None, merging.shape[1]), "problem.merging")
-            stack.factor()
+            factor(stack)
             solver.run(stack)
         finally:
             stack.merging = merging

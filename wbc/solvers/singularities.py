@@ -10,10 +10,13 @@ import math
 import numpy as np
 
 from wbc.arrays import Matrix, Vector
+from wbc.kernel import inner, interpreted, kernel, largest
+from wbc.kernel.orthogonal import orthogonalise
 from wbc.solvers import program as lp
 from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.pace import MET
-from wbc.solvers.stack import BENT, BENT_MET, FOLDS, STRAIN_PACED, Stack
+from wbc.solvers.program import add, dot
+from wbc.solvers.stack import BENT, BENT_MET, FOLDS, SLIGHT, STRAIN_PACED, Stack
 
 # On leaving a fold: shares of the bound and of the strain that count; the share that shows it.
 _BENT_LEAVING, _STRAIN_LEAVING, _LEAVES = 0.03, 0.3, 0.003
@@ -24,90 +27,129 @@ _NEAR_FOLD = 1.0  # rad: how far a parabola describes a joint's circle.
 _FLAT = 0.02  # Of a row's length. A weaker direction that has no fold is not worth slowing for.
 _ERROR_TIME = 0.1  # s: a demand is this long's worth of the error, at the default gain.
 _PEEK = 1e-5  # rad: far above rounding, and far below any bend.
-_SEARCH_TURNS = 12
+_SEARCH_TURNS, _SINGULAR = 12, 1e-9  # For the way out of a singularity; the sigma that it counts as.
 _MINOR = 0.1  # Of a level's demand. A direction with less is not slowed for, nor pushed out along.
 
 
-def survey(stack: Stack) -> list[float]:
-    """Write each level's fold guards, and return the share of its demand that it may be served."""
-    program, demands, dofs, first = stack.program, stack.demands, stack.dofs, stack.primary.start
-    jacobian, curvature = program.rows[stack.primary, :dofs], program.curvature[stack.primary]
-    bending = curvature[:, None] * (np.abs(jacobian) > lp.DEPENDENT) * program.ease[:dofs]
-    memory, free, inverse = stack.memory, np.eye(dofs), np.zeros((dofs, len(jacobian)))
-    paces, guards = [1.0] * len(stack.levels), stack.ranks[-len(stack.levels) :]
-    for level, (folds, _, number) in zip(stack.levels, guards.tolist(), strict=True):
-        own, scale = slice(level.start - first, level.stop - first), np.sqrt(demands.weight[level])
-        if not scale.size:
-            continue
-        scale /= scale.max()
-        rows = scale[:, None] * jacobian[own]
-        wanted = memory.pace * scale * (demands.wanted[level] + demands.bend[level])
-        left, sigma, right = np.linalg.svd(rows @ free, full_matrices=False)
-        rank = np.count_nonzero(program.side[level] == lp.FIXED)  # As the stack was factored.
-        left, sigma, right = left[:, :rank], sigma[:rank], right[:rank]
-        allowed, free = free, free - right.T @ right
-        lost = wanted - left @ (wanted @ left)
-        if stack.rank < stack.full_rank and lost @ lost > 1e-12 and np.trace(free) > 0.5:
-            # On a singularity, whose way out is among the free directions.
-            left = np.column_stack([left, lost / math.sqrt(lost @ lost)])
-            sigma, right = np.append(sigma, 1e-9), np.vstack([right, np.zeros(dofs)])
-        asked = wanted @ left
-        # Column i combines the rows of this level and those above into `sigma[i] right[i]`.
-        mixes = -inverse.T @ (rows.T @ left)
-        mixes[own] = scale[:, None] * left
-        inverse += right[:rank].T / sigma[:rank] @ mixes[:, :rank].T
+@kernel
+def _decompose(stack: Stack, level: int, done: int) -> tuple[int, int]:
+    """Write a level's `directions`, after the `done` above. Returns its rank, and their number.
 
-        lengths = np.abs(mixes).T @ curvature
-        # A bend is an estimate from the last step, which a weak direction would magnify.
-        doubt = (0.5 * lengths * stack.dt) ** 2 * (demands.previous @ demands.previous)
-        dropped = left @ (scale * demands.bend[level] @ left * doubt / (doubt + sigma**2)) / scale
-        demands.bend[level] -= dropped
-        demands.wanted[level] += dropped
-        nearness = np.abs(asked) * lengths / sigma**2
-        counted = np.minimum(sigma / (_FLAT * lengths + 1e-300), 1.0) ** 4
-        shares = np.minimum(np.abs(asked) / (_MINOR * np.linalg.norm(asked) + 1e-300), 1.0) ** 4
-        for row, i in enumerate(np.argsort(-nearness)[: FOLDS - 1], folds):  # The weakest first.
-            if stack.peek and nearness[i] * (stack.restraint.trust + _ERROR_TIME) > 1.0:
-                sign = math.copysign(1.0, asked[i])
-                way = sign * right[i] if i < rank else _way_out(stack, sign * mixes[:, i], free)
-                slope = sign * mixes[:, i] @ stack.peek(_PEEK * way) / _PEEK
-                if abs(way @ slope) > _FLAT * lengths[i] / 2:
-                    counted[i] = 1.0
-                    _guard_fold(stack, row, way, slope, sigma[i], shares[i] * abs(asked[i]))
-        _leave_dead_ends(stack, folds + FOLDS - 1)
-        speeds = shares * counted * asked / sigma
-        forces, squares = mixes @ (speeds / sigma), (speeds @ right) ** 2 + 1e-300
-        bound = np.abs(forces) @ bending @ squares / squares.sum()
-        is_met = stack.is_met or stack.miss < _MINOR * np.linalg.norm(asked)
-        strain = _true_strain(stack, allowed, forces, speeds @ right, bound, is_met)
-        paces[number] = max(STRAIN_PACED / max(strain, STRAIN_PACED), stack.patience)
-    stack.singular_pace = min(paces)
-    return paces
+    Each is `sigma` times a unit velocity, the demand along it, and the mix of the primary rows that
+    makes it. On a singularity, one more is the demand that is lost.
+    """
+    program, demands, dofs, rank = stack.program, stack.demands, stack.dofs, 0
+    first, end = stack.edges[level], stack.edges[level + 1]
+    own, heaviest = stack.directions[done : done + end - first], largest(demands.weight[first:end])
+    for row in range(first, end):
+        line, scale = own[row - first], math.sqrt(demands.weight[row] / heaviest)
+        line[:], line[dofs + 1 + row - stack.edges[0]] = 0.0, scale
+        add(line[:dofs], scale, program.rows[row])
+        for k in range(done):
+            above = stack.directions[k]
+            add(line, -dot(line[:dofs], above) / dot(above[:dofs], above), above)
+        line[dofs] = stack.memory.pace * scale * (demands.wanted[row] + demands.bend[row])
+        rank += program.side[row] == lp.FIXED  # As the stack was factored.
+    orthogonalise(own, 0, dofs)
+    if stack.rank >= stack.full_rank or rank == len(own) or done + rank == dofs:
+        return rank, rank
+    orthogonalise(own[rank:], dofs, dofs + 1)
+    own[rank, :dofs] = 0.0
+    return rank, rank + (abs(own[rank, dofs]) > 1e-6)
 
 
-def level_strain(stack: Stack, bound: float, is_held: bool, missing: float, asked: float) -> float:
-    """The strain of a level as solved. Held by a wall, a path bends even as it leaves a fold."""
-    trust, velocity = stack.restraint.trust, stack.velocity
-    if missing > MET:
-        gentle = trust * math.sqrt(velocity @ velocity) + _PER_MISS * missing / (asked + MET)
-        return gentle if is_held and stack.is_met else math.inf
-    free = stack.program.axes[stack.program.counts[lp.SETTLED] :, : stack.dofs]
-    seen = _true_strain(stack, free, stack.program.force[stack.primary], velocity, bound, True)
-    return max(seen, trust * bound * BENT_MET * is_held, 1e-300)
+@interpreted
+def _meets_a_fold(stack: Stack, row: int, direction: int, length: float, asked: float, free: int) -> bool:
+    """Guard the fold along a direction, if it has one. `free` is the first axis that a level leaves."""
+    assert stack.peek
+    line = stack.directions[direction] * math.copysign(1.0, stack.directions[direction, stack.dofs])
+    along, mix = line[: stack.dofs], line[stack.dofs + 1 :]
+    sigma, axes = math.sqrt(along @ along), stack.program.axes[free:, : stack.dofs]
+    way = along / sigma if sigma else _way_out(stack, mix, axes.T @ axes)
+    slope = mix @ stack.peek(_PEEK * way) / _PEEK
+    if is_bent := abs(way @ slope) > _FLAT * length / 2:
+        _guard_fold(stack, row, way, slope, sigma or _SINGULAR, asked)
+    return is_bent
 
 
-def _true_strain(
-    stack: Stack, free: Matrix, forces: Vector, velocity: Vector, bound: float, met: bool
-) -> float:
-    """How far a trust time at `velocity` goes towards a fold in the `free` directions."""
-    trust = stack.restraint.trust
-    if not stack.peek or not stack.sees_all or trust * bound * BENT < STRAIN_PACED / 2:
-        return trust * bound * BENT
-    way = velocity / math.sqrt(velocity @ velocity)
-    slope = forces @ stack.peek(_PEEK * way) / _PEEK
+@interpreted
+def _seen_strain(stack: Stack, free: int, bound: float, met: bool) -> float:
+    assert stack.peek
+    way = stack.velocity / math.sqrt(stack.velocity @ stack.velocity)
+    slope = stack.program.force[stack.primary] @ stack.peek(_PEEK * way) / _PEEK
     leaving = min(max(float(way @ slope) / (_LEAVES * bound), 0.0), 1.0)
     least = bound * ((1.0 - leaving) * (BENT_MET if met else BENT) + leaving * _BENT_LEAVING)
-    return trust * max(least, lp.norm(free @ slope) * (1.0 + leaving * (_STRAIN_LEAVING - 1.0)))
+    left = lp.norm(stack.program.axes[free:, : stack.dofs] @ slope)
+    return max(least, left * (1.0 + leaving * (_STRAIN_LEAVING - 1.0)))
+
+
+@kernel
+def _true_strain(stack: Stack, free: int, bound: float, met: bool) -> float:
+    """How far a trust time at `x` goes towards a fold, along the axes from number `free` on."""
+    trust = stack.memory.trust
+    if not stack.sees_all or trust * bound * BENT < STRAIN_PACED / 2:
+        return trust * bound * BENT
+    return trust * _seen_strain(stack, free, bound, met)
+
+
+@interpreted
+def _leave_dead_ends(stack: Stack, row: int) -> None:
+    """Take those joints over to the fold's other side. `exits` is how far from their stops."""
+    demands, exits = stack.demands, stack.memory.exits
+    left = np.abs(exits) - np.where(exits > 0.0, demands.below, demands.above)
+    exits[left < _SHORT_OF_FOLD] = 0.0
+    stack.program.rows[row, : stack.dofs] = step = np.sign(exits) * np.maximum(left, 0.0)
+    demands.wanted[stack.folds.start : row] = demands.wall[stack.folds.start : row] = -np.inf
+    speed = closing_speed(step @ step, stop_rate(stack.dt), stack.memory.stop_time)
+    demands.wanted[row] = demands.wall[row] = speed
+
+
+@kernel
+def survey(stack: Stack) -> None:
+    """Write each level's fold guards, and the share of its demand that it may be served."""
+    program, demands, dofs, edges, done = stack.program, stack.demands, stack.dofs, stack.edges, 0
+    moved, shares = dot(demands.previous, demands.previous), program.x.size - dofs
+    for level in range(stack.paces.size):
+        (rank, count), fold = _decompose(stack, level, done), edges[-1] + FOLDS * level
+        last, own = fold + FOLDS - 1, stack.directions[done : done + count]
+        whole, program.x[:], program.force[:] = math.sqrt(inner(own[:, dofs], own[:, dofs])), 1e-99, 0
+        for i in range(count - 1, -1, -1):  # The weakest first.
+            line, mix, length, bend = own[i], own[i, dofs + 1 :], 0.0, 0.0
+            sigma, asked = lp.norm(line[:dofs]) if i < rank else _SINGULAR, abs(line[dofs])
+            for row, part in enumerate(mix, edges[0]):
+                length += abs(part) * program.curvature[row]
+                bend += part * demands.bend[row] * (row >= edges[level])
+            # A bend is an estimate from the last step, which a weak direction would magnify.
+            doubt, weights = (0.5 * length * stack.dt) ** 2 * moved, demands.weight
+            bend *= doubt / (doubt + sigma**2) * largest(weights[edges[level] : edges[level + 1]])
+            for row in range(edges[level], edges[level + 1]):
+                demands.bend[row] -= bend * mix[row - edges[0]] / weights[row]
+                demands.wanted[row] += bend * mix[row - edges[0]] / weights[row]
+            counted = min(sigma / (_FLAT * length + 1e-300), 1.0) ** 4
+            share = min(asked / (_MINOR * whole + 1e-300), 1.0) ** 4
+            if fold < last and asked * length * (stack.memory.trust + _ERROR_TIME) > sigma**2:
+                free, fold = shares + done + rank, fold + 1
+                if _meets_a_fold(stack, fold - 1, done + i, length, share * asked, free):
+                    counted = 1.0
+            add(program.x[:dofs], share * counted * line[dofs] / sigma**2, line)
+            add(program.force[stack.primary], share * counted * line[dofs] / sigma**2, mix)
+        if lp.norm(stack.memory.exits):
+            _leave_dead_ends(stack, last)
+        is_met = stack.miss < max(SLIGHT, _MINOR * whole)
+        strain, done = _true_strain(stack, shares + done, lp.strain(program), is_met), done + rank
+        stack.paces[level] = max(STRAIN_PACED / max(strain, STRAIN_PACED), stack.patience)
+        stack.singular_pace = min(stack.singular_pace if level else 1.0, stack.paces[level])
+
+
+@kernel
+def level_strain(stack: Stack, bound: float, is_held: bool, missing: float, asked: float) -> float:
+    """The strain of a level as solved. Held by a wall, a path bends even as it leaves a fold."""
+    trust = stack.memory.trust
+    if missing > MET:
+        gentle = trust * lp.norm(stack.velocity) + _PER_MISS * missing / (asked + MET)
+        return gentle if is_held and stack.miss < SLIGHT else math.inf
+    seen = _true_strain(stack, stack.program.counts[lp.SETTLED], bound, True)
+    return max(seen, trust * bound * BENT_MET * is_held, 1e-300)
 
 
 def _way_out(stack: Stack, mix: Vector, free: Matrix) -> Vector:
@@ -157,15 +199,3 @@ def _find_exits(stack: Stack, way: Vector, slope: Vector, distance: float, wante
     is_dead = width < np.minimum(np.minimum(_DEAD_END, wanted * np.abs(way)), behind - width)
     is_new = is_dead & (np.abs(slope) > np.abs(slope).max() / 2) & (exits == 0.0)
     exits[is_new] = -np.copysign(width + 2 * _SHORT_OF_FOLD, way)[is_new]
-
-
-def _leave_dead_ends(stack: Stack, row: int) -> None:
-    """Take those joints over to the fold's other side. `exits` is how far from their stops."""
-    demands, exits = stack.demands, stack.memory.exits
-    if exits.any():
-        left = np.abs(exits) - np.where(exits > 0.0, demands.below, demands.above)
-        exits[left < _SHORT_OF_FOLD] = 0.0
-        stack.program.rows[row, : stack.dofs] = step = np.sign(exits) * np.maximum(left, 0.0)
-        demands.wanted[stack.folds.start : row] = demands.wall[stack.folds.start : row] = -np.inf
-        speed = closing_speed(step @ step, stop_rate(stack.dt), stack.memory.stop_time)
-        demands.wanted[row] = demands.wall[row] = speed

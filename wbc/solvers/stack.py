@@ -1,20 +1,21 @@
 """One tick's velocity problem: the levels, guards and subtasks, as blocks of one program."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import bundle, entry, kernel, weighted_square
+from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
+from wbc.kernel import bundle, kernel, weighted_square
 from wbc.solvers.barrier import stop_rate
 from wbc.solvers.program import SETTLED, Program, add, allocate, dot, fix, restart, strain, weigh
 
 GOAL, BOUND, PUSH = range(3)
 """A subtask's demand is a rate to meet, a least rate, or a rate that matters less near zero."""
+TRACKING, SLOWED, BLOCKED, UNREACHABLE = range(4)
 BELOW = -1  # The `level` of guards that rank below every primary level.
 FOLDS = 5  # Guards of singularities in a level: a humanoid's four limbs, and a way out.
 FORCE = 5.0  # rad/s: a row's greatest pull. It serves 0.5 rad/s down to a usable share of 0.3.
@@ -23,6 +24,7 @@ LARGEST = 1e15  # A number that can still be squared and weighted.
 BENT, BENT_MET = 0.4, 0.1  # The share of their bound by which rows are taken to bend; if met.
 STRAIN_PACED, STRAIN_DAMPED = 0.5, 0.7  # Of the way to a fold in a trust time: slows; damps.
 RANK_TOLERANCE = 1e-5  # Of a level's longest row. A right angle typed as 1.5708 is off by 4e-6.
+_BLANK = np.array([-np.inf, np.inf] * 2 + [np.inf] * 2 + [0, 1, 0, 0, 0, np.inf, 0, 0, 0] + [1] * 8)
 
 
 @bundle
@@ -63,10 +65,26 @@ class Needs(NamedTuple):
     exact: Vector  # How far its own demand is met, whatever the plan.
 
 
-class Restraint(NamedTuple):
-    """What holds the solves back, so that a step stays within what the rows describe, and ends."""
+@bundle
+@dataclass(slots=True)
+class Memory:
+    """What outlasts a tick, and any change of the rows."""
 
     peak: Matrix  # Recent damping: of each level, the guards above and below, and the subtasks.
+    motion: Matrix  # The last velocity, its last change, and how far each DOF has fallen behind.
+    fading: Vector  # Times `fade_share`, it hides the jump when a subtask goes.
+    planned: Vector  # The velocity that looking ahead asks for.
+    exits: Vector  # See `singularities._find_exits`.
+    braked: Vector  # s for which the primary motion, and the spare one, have earned too little.
+    belief: float = 0.0  # How far `planned` sets the spare motion.
+    stop_time: float = 0.0  # s for the joints to stop, within their acceleration limits.
+    goal_stop_time: float = 0.0  # The part of that which a primary goal brakes by.
+    pace: float = 1.0  # The share of the primary demand that a slow base keeps up with.
+    patience: float = 0.0  # The least pace near a singularity: slowing does not help if blocked.
+    has_jumped: bool = False  # Whether `fading` is still the last spare motion itself.
+    fade_share: float = 0.0
+    quiet: float = 0.0  # s since anything outside the robot has changed.
+    zigzags: bool = False
     trust: float = 0.0  # s for which the rows must hold before the velocity can change.
     doubt: float = 0.0  # s more, after a zigzag.
     inertia: float = 0.0  # Ticks over which the velocity then changes.
@@ -74,82 +92,79 @@ class Restraint(NamedTuple):
     friction: float = 0.0  # That of a spare motion.
 
 
-@dataclass
-class Memory:
-    """What outlasts a tick, and any change of the rows."""
-
-    peak: Matrix
-    exits: Vector  # See `singularities._find_exits`.
-    fading: Vector  # Times `fade_share`, it hides the jump when a subtask goes.
-    planned: Vector  # The velocity that looking ahead asks for.
-    belief: float = 0.0  # How far that sets the spare motion.
-    stop_time: float = 0.0  # s for the joints to stop, within their acceleration limits.
-    goal_stop_time: float = 0.0  # The part of that which a primary goal brakes by.
-    pace: float = 1.0  # The share of the primary demand that a slow base keeps up with.
-    patience: float = 0.0  # The least pace near a singularity: slowing does not help if blocked.
-    has_jumped: bool = False  # Whether `fading` is still the last spare motion itself.
-    fade_share: float = 0.0
-
-
+@bundle
+@dataclass(slots=True)
 class Stack:
-    """The buffers of a tick. Each level adds two variables to the DOFs; see `pace.py`.
+    """The buffers of a tick. Each level adds two variables to the DOFs; see `pace.py`."""
 
-    `levels` are row counts, highest first. `guards` are (row count, the level that they outrank).
-    """
-
-    def __init__(
-        self, dofs: int, levels: Sequence[int], subtasks: int, guards: Sequence[Sequence[int]] = ()
-    ) -> None:
-        size, counts = dofs + 2 * len(levels), [count for count, _ in guards]
-        blocks = [sum(levels), FOLDS * len(levels), sum(counts), subtasks, sum(levels), dofs]
-        self.primary, self.folds, self.guarded, self.subtasks, _, last = _spans(size, blocks)
-        self.dofs, self.levels, self.edges = dofs, _spans(size, levels), np.cumsum([size, *levels])
-        spans = _spans(self.guarded.start, counts) + _spans(self.folds.start, [FOLDS] * len(levels))
-        above = [level for _, level in guards] + list(range(len(levels)))
-        # A line for each rank of guards, and then for each level's folds: first row, end, level.
-        self.ranks = np.array([(s.start, s.stop, n) for s, n in zip(spans, above, strict=True)])
-
-        self.program = allocate(last.stop, size)
-        self.velocity: Vector = self.program.x[:dofs]
-        self.by_dof = np.outer([-np.inf, np.inf, -np.inf, *[np.inf] * 3, 0, 1], np.ones(dofs))
-        self.by_row = np.outer([0, 0, 0, np.inf, 0, 0, 0, 1, 1], np.ones(self.subtasks.stop))
-        self.demands = Demands(*self.by_dof, *self.by_row)
-        order, roles = np.arange(subtasks), np.full(subtasks, GOAL)
-        self.needs = Needs(order, roles, np.zeros((subtasks, dofs)), *np.ones((6, subtasks)))
-        self.restraint = Restraint(np.zeros((len(levels) + 3, size)))
-        self.memory = Memory(self.restraint.peak, np.zeros(dofs), np.zeros(size), np.zeros(size))
-        self.merging: Matrix = np.zeros((0, subtasks))
-        self.law: Callable[[Stack, float], None]  # Seeks the subtasks' rows; see `laws.py`.
-        self.letting_go: Vector = self.needs.engagement
-        self.dt, self.gamma, self.floor, self.tolerance = 0.0, 0.8, 0.0, RANK_TOLERANCE
-        # How the primary rows change over a step, and whether every primary task may be asked so.
-        self.peek: Callable[[Vector], Matrix] | None = None
-        self.sees_all, self.full_rank = False, -1  # The primary rows' usual rank, once known.
-
-        # What a solve leaves behind.
-        self.failure: str | None = None
-        self.trouble: tuple[str, int, int] | None = None  # Outcome, unmet row, row at fault or -1.
-        self.strained: Vector | None = None  # The primary levels' aim, if it falls short.
-        self.singular_pace = self.patience = self.stop_time = 0.0
-
-    def factor(self) -> None:
-        """Meet the primary levels with the least velocity, and project the subtasks' unit rows.
-
-        The tick `is_gentle` if that meets every row, far from any singularity.
-        """
-        program, demands, pace = self.program, self.demands, self.memory.pace
-        self.trouble = self.strained = None
-        self.rank, self.miss, bent = _meet(program, demands, self.edges, pace, self.tolerance)
-        horizon = self.restraint.trust + BENT / stop_rate(self.dt) if self.dt else 0.0
-        self.is_met, self.is_gentle = self.miss < SLIGHT, self.miss < 1e-9 and bent * horizon < 1.0
-        _project(program, demands, self.subtasks.start, self.needs.rows)
-
-    def is_wall(self, row: int) -> bool:
-        """Whether a constraint is a stop or a guard, and not a fold or -1."""
-        return row >= 0 and not self.folds.start <= row < self.folds.stop
+    program: Program
+    demands: Demands
+    needs: Needs
+    memory: Memory
+    dofs: int
+    primary: slice  # Of the program's rows, as are the next three.
+    folds: slice
+    guarded: slice
+    subtasks: slice
+    edges: Indices  # Each level's first row, and the last one's end.
+    ranks: IndexMatrix  # For each rank of guards, and each level's folds: first row, end, level.
+    velocity: Vector
+    aim: Vector  # The primary levels' velocity, if the joints could take on any speed at once.
+    paces: Vector  # The share of each level's demand that singularities allow.
+    directions: Matrix  # See `singularities._decompose`.
+    record: Vector  # What a command keeps of the demands and the needs.
+    merging: Matrix
+    letting_go: Vector
+    is_shared: bool = False  # Which of `laws.py` serves the subtasks.
+    dt: float = 0.0
+    gamma: float = 0.8
+    floor: float = 0.0
+    tolerance: float = RANK_TOLERANCE
+    damping: float = 0.0  # This and the next two are the solver's.
+    enforces: bool = False
+    driver: Callable[[Program], None] | None = None
+    peek: Callable[[Vector], Matrix] | None = None  # How the primary rows change over a step.
+    sees_all: bool = False  # Whether every primary task may be asked so.
+    full_rank: int = -1  # The primary rows' usual rank, once known.
+    rank: int = 0
+    error: float = 0.0  # The norm of the primary rows' values.
+    miss: float = 0.0  # How far the primary rows contradict each other.
+    is_gentle: bool = False  # Whether they can all be met, far from any singularity.
+    singular_pace: float = 0.0  # The least of `paces`, when they were last surveyed.
+    patience: float = 0.0  # This and the next begin as the memory's.
+    stop_time: float = 0.0
+    failure: str | None = None
+    outcome: int = TRACKING
+    unmet: int = 0  # The row that falls short, and the constraint at fault or -1.
+    culprit: int = -1
+    is_strained: bool = False  # Whether `aim` itself falls short.
 
 
-def _spans(start: int, counts: Sequence[int]) -> list[slice]:
+def stack_of(dofs: int, levels: list[int], subtasks: int, guards: list[tuple[int, int]]) -> Stack:
+    """`levels` are row counts, highest first. `guards` are (row count, the level they outrank)."""
+    size, count, counts = dofs + 2 * len(levels), sum(levels), [rows for rows, _ in guards]
+    *spans, _, last = _spans(size, [count, FOLDS * len(levels), sum(counts), subtasks, count, dofs])
+    ranked = _spans(spans[2].start, counts) + _spans(spans[1].start, [FOLDS] * len(levels))
+    above = [level for _, level in guards] + list(range(len(levels)))
+    ranks = np.array([(rows.start, rows.stop, n) for rows, n in zip(ranked, above, strict=True)])
+    record = _BLANK.repeat([dofs] * 8 + [spans[3].stop] * 9 + [subtasks] * 6)
+    demands, urges = unpack(record, dofs, spans[3].stop)
+    needs = Needs(*np.zeros((2, subtasks), np.int64), np.zeros((subtasks, dofs)), *urges)
+    lasting = np.zeros((len(levels) + 3, size)), np.zeros((3, dofs)), *np.zeros((2, size))
+    program, memory = allocate(last.stop, size), Memory(*lasting, np.zeros(dofs), np.zeros(2))
+    layout: Any = *spans, np.array([*accumulate(levels, initial=size)]), ranks, program.x[:dofs]
+    own = np.zeros(size), np.zeros(len(levels)), np.zeros((count, dofs + 1 + count)), record
+    return Stack(program, demands, needs, memory, dofs, *layout, *own, urges[:0], needs.engagement)
+
+
+def unpack(record: Vector, dofs: int, rows: int) -> tuple[Demands, Matrix]:
+    """The demands in a `record`, and the needs from `status` on."""
+    first, end = 8 * dofs, 8 * dofs + 9 * rows
+    by_dof, by_row = record[:first].reshape(8, dofs), record[first:end].reshape(9, rows)
+    return Demands(*by_dof, *by_row), record[end:].reshape(6, (record.size - end) // 6)
+
+
+def _spans(start: int, counts: list[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(counts, initial=start))]
 
 
@@ -159,32 +174,28 @@ def paced(demands: Demands, row: int, pace: float) -> float:
     return pace * demands.wanted[row] - (1.0 - pace) * demands.bend[row]
 
 
-@entry
-def _meet(
-    program: Program, demands: Demands, edges: Indices, pace: float, tolerance: float
-) -> tuple[int, float, float]:
-    """Returns the rank, how far the rows contradict each other, and the strain."""
-    x, swerve, dofs, miss = program.x, program.swerve, demands.lower.size, 0.0
-    restart(program, dofs)
+@kernel
+def factor(stack: Stack) -> None:
+    """Meet the primary levels with the least velocity, and project the subtasks' unit rows."""
+    program, demands, edges, x = stack.program, stack.demands, stack.edges, stack.program.x
+    swerve, pace, miss, projected = program.swerve, stack.memory.pace, 0.0, stack.needs.rows
+    restart(program, stack.dofs)
     for level in range(edges.size - 1):
-        fix(program, edges[level], edges[level + 1], tolerance)
-    folds = slice(edges[-1], edges[-1] + FOLDS * (edges.size - 1))
-    demands.wanted[folds], demands.wall[folds], swerve[:] = -math.inf, -math.inf, 0.0
-    for k in range(x.size - dofs, program.counts[SETTLED]):
+        fix(program, edges[level], edges[level + 1], stack.tolerance)
+    demands.wanted[stack.folds], demands.wall[stack.folds], swerve[:] = -math.inf, -math.inf, 0.0
+    first, settled = x.size - stack.dofs, program.counts[SETTLED]
+    for k in range(first, settled):
         row, axis, pivot = program.members[k], program.axes[k], program.triangle[k, k]
         add(x, (paced(demands, row, pace) - dot(program.rows[row], x)) / pivot, axis)
         add(swerve, -(demands.bend[row] + dot(program.rows[row], swerve)) / pivot, axis)
     for row in range(edges[0], edges[-1]):
         miss = max(miss, abs(paced(demands, row, pace) - dot(program.rows[row], x)))
     weigh(program, x)
-    return program.counts[SETTLED] - (x.size - dofs), miss, strain(program)
-
-
-@entry
-def _project(program: Program, demands: Demands, first: int, projected: Matrix) -> None:
-    projected[:] = 0.0
-    for k in range(program.x.size - program.counts[SETTLED]):
-        axis = program.axes[program.counts[SETTLED] + k]
+    horizon = stack.memory.trust + BENT / stop_rate(stack.dt) if stack.dt else 0.0
+    stack.is_gentle, stack.miss = strain(program) * horizon < 1.0 and miss < 1e-9, miss
+    stack.rank, stack.outcome, stack.is_strained, projected[:] = settled - first, TRACKING, False, 0
+    for k in range(x.size - settled):
+        axis, first = program.axes[settled + k], stack.subtasks.start
         cost = math.sqrt(weighted_square(program.ease, axis))  # Less for a wheel's turning.
         for j, length in enumerate(demands.length[first:]):
             projected[j, k] = dot(program.rows[first + j], axis) / (length * cost)

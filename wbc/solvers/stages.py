@@ -6,12 +6,12 @@ is damped by that load, as in Newton's method.
 
 import math
 
-from wbc.arrays import IndexMatrix, Indices, Vector
-from wbc.kernel import entry, kernel, largest
+from wbc.arrays import Vector
+from wbc.kernel import kernel, largest
 from wbc.solvers import program as lp
 from wbc.solvers.active_set import minimise
 from wbc.solvers.program import EXACT, Program, add, dot, norm, split, strain
-from wbc.solvers.stack import BELOW, BENT_MET, FORCE, STRAIN_DAMPED, Demands, Restraint, paced
+from wbc.solvers.stack import BELOW, BENT_MET, FORCE, STRAIN_DAMPED, Stack, paced
 
 STRAY, _HALVINGS = 0.002, 12  # m/s or rad/s, which is 0.2 mm or mrad of error; its search.
 _KEPT = 1e-9  # m/s or rad/s by which a guard may be missed: above rounding, below any motion.
@@ -22,9 +22,10 @@ MOST_DAMPING = 1e4  # Of the spare motion. It brings the greatest force down to 
 
 
 @kernel
-def solve(program: Program, demands: Demands, inertia: float) -> None:
+def solve(stack: Stack, inertia: float) -> None:
     """Minimise the cost, plus `inertia` times its damping of any change from the last velocity."""
-    for k, previous in enumerate(demands.previous):
+    program = stack.program
+    for k, previous in enumerate(stack.demands.previous):
         program.centre[k] = (program.centre[k] + inertia * previous) / (1.0 + inertia)
         program.damping[k] *= 1.0 + inertia
     program.counts[lp.FAILED] += not minimise(program)
@@ -47,29 +48,29 @@ def note_load(program: Program, time: float, most: float, peak: Vector) -> None:
 
 
 @kernel
-def damp_spare(program: Program, demands: Demands, peak: Vector, friction: float) -> None:
+def damp_spare(program: Program, cost: Vector, peak: Vector, friction: float) -> None:
     """Damp the motion that the fixed rows leave free. A costly joint is damped in all of its."""
     split(program, program.x, program.origin)
     for k, ease in enumerate(program.ease):
         spare = max(peak[k], ease) + friction * ease
-        program.damping[k] = spare + (demands.cost[k] - 1.0 if k < demands.cost.size else 0.0)
+        program.damping[k] = spare + (cost[k] - 1.0 if k < cost.size else 0.0)
         program.centre[k] = program.origin[k] * spare / program.damping[k]
 
 
 @kernel
-def guard(
-    program: Program, demands: Demands, bounds: Vector, ranks: IndexMatrix, level: int,
-    held: Restraint, learns: bool,
-) -> None:  # fmt: skip
+def guard(stack: Stack, bounds: Vector, level: int, learns: bool) -> None:
     """Keep the guards that rank just above `level`, rank by rank, as far as each can be.
 
     Those that fall short pull on their own, so that none weakens another, and no harder than their
     curvature allows. Above the first level, what stopping would keep comes first, at any cost.
     """
+    program, demands, held, ranks = stack.program, stack.demands, stack.memory, stack.ranks
     peak, time = held.peak[-2 if level == BELOW else -3], max(held.trust, _GUARD_TIME)
-    for turn in range(2 * len(ranks)):
+    for turn in range(0 if stack.enforces else 2 * (len(ranks) - stack.paces.size), 2 * len(ranks)):
         rank, ceiling, seeks = ranks[turn // 2], math.inf if turn % 2 else 0.0, False
         rows = range(rank[0], rank[1] if rank[2] == level and (turn % 2 or level == 0) else 0)
+        if largest(bounds[rows.start : rows.stop]) == -math.inf:
+            continue
         split(program, program.x, program.origin)
         for row in rows:
             line, bound = program.rows[row], min(bounds[row], ceiling)
@@ -84,8 +85,8 @@ def guard(
                     program.target[row], program.weight[row] = bound, EXACT / length**2
                     program.least[row], program.zone[row], seeks = 0.0, 0, True
         if seeks:
-            damp_spare(program, demands, peak, held.friction if level == BELOW else held.brake)
-            solve(program, demands, held.inertia)
+            damp_spare(program, demands.cost, peak, held.friction if level == BELOW else held.brake)
+            solve(stack, held.inertia)
             note_load(program, (held.trust + held.doubt) * learns, MOST_DAMPING, peak)
             for row in rows:
                 if program.weight[row] > 0.0:
@@ -94,49 +95,50 @@ def guard(
 
 
 @kernel
-def shortfall(program: Program, first: int, end: int, dofs: int) -> tuple[int, int, float, float]:
+def shortfall(stack: Stack, level: int) -> tuple[int, int, float, float]:
     """A level's worst row; the constraint that pushes hardest, or -1; its miss, and its demand."""
-    unmet, culprit, missing, asked, hardest = first, -1, 0.0, 0.0, 0.0
-    for row in range(first, end):
+    program, unmet, culprit = stack.program, stack.edges[level], -1
+    missing, asked, hardest = 0.0, 0.0, 0.0
+    for row in range(stack.edges[level], stack.edges[level + 1]):
         short = abs(program.target[row] - dot(program.rows[row], program.x))
         asked = max(asked, abs(program.target[row]))
         if short > missing:
             unmet, missing = row, short
     for row in program.members[program.counts[lp.SETTLED] : program.counts[lp.MEMBERS]]:
         push = abs(program.force[row]) * norm(program.rows[row])
-        if push >= hardest and not dofs <= row < program.x.size:
+        if push >= hardest and not stack.dofs <= row < program.x.size:
             culprit, hardest = row, push
     return unmet, culprit, missing, asked
 
 
 @kernel
-def meet(
-    program: Program, demands: Demands, edges: Indices, pace: float, cut: float, slight: float
-) -> tuple[float, float]:
+def meet(stack: Stack, level: int, pace: float, cut: float, slight: float) -> tuple[float, float]:
     """Solve a level undamped, less a `cut` of its drift. Returns its strain and dropped force."""
-    first, end = edges[0], edges[1]
+    program, demands = stack.program, stack.demands
+    first, end = stack.edges[level], stack.edges[level + 1]
+    heaviest = largest(demands.weight[first:end])
     for row in range(first, end):
         program.target[row] = paced(demands, row, pace) + pace * cut * demands.drift[row]
-        program.weight[row] = EXACT * demands.weight[row] / largest(demands.weight[first:end])
+        program.weight[row] = EXACT * demands.weight[row] / heaviest
         program.least[row], program.most[row] = -math.inf, math.inf
     program.damping[:], program.centre[:] = 1.0, 0.0
-    solve(program, demands, 0.0)
-    _, culprit, missing, _ = shortfall(program, first, end, demands.lower.size)
+    solve(stack, 0.0)
+    _, culprit, missing, _ = shortfall(stack, level)
     dropped = norm(program.force[first:end]) * (culprit < 0 and _KEPT < missing < slight)
     if dropped:  # Rows that only contradict each other a little are no sign of a singularity.
         for row in range(first, end):
             program.target[row] = dot(program.rows[row], program.x)
-        solve(program, demands, 0.0)
+        solve(stack, 0.0)
     return strain(program), dropped
 
 
 @kernel
-def damp(program: Program, demands: Demands, level: int, time: float, held: Restraint) -> None:
+def damp(stack: Stack, level: int, time: float) -> None:
     """Solve the sought level again, damped by its load over `time`: at first, that of standing.
 
     A joint that no row of the level uses may still ease a constraint, and is damped the most.
     """
-    peak = held.peak[level]
+    program, held, peak = stack.program, stack.memory, stack.memory.peak[level]
     for row in range(program.force.size):
         program.force[row] = program.weight[row] * program.target[row]
     for _ in range(2):
@@ -149,44 +151,44 @@ def damp(program: Program, demands: Demands, level: int, time: float, held: Rest
                 if weight > 0.0 and abs(program.rows[row, k]) > lp.DEPENDENT:
                     own = max(time * program.load[k], peak[k])
             program.damping[k] = 1.0 + own + held.brake * _BRAKE_TIME * heaviest
-        solve(program, demands, held.inertia)
+        solve(stack, held.inertia)
     note_load(program, time, math.inf, peak)
 
 
-@entry
-def wait(
-    program: Program, out: Demands, edges: Indices, level: int, pace: float, held: Restraint
-) -> None:
+@kernel
+def wait(stack: Stack, level: int, pace: float) -> None:
     """Cut the level's drift until it hardly misses, or no more than with none. Found by halving."""
-    most = STRAIN_DAMPED / (BENT_MET * held.trust)
-    forces, kept, allowed = program.force[edges[level] : edges[level + 1]], 1.0, 0.0
+    held, most, kept = stack.memory, STRAIN_DAMPED / (BENT_MET * stack.memory.trust), 1.0
+    forces, allowed = stack.program.force[stack.edges[level] : stack.edges[level + 1]], 0.0
     for turn in range(_HALVINGS + 1):
         cut = kept - 0.5**turn if turn % _HALVINGS else kept  # First no drift, and last the best.
-        bound, dropped = meet(program, out, edges[level:], pace, cut, math.inf)
+        bound, dropped = meet(stack, level, pace, cut, math.inf)
         if bound > most:
             held.peak[level] = 0.0
-            damp(program, out, level, (held.trust + held.doubt) * (1.0 - most / bound), held)
+            damp(stack, level, (held.trust + held.doubt) * (1.0 - most / bound))
         miss = math.hypot(dropped, norm(forces)) / EXACT
         allowed = allowed if turn else max(miss + _KEPT, STRAY)
         kept = cut if miss <= allowed else kept
 
 
-@entry
-def shift(program: Program, offset: Vector) -> None:
-    """Move the whole cost by the free part of `offset`, which is overwritten."""
-    split(program, offset, program.scratch[0])
-    add(offset, -1.0, program.scratch[0])
-    add(program.centre, 1.0, offset)
+@kernel
+def shift(program: Program, share: float, move: Vector) -> None:
+    """Move the whole cost by a `share` of the free part of `move`."""
+    back = program.scratch[0]
+    split(program, move, back)
+    add(back, -1.0, move)
+    add(program.centre, -share, back)
     for row in range(program.weight.size):
-        program.target[row] += dot(program.rows[row], offset) if program.weight[row] > 0.0 else 0.0
+        if program.weight[row] > 0.0:
+            program.target[row] -= share * dot(program.rows[row], back)
 
 
-@entry
-def is_allowed(program: Program, demands: Demands, first: int, end: int) -> bool:
-    """Whether `x` keeps every limit, and the guards in these rows."""
-    is_kept = True
+@kernel
+def is_allowed(stack: Stack) -> bool:
+    """Whether `x` keeps every limit, and every guard."""
+    program, demands, is_kept = stack.program, stack.demands, True
     for dof in range(demands.lower.size):
         is_kept &= demands.lower[dof] <= program.x[dof] <= demands.upper[dof]
-    for row in range(first, end):
+    for row in range(stack.guarded.start, stack.guarded.stop):
         is_kept &= dot(program.rows[row], program.x) >= demands.wanted[row] - _KEPT
     return is_kept

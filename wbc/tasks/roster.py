@@ -31,9 +31,9 @@ class Roster:
         self.primary = {name: task for level in named[1:-1] for name, task in level.items()}
         self._fixed = named[0] | self.primary
 
-    def table(self, state: State) -> RowTable:
-        """Set the tasks up, and lay their rows out."""
-        return RowTable(state, self.levels, self.subtasks)
+    def table(self, state: State, before: RowTable | None = None) -> RowTable:
+        """Set the tasks up, but for those that are unchanged since `before`, and lay them out."""
+        return RowTable(state, self.levels, self.subtasks, before)
 
     def named(self, name: str) -> Task:
         tasks = self._fixed | self.subtasks

@@ -1,6 +1,7 @@
 """Lay out the rows of a controller's tasks in one table, and have the tasks fill it."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -11,7 +12,7 @@ from wbc.kernel import bundle
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Kind, Row, Rows
 from wbc.tasks.state import State
-from wbc.tasks.task import Task, plugin_name, watch
+from wbc.tasks.task import Task, may_rehearse, plugin_name, watch
 
 KINDS: tuple[str, ...] = get_args(Kind)
 _PRIMARY_DEFAULTS = {"gain": 10.0, "max_speed": 1.5}
@@ -29,6 +30,9 @@ class Tuning(NamedTuple):
     activation: Vector
     guard_rate: Vector
     level_weight: Vector
+
+
+_NO_TUNING = np.zeros((len(Tuning._fields), 0))
 
 
 @bundle
@@ -52,46 +56,76 @@ class Entry(NamedTuple):
     level: int | None  # Of a primary task.
 
 
+class Block:
+    """One task's rows, as its `setup` has just declared them."""
+
+    def __init__(self, state: State, owner: str, task: Task, level: int | None) -> None:
+        rows = _declared_rows(owner, task, state) if task.enabled else []
+        named = enumerate(zip(_row_names(owner, task, rows), rows, strict=True))
+        self.entries = [Entry(name, owner, row.name or k, task, row, level) for k, (name, row) in named]
+        self.task, self.keys = task, [(owner, entry.key) for entry in self.entries]
+        self.is_asked = may_rehearse(task)
+        self.begins = type(task).begin_tick is not Task.begin_tick
+        self.tuning = _tuning(owner, task, rows, level is not None) if rows else _NO_TUNING
+        self.jacobian = np.zeros((len(rows), state.robot.nv))
+        for k, entry in enumerate(self.entries):
+            if entry.row.jacobian is not None:
+                what = f"The constant Jacobian of {entry.name!r}"
+                self.jacobian[k] = as_array(entry.row.jacobian, (state.robot.nv,), what)
+
+
 class RowTable:
-    """Every row of every enabled task, the primary levels first, then by priority."""
+    """Every row of every enabled task, the primary levels first, then by priority.
+
+    If the table `before` is still current, its tasks keep their set-up and their buffers' contents.
+    """
 
     def __init__(
-        self, state: State, levels: Sequence[dict[str, Task]], subtasks: dict[str, Task]
+        self,
+        state: State,
+        levels: Sequence[dict[str, Task]],
+        subtasks: dict[str, Task],
+        before: "RowTable | None" = None,
     ) -> None:
-        self.stale = False
-        self.revision = state.obstacles.revision
+        self.stale, self.revision = False, state.obstacles.revision
         self.state, self.levels = state, max(len(levels), 1)
-        self.entries: list[Entry] = []
-        spans: dict[str, tuple[Task, slice]] = {}
-        tuning: list[Matrix] = [np.zeros((len(Tuning._fields), 0))]
-        groups = [*enumerate(levels), (None, subtasks)]
-        for level, owner, task in [(n, *named) for n, tasks in groups for named in tasks.items()]:
-            rows = _declared_rows(owner, task, state) if task.enabled else []
-            start = len(self.entries)
-            for index, name in enumerate(_row_names(owner, task, rows)):
-                row = rows[index]
-                self.entries.append(Entry(name, owner, row.name or index, task, row, level))
-            if rows:
-                spans[owner] = (task, slice(start, len(self.entries)))
-                tuning.append(_tuning(owner, task, rows, level is not None))
-        self.tuning = Tuning(*np.hstack(tuning))
-        count = len(self.entries)
-        self.buffers = Buffers(np.zeros((count, state.robot.nv)), *np.zeros((3, count)))
-        self.jacobian, self.value, self.drift, _ = self.buffers
-        self.clear()
-        self.tasks = {
-            owner: (task, Rows(*(buffer[span] for buffer in self.buffers)))
-            for owner, (task, span) in spans.items()
+        kept = before.blocks if before is not None and before.is_current else {}
+        self.blocks: dict[str, Block] = {
+            owner: kept.get(owner) or Block(state, owner, task, level)
+            for level, tasks in [*enumerate(levels), (None, subtasks)]
+            for owner, task in tasks.items()
         }
+        blocks = self.blocks.values()
+        self.entries: list[Entry] = [entry for block in blocks for entry in block.entries]
+        self._places = {key: row for row, key in enumerate(chain(*[b.keys for b in blocks]))}
+        self.tuning = Tuning(*np.concatenate([_NO_TUNING, *[b.tuning for b in blocks]], axis=1))
+        constants = [np.zeros((0, state.robot.nv)), *[block.jacobian for block in blocks]]
+        self.buffers = Buffers(np.concatenate(constants), *np.zeros((3, len(self.entries))))
+        self.jacobian, self.value, self.drift, clearance = self.buffers
+        self.tasks: dict[str, tuple[Task, Rows]] = {}
+        end = 0
+        for owner, block in self.blocks.items():
+            if block.entries:
+                span = slice(end, end := end + len(block.entries))
+                own = Rows(self.jacobian[span], self.value[span], self.drift[span], clearance[span])
+                self.tasks[owner] = block.task, own
+        if before is not None and kept:
+            rows = self.found_in(before)
+            places = (rows >= 0).nonzero()[0]
+            for new, old in zip(self.buffers, before.buffers, strict=True):
+                new[places] = old.take(rows[places], 0)
         self.updates = [(task.update, rows) for task, rows in self.tasks.values()]
         self._whole_tick = [
             (task.begin_tick, rows)
-            for task, rows in self.tasks.values()
-            if type(task).begin_tick is not Task.begin_tick
+            for owner, (task, rows) in self.tasks.items()
+            if self.blocks[owner].begins
         ] + self.updates
-        for _, tasks in groups:
-            for task in tasks.values():
-                watch(task, self)
+        for block in blocks:
+            watch(block.task, self)
+
+    def found_in(self, other: "RowTable") -> Indices:
+        """Each row's index in another table, or -1."""
+        return np.array([other._places.get(key, -1) for key in self._places], np.int64)
 
     @property
     def is_current(self) -> bool:
@@ -124,11 +158,9 @@ class RowTable:
 
     def clear(self) -> None:
         """Put every buffer back as `setup` declared it."""
-        self.jacobian[:] = self.value[:] = self.drift[:] = self.buffers.clearance[:] = 0.0
-        for index, entry in enumerate(self.entries):
-            if entry.row.jacobian is not None:
-                what = f"The constant Jacobian of {entry.name!r}"
-                self.jacobian[index] = as_array(entry.row.jacobian, self.jacobian.shape[1:], what)
+        self.value[:] = self.drift[:] = self.buffers.clearance[:] = 0.0
+        for owner, (_, rows) in self.tasks.items():
+            rows.jacobian[:] = self.blocks[owner].jacobian
 
     def update(self, only: Sequence[tuple[Any, Rows]] | None = None) -> None:
         """Begin a tick and have every task write its rows, or else run `only` these updates."""

@@ -64,7 +64,7 @@ def _joints(tick: Tick, knot: Knot, home: Home, out: Matrix) -> None:
     limits, dofs = tick.limits, knot.joints.size
     for k, dof in enumerate(limits.free):
         room = _ROOM * min(limits.highest[k] - limits.lowest[k], math.pi)
-        ease = tick.program.ease[k]
+        ease = tick.stack.program.ease[k]
         place, speed, most = knot.joints[dof], knot.velocity[k], _USABLE * limits.speed[k]
         beyond = place - min(max(place, limits.lowest[k] + room), limits.highest[k] - room)
         pull = home.weight[dof] ** 2 * ease
@@ -74,7 +74,7 @@ def _joints(tick: Tick, knot: Knot, home: Home, out: Matrix) -> None:
         down = min(max(place - limits.lowest[k], 0.0) / _TO_STOP, most)
         up = min(max(limits.highest[k] - place, 0.0) / _TO_STOP, most)
         over = speed - min(max(speed, -down), up)
-        slow = _MOTION**2 * ease * tick.out.cost[k]
+        slow = _MOTION**2 * ease * tick.stack.demands.cost[k]
         out[2 * k + 1, dofs + k] = math.sqrt(slow + _TOO_FAST**2 * (over != 0.0))
         out[2 * k + 1, -1] = (slow * speed + _TOO_FAST**2 * over) / out[2 * k + 1, dofs + k]
 
@@ -114,7 +114,7 @@ def write_residuals(
     out[:count] = 0.0
     _joints(tick, knot, home, out)
     for row, value in enumerate(knot.value):
-        exact = tick.needs.exact[places[row]] if places[row] >= 0 else -1.0
+        exact = tick.stack.needs.exact[places[row]] if places[row] >= 0 else -1.0
         by_pose, by_rate, residual = 0.0, 0.0, 0.0
         if kinds[row] == GOAL:
             by_pose, residual = _goal(tick, row, value, time, exact)

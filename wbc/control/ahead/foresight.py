@@ -24,7 +24,7 @@ class Foresight:
 
     def advance(self, work: Workspace) -> None:
         """Do this tick's share of the planning. The tick must have been accepted."""
-        stack, is_wanted = work.stack, self._span and work.slots and work.subtasks
+        stack, is_wanted = work.stack, self._span and work.slots and work.subtask_count
         moves = is_wanted and np.count_nonzero(work.history.drift[work.legend.margin_rows])
         if not moves and not self._belief:
             if self._work is not None:

@@ -41,7 +41,7 @@ class Planner:
         self.homing, self._is_threatened = homing, False
         self._random = np.random.default_rng(0)
         self._places = np.full(len(work.table.entries), -1)
-        self._places[work.plan.subtasks] = range(len(work.subtasks))
+        self._places[work.plan.subtasks] = range(work.subtask_count)
         self._residuals = np.zeros((self._places.size + 2 * work.stack.dofs, course.size))
 
     @property
