@@ -39,6 +39,8 @@ def as_array(
 
 def as_time_step(dt: Any) -> float:
     """Return `dt` as a positive, finite number of seconds."""
+    if type(dt) is float and 0.0 < dt < math.inf:
+        return dt
     try:
         seconds = math.nan if isinstance(dt, str | bytes | bool) else float(dt)
     except (TypeError, ValueError, OverflowError):

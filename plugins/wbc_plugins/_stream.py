@@ -1,7 +1,8 @@
 """Smooth a target that arrives more slowly than the ticks, and notice when it stops arriving."""
 
 import math
-from typing import Annotated, Any, TypeAlias
+from collections.abc import Callable
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -9,6 +10,7 @@ from pydantic import PositiveFloat
 from wbc import State
 from wbc.toolkit import Unit, Vector
 
+Method = TypeVar("Method", bound=Callable[..., None])
 StreamRate: TypeAlias = Annotated[PositiveFloat | None, Unit("Hz")]
 
 # Periods of the stream by which each of two low-pass stages lags. Together they leave under a
@@ -67,3 +69,13 @@ class Stream:
             stage += share * gap
             target = stage
         return target
+
+
+def only_with(*parameters: str) -> Callable[[Method], Method]:
+    """Mark a `begin_tick` that does nothing while these are None, to spare a tick the call."""
+
+    def mark(method: Method) -> Method:
+        vars(method)["only_with"] = parameters
+        return method
+
+    return mark

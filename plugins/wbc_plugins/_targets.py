@@ -66,7 +66,7 @@ def _copy(value: Any) -> Any:
 
 def as_vector(value: Any, size: int | None = 3) -> Vector:
     """A finite copy of `value`. A size of None is any length."""
-    array = _copy(value)
+    array = value.copy() if type(value) is ndarray and value.dtype is _FLOAT else _copy(value)
     if array.ndim != 1 or (size is not None and size != array.size):
         raise ValueError(f"must be a list of {size} numbers" if size else "must be a flat list")
     if not _is_finite(array):

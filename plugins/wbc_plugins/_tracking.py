@@ -22,7 +22,7 @@ from wbc_plugins._chain import (
     twist,
 )
 from wbc_plugins._offset import tool_of
-from wbc_plugins._stream import Stream
+from wbc_plugins._stream import Stream, only_with
 from wbc_plugins._targets import Pose
 from wbc_plugins._vectors import (
     Triple,
@@ -77,7 +77,7 @@ class Tracker(Task):
     _given: int | None = None
     _start: Any = None
     _timed: Any = None
-    _moving: bool = False
+    _moving: int = 0  # The numbers in the latest `target_velocity`.
     _angular_only: bool = False
 
     @property
@@ -89,6 +89,7 @@ class Tracker(Task):
         self._given = self._start = None
         self._stream, self._clock = Stream(), PathClock()
 
+    @only_with("stream_rate", "path")
     def begin_tick(self, state: State, rows: Rows) -> None:
         if self.stream_rate is not None:
             self._smooth(state)
@@ -183,10 +184,11 @@ class Tracker(Task):
         self._goal[ORIGIN:ANGULAR] = (x + dx, y + dy, z + dz, pace * vx, pace * vy, pace * vz)
 
     def _feed_forward(self, velocity: Vector | None) -> None:
-        if self._moving != (velocity is not None):
-            self._moving = velocity is not None
-        start = ANGULAR if self._angular_only else LINEAR
-        _set_velocity(_NO_TARGET if velocity is None else velocity, start, self._goal)
+        start, size = ANGULAR if self._angular_only else LINEAR, 0 if velocity is None else len(velocity)
+        if size != self._moving:
+            self._moving, self._goal[LINEAR:] = size, 0.0
+        if size:
+            self._goal[start : start + size] = velocity
 
     def _refuse_path_and_target(self) -> None:
         has_position = self.target is not None and self.target.size != _ROTATION
@@ -247,12 +249,6 @@ def store_masked(out: Vector, mask: int, linear: Triple, angular: Triple) -> Non
         if mask >> axis & 1:
             out[row] = number
             row += 1
-
-
-@kernel
-def _set_velocity(velocity: Vector, start: int, goal: Vector) -> None:
-    for i in range(LINEAR, goal.size):
-        goal[i] = velocity[i - start] if 0 <= i - start < velocity.size else 0.0
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from wbc import Row, Rows, State, Task
 from wbc_plugins._joints import find_joint
-from wbc_plugins._stream import Stream, StreamRate
+from wbc_plugins._stream import Stream, StreamRate, only_with
 from wbc_plugins._units import JointPosition
 
 
@@ -39,6 +39,7 @@ class JointTarget(Task):
         self._dof, self._continuous = joint.dof, joint.continuous
         return [Row(unit=joint.unit, jacobian=joint.selector)]
 
+    @only_with("stream_rate")
     def begin_tick(self, state: State, rows: Rows) -> None:
         if self.stream_rate is not None:
             position = state.joints[[self._dof]]
@@ -46,8 +47,11 @@ class JointTarget(Task):
             self._stream.follow(state, self.stream_rate, target, position, self._continuous)
 
     def update(self, state: State, rows: Rows) -> None:
-        position, stages = state.joints.item(self._dof), self._stream.stages
-        target = self._target(position) if stages is None else stages.item(-1)
+        position, stages, target = state.joints.item(self._dof), self._stream.stages, self.target
+        if stages is not None:
+            target = stages.item(-1)
+        elif target is None or self._held is not None:
+            target = self._target(position)
         rows.value[0] = remainder(position - target, tau) if self._continuous else position - target
 
     def reset(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from wbc import Row, Rows, State, Task, WbcError
 from wbc.toolkit import IndexMatrix, Vector, kernel
 from wbc_plugins._joints import JointNames, JointValues, find_joints, spread
-from wbc_plugins._stream import Stream, StreamRate
+from wbc_plugins._stream import Stream, StreamRate, only_with
 
 
 class Posture(Task):
@@ -49,6 +49,7 @@ class Posture(Task):
             self._require_configuration(state)
         return [joint.row() for joint in joints]
 
+    @only_with("stream_rate")
     def begin_tick(self, state: State, rows: Rows) -> None:
         if self.stream_rate is not None:
             # By way of the error, since a target may be a whole configuration.

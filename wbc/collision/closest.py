@@ -160,7 +160,7 @@ def steady_on_box(s: float, a: Point, u: Point, half: Point, gap: Point) -> floa
     if high <= low:
         return s
     ends = norm(outside_box(along(a, u, low), half)), norm(outside_box(along(a, u, high), half))
-    rise, level = max(ends) - distance, PARALLEL * (high - low) * norm(u)
+    rise, level = max(ends[0], ends[1]) - distance, PARALLEL * (high - low) * norm(u)
     if rise >= level:
         return s
     middle = 0.5 * (low + high)

@@ -83,7 +83,7 @@ class Controller:
         state, time, solver, jerk = self.state, self._time, self._runner, self.jerk_filter
         state.update(q)
         jerk.lead(state)
-        vars(state).update(time=time, dt=dt)
+        state.__dict__["time"], state.__dict__["dt"] = time, dt  # Past its slow guard.
         stack = (work := self._current()).stack
 
         work.table.update()
@@ -96,7 +96,7 @@ class Controller:
         work.accept(solver.enforces)
         self._foresight.advance(work)
 
-        vars(self).update(_time=time + dt, _last_used=work)
+        self.__dict__["_time"], self.__dict__["_last_used"] = time + dt, work
         return Command(work.legend, stack, work.history, jerk.follow(state, dt), time)
 
     def reset(self, velocity: Any = None) -> None:

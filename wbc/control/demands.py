@@ -60,8 +60,8 @@ class Tick(NamedTuple):
 
 @kernel
 def _place(tick: Tick, row: int, place: int, scale: float) -> None:
-    for k, slope in enumerate(tick.history.jacobian[row]):
-        tick.stack.program.rows[place, k] = scale * slope
+    for k in range(tick.limits.free.size):
+        tick.stack.program.rows[place, k] = scale * tick.history.jacobian[row, k]
     tick.stack.program.curvature[place] = tick.history.curvature[row]
 
 
@@ -113,19 +113,20 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
     nearing, agility = max(-drift - dot(out.previous, rows[place]), 1e-300), 0.0
     brakes = out.distance[place] <= 0.0 or is_late or length < _FUTILE * limits.size
     left = out.distance[place] - _HIT * out.skin[place] if brakes else math.inf
-    to_rest = max(left / nearing - dt - limits.latency, 1e-300)
+    to_rest, guards = max(left / nearing - dt - limits.latency, 1e-300), tick.stack.guarded
     for dof, slope in enumerate(rows[place, : limits.free.size]):
         most = limits.acceleration[dof] * to_rest
-        agility = math.hypot(agility, slope * limits.acceleration[dof]) if slope else agility
+        agility += (slope * limits.acceleration[dof]) ** 2 if slope else 0.0
         down = up = slope
-        for other in range(tick.stack.guarded.start, tick.stack.guarded.stop * (left <= 0.0)):
+        for other in range(guards.start, guards.stop * (left <= 0.0)):
             lever = rows[other, dof] * (out.wanted[other] > min(out.rate[other] - SLIGHT, 0.0))
             down, up = min(down, lever), max(up, lever)
         if slope and up < _FUTILE * limits.size:
             out.upper[dof] = max(min(out.upper[dof], most), out.lower[dof])
         if slope and down > -_FUTILE * limits.size:
             out.lower[dof] = min(max(out.lower[dof], -most), out.upper[dof])
-    return min(drift**2 / (2.0 * agility), _DODGE * length) / (BRAKING * -drift) if agility else 0.0
+    lead = min(drift**2 / (2.0 * math.sqrt(agility)), _DODGE * length) if agility else 0.0
+    return lead / (BRAKING * -drift)
 
 
 @kernel
@@ -173,8 +174,9 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
     """
     table, tuning, plan, history = tick.table, tick.tuning, tick.plan, tick.history
     program, out, needs = tick.stack.program, tick.stack.demands, tick.stack.needs
-    for place, row in enumerate(plan.subtasks, tick.stack.subtasks.start):
-        k, kind, value, bend = place - tick.stack.subtasks.start, plan.kind[row], table.value[row], 0.0
+    first = tick.stack.subtasks.start
+    for k, row in enumerate(plan.subtasks):
+        place, kind, value, bend = first + k, plan.kind[row], table.value[row], 0.0
         asked = _feedback(tuning, row, kind, value, dt, stop_time)
         drift, is_guarded = 0.0 if kind in (RATE, PUSH) else table.drift[row], plan.is_guarded[row]
         if kind == GOAL:
@@ -209,11 +211,12 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
 def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
     """Fill the stack. Returns a row that is NaN or absurd, or -1."""
     table, plan, limits, history = tick.table, tick.plan, tick.limits, tick.history
-    stack, out, memory = tick.stack, tick.stack.demands, tick.stack.memory
+    stack, out, memory, has_drift = tick.stack, tick.stack.demands, tick.stack.memory, False
     for row, value in enumerate(table.value):
         size = abs(value) + abs(table.drift[row]) + abs(table.clearance[row])
         if not size + norm(table.jacobian[row]) < LARGEST:
             return row
+        has_drift |= table.drift[row] != 0.0 and plan.kind[row] in (MARGIN, GUARD)
     for dof, last in enumerate(memory.motion[0]):
         out.previous[dof] = last
     write_window(limits, tick.joints, dt, memory.stop_time, out)
@@ -221,5 +224,5 @@ def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
     measure(plan.group, plan.is_contact, limits.size, history)
     _gather_guards(tick, dt, memory.stop_time)
     _gather_subtasks(tick, dt, memory.stop_time, horizon, shift)
-    stack.error = _gather_primary(tick, dt, memory.goal_stop_time)
+    stack.error, stack.has_drift = _gather_primary(tick, dt, memory.goal_stop_time), has_drift
     return -1

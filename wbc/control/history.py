@@ -6,7 +6,7 @@ from typing import NamedTuple
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.limits import Limits
 from wbc.kernel import bundle, kernel
-from wbc.solvers.program import dot, norm
+from wbc.solvers.program import norm
 from wbc.solvers.stack import Demands
 from wbc.tasks.table import KINDS, Buffers
 
@@ -61,8 +61,9 @@ def take_in(
             for dof in range(own.size):
                 line[limits.column[dof]] += limits.ratio[dof] * own[dof]
             own = line
-        rate, last, moved, square = dot(own, previous), dot(past, previous), 0.0, 0.0
+        rate, last, moved, square = 0.0, 0.0, 0.0, 0.0
         for k in range(previous.size):
+            rate, last = rate + own[k] * previous[k], last + past[k] * previous[k]
             moved, square = moved + (own[k] - past[k]) ** 2, square + own[k] ** 2 / out.cost[k]
             past[k] = own[k]
         history.is_curved[row] = max(history.is_curved[row], known * (moved > 1e-24 * square))

@@ -32,8 +32,10 @@ class JerkFilter:
 
     def follow(self, state: State, dt: float) -> Vector:
         """Move `state` back to the robot, and return the velocity to send."""
-        if self.lag:
-            state.update(self._measured)
+        if not self.lag:
+            self.sent[:] = sent = state.velocity.copy()
+            return sent
+        state.update(self._measured)
         return self.send(state.velocity, dt)
 
     def send(self, solved: Vector, dt: float) -> Vector:

@@ -47,7 +47,8 @@ def limits_of(robot: Robot, acceleration: Vector, latency: float = 0.0) -> Limit
     ranges = robot.lower[free], robot.upper[free], robot.speed[free], tightest
     of_dofs, far = np.array([robot.speed, acceleration]), np.flatnonzero(travels[free])
     expand = ratio[:, None] * np.eye(free.size)[column]
-    return Limits(free, column, ratio, expand, *ranges, of_dofs, far, size_of(robot.model), latency)
+    size = float(size_of(robot.model))
+    return Limits(free, column, ratio, expand, *ranges, of_dofs, far, size, float(latency))
 
 
 @kernel

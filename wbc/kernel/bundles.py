@@ -22,6 +22,7 @@ from numba.extending import (
     unbox,
 )
 
+from wbc.kernel.lowering import view
 from wbc.kernel.signatures import NUMBA_TYPES
 
 Fields = TypeVar("Fields", bound=type)
@@ -39,7 +40,7 @@ def bundle(cls: Fields) -> Fields:
     """Mark a `NamedTuple`, or a dataclass with slots. A kernel can use one, but not make it.
 
     It sees the fields that are arrays, numbers, slices or bundles, and may set a dataclass's
-    numbers. A checked call checks only a tuple's own arrays.
+    numbers. A checked call checks only a tuple's own arrays and floats.
     """
     known, hints = NUMBA_TYPES | _FIELD_TYPES, get_type_hints(cls, include_extras=True)
     seen = {name: known[hint] for name, hint in hints.items() if hint in known}
@@ -59,7 +60,7 @@ class Bundle(types.Type):
         return not self.is_frozen or all(
             typeof(getattr(value, name)) == member
             for name, member in self.members.items()
-            if isinstance(member, types.Array)
+            if isinstance(member, types.Array | types.Float)
         )
 
 
@@ -122,6 +123,8 @@ def _read(context: Any, builder: Any, kind: Bundle, fields: Any, name: str) -> A
         return word
 
     member, offset = kind.members[name], kind.offsets[name]
+    if kind.is_frozen and member == types.float64:
+        return load(load(fields, offset), _FIRST, ir.DoubleType())
     if isinstance(member, types.Number | types.Boolean):
         return from_python(context, builder, member, builder.load(_place(builder, fields, offset)))
     field = load(fields, offset)
@@ -133,15 +136,9 @@ def _read(context: Any, builder: Any, kind: Bundle, fields: Any, name: str) -> A
         span.start, span.stop = (from_python(context, builder, types.int64, end) for end in ends)
         span.step = _WORD(1)
         return span._getvalue()
-    array, size = context.make_array(member)(context, builder), _WORD(member.dtype.bitwidth // 8)
-    sizes = load(field, _SHAPE)
+    sizes, entry = load(field, _SHAPE), context.get_data_type(member.dtype)
     shape = [load(sizes, axis * _BYTES, _WORD) for axis in range(member.ndim)]
-    strides = [builder.mul(length, size) for length in shape[1:]] + [size]
-    data = load(field, _FIRST, array.data.type)
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
-    )
-    return array._getvalue()
+    return view(context, builder, member, load(field, _FIRST, entry.as_pointer()), shape)
 
 
 @lower_setattr_generic(Bundle)

@@ -1,12 +1,28 @@
-"""Optimise wbc's own kernels for short arrays, which takes the compiler less time.
+"""Compile wbc's own kernels with less work than Numba spends on any function.
 
-Numba optimises in three rounds, and unrolls each loop for long arrays. Ours have about ten entries.
+It optimises in three rounds, and unrolls each loop for long arrays. Ours have about ten entries.
 """
 
+from functools import cache
+from types import BuiltinFunctionType, FunctionType
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import codegen, compiler, config
+from numba.core import codegen, compiler, config, ir, typed_passes, untyped_passes
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.extending import register_jitable
+
+from wbc.kernel.lowering import EXTREMES, Lower
+from wbc.kernel.sources import is_own
+
+# For closures, `with` blocks and array expressions, which our kernels do without.
+_UNUSED = {
+    untyped_passes.WithLifting,
+    untyped_passes.InlineClosureLikes,
+    untyped_passes.InlineInlinables,
+    typed_passes.InlineOverloads,
+    typed_passes.NopythonRewrites,
+}
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -14,15 +30,58 @@ class _Library(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        options = llvm.create_pipeline_tuning_options(speed_level=int(config.OPT))
+        options = llvm.create_pipeline_tuning_options(speed_level=min(int(config.OPT), 2))
         options.loop_vectorization = bool(config.LOOP_VECTORIZE)
         options.loop_interleaving = options.loop_unrolling = False
         builder = llvm.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
 
 
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _Substitute(FunctionPass):
+    """Call the quicker `min` and `max`, and have this compiler compile our helpers too."""
+
+    _name = "wbc_substitute"
+
+    def __init__(self) -> None:
+        FunctionPass.__init__(self)
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for name in (step.value for step in block.find_insts(ir.Assign)):
+                if isinstance(name, ir.Global) and isinstance(name.value, BuiltinFunctionType):
+                    name.value = EXTREMES.get(name.value, name.value)
+                elif isinstance(name, ir.Global) and isinstance(name.value, FunctionType):
+                    name.value = _as_helper(name.value)
+        state.typingctx.refresh()  # It has yet to hear of the new helpers.
+        return True
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name, lowering_class = "wbc_lowering", Lower
+
+
 class Compiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        (manager,) = super().define_pipelines()
+        swapped = {typed_passes.NativeLowering: _Lowering}
+        steps = [(swapped.get(step, step), name) for step, name in manager.passes]
+        manager.passes = [(step, name) for step, name in steps if step not in _UNUSED]
+        manager.add_pass_after(_Substitute, untyped_passes.IRProcessing)
+        manager.finalize()
+        return [manager]
+
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+@cache
+def _as_helper(function: Any) -> Any:
+    """A twin of one of our `register_jitable` functions, which other kernels still use as it is."""
+    if not is_own(function) or hasattr(function, "called_as"):
+        return function
+    twin = FunctionType(function.__code__, function.__globals__, None, function.__defaults__)
+    return register_jitable(pipeline_class=Compiler)(twin)

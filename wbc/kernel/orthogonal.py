@@ -9,7 +9,7 @@ from wbc.arrays import Matrix
 from wbc.kernel import kernel
 
 _SWEEPS = 30  # They converge quadratically: ten are rare.
-_ROUNDING = 1e-28  # Squared: of a cosine, or of a row's length against another's.
+_ROUNDING, _LAST = 1e-26, 1e-10  # Squared cosines: not worth a turn; leaves that much after one.
 
 
 @kernel
@@ -23,12 +23,12 @@ def orthogonalise(rows: Matrix, first: int, end: int) -> None:
                 for k in range(max(first, 0), end):
                     above, below = above + upper[k] ** 2, below + lower[k] ** 2
                     both += upper[k] * lower[k]
-                is_skew = both**2 > _ROUNDING * above * max(below, above * 1e-2)
-                if is_skew or below > above * (1.0 + 1e-9):
+                if both**2 > _ROUNDING * above**2 or below > above * (1.0 + _LAST):
+                    is_done &= both**2 <= _LAST * above * below and below <= above * (1.0 + _LAST)
                     half = (above - below) / 2
                     radius = math.sqrt(half**2 + both**2)
                     cos, sin = (half + radius, both) if half > 0.0 else (both, radius - half)
-                    size, is_done = math.sqrt(cos**2 + sin**2), False
+                    size = math.sqrt(cos**2 + sin**2)
                     cos, sin = cos / size, sin / size
                     for k in range(upper.size):
                         one, other = upper[k], lower[k]

@@ -38,6 +38,6 @@ def inner(first: Vector, second: Vector) -> float:
 @register_jitable
 def weighted_square(weights: Vector, values: Vector) -> float:
     found = 0.0
-    for k, value in enumerate(values):
-        found += weights[k] * value * value
+    for k in range(values.size):
+        found += weights[k] * values[k] * values[k]
     return found

@@ -1,6 +1,7 @@
 """The default scheduler: A is a moving average of the auction's recent results."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from wbc.arrays import Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
-from wbc.kernel import unchecked
+from wbc.kernel import bundle, entry
 from wbc.scheduling.auction import auction
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.laws import Blend
@@ -20,7 +21,21 @@ _FILTER = 0.04  # Time constant of the filter on urgency.
 _POLL = 0.02  # Between auctions.
 _REST = 0.15  # After an auction that changed something.
 _RAMP = 0.6  # For a new assignment to take over.
-_add = unchecked(add)
+_KEPT = math.ceil(_RAMP / _REST) + 3  # Assignments: those that arrive, the one before, and a trial.
+
+
+@bundle
+@dataclass(slots=True)
+class _Rota:
+    """A, and the assignments that make it. Times are in shares of `shift_time`."""
+
+    merging: Matrix
+    urgency: Vector
+    seats: Matrix  # A ring of 0/1 matrices, one below the other.
+    made: Vector  # When each was.
+    newest: int = 0
+    clock: float = 0.0
+    next_auction: float = 0.0
 
 
 class AdaptiveScheduler(BaseScheduler):
@@ -38,9 +53,8 @@ class AdaptiveScheduler(BaseScheduler):
         self.shift_time: float = self.options.shift_time
         self.horizon: float = self.options.horizon
         self.look_ahead: float = self.options.look_ahead
-        self._urgency, self._clock, self._next_auction = np.zeros(self.subtasks), 0.0, 0.0
-        # When each assignment that still counts was made, and its 0/1 matrix, the newest first.
-        self._assignments = [(-math.inf, np.eye(self.slots, self.subtasks))]
+        seats = np.tile(self._merging / self.gamma, (_KEPT, 1))
+        self._rota = _Rota(self._merging, np.zeros(self.subtasks), seats, np.full(_KEPT, -np.inf))
 
     @property
     def blend(self) -> Blend:
@@ -50,9 +64,9 @@ class AdaptiveScheduler(BaseScheduler):
     def rearrange(self, slots: int, previous: Indices) -> None:
         if slots != self.slots:
             return super().rearrange(slots, previous)
-        moves = 1.0 * (np.arange(self.subtasks)[:, None] == previous)
-        self._merging, self._urgency = self._merging @ moves, self._urgency @ moves
-        self._assignments = [(made, seats @ moves) for made, seats in self._assignments]
+        moves, rota = 1.0 * (np.arange(self.subtasks)[:, None] == previous), self._rota
+        rota.urgency, rota.seats = rota.urgency.dot(moves), rota.seats.dot(moves)
+        self._merging = rota.merging = rota.merging.dot(moves)
         self.subtasks = previous.size
 
     def update(self, status: Any, dt: float, rows: Any = None) -> Matrix:
@@ -71,26 +85,42 @@ class AdaptiveScheduler(BaseScheduler):
         return self._advance(needs.urgency, needs.rank, needs.rows, dt)
 
     def _advance(self, urgency: Vector, ranks: Indices, rows: Matrix, dt: float) -> Matrix:
-        if urgency.size != self._urgency.size:
+        if not _advance(self._rota, urgency, ranks, rows, dt / self.shift_time, self.gamma):
             raise WbcError("Another controller has changed this scheduler. Give each its own.")
-        then, self._clock = self._clock, self._clock + dt / self.shift_time
-        smoothing = -math.expm1((then - self._clock) / _FILTER) if then else 1.0
-        _add(self._urgency, -smoothing, self._urgency)
-        _add(self._urgency, smoothing, urgency)
-        if at_once := not then and rows.shape[1] > 0:  # The first subtasks may be unable to move.
-            self._assignments = [(-math.inf, np.zeros_like(self._merging))]
-        if self._clock >= self._next_auction:
-            seats = self._assignments[0][1].copy()
-            is_new = auction(self._urgency, ranks, rows, seats)
-            self._assignments[:0] = [(-math.inf if at_once else then, seats)] * is_new
-            self._next_auction = self._clock + (_REST if is_new and not at_once else _POLL)
-        if len(self._assignments) > 1 or at_once:
-            self._merging, newer = np.zeros(self._merging.shape), 0.0
-            for count, (made, seats) in enumerate(self._assignments, 1):
-                progress = min((self._clock - made) / _RAMP, 1.0)
-                arrived = self.gamma * progress * progress * (3.0 - 2.0 * progress)
-                _add(self._merging.ravel(), arrived - newer, seats.ravel())
-                newer = arrived
-                if progress == 1.0:
-                    del self._assignments[count:]
         return self._merging.copy()
+
+
+@entry
+def _advance(
+    rota: _Rota, urgency: Vector, ranks: Indices, rows: Matrix, step: float, gamma: float
+) -> bool:
+    then, slots, merging, newer = rota.clock, len(rota.merging), rota.merging, 0.0
+    if urgency.size != rota.urgency.size:
+        return False
+    rota.clock, smoothing = then + step, -math.expm1(-step / _FILTER) if then else 1.0
+    for j, need in enumerate(urgency):
+        rota.urgency[j] += smoothing * (need - rota.urgency[j])
+    if rota.clock >= rota.next_auction:
+        at_once = not then and rows.shape[1] > 0  # The first subtasks may be unable to move.
+        trial = (rota.newest + 1) % _KEPT
+        seats = rota.seats[trial * slots : (trial + 1) * slots]
+        for slot in range(slots):
+            seats[slot] = 0.0
+            add(seats[slot], 1.0 - at_once, rota.seats[rota.newest * slots + slot])
+        is_new = auction(rota.urgency, ranks, rows, seats)
+        if is_new or at_once:
+            rota.newest, rota.made[trial] = trial, -math.inf if at_once else then
+        rota.next_auction = rota.clock + (_REST if is_new and not at_once else _POLL)
+    merging[:] = 0.0
+    for age in range(_KEPT):
+        place = (rota.newest - age) % _KEPT
+        progress = min((rota.clock - rota.made[place]) / _RAMP, 1.0)
+        arrived = progress * progress * (3.0 - 2.0 * progress)
+        for slot in range(slots):
+            for j in range(urgency.size):
+                share = gamma * (arrived - newer) * rota.seats[place * slots + slot, j]
+                merging[slot, j] = min(merging[slot, j] + share, gamma)
+        newer = arrived
+        if progress == 1.0:
+            break
+    return True

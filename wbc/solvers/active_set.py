@@ -49,8 +49,8 @@ def _factor(program: Program, count: int) -> None:
             hessian[i, j] = dot(parts, free[j])
     for row in program.listed[:count]:
         if program.weight[row] > 0.0 and program.zone[row] == 0:
+            lp.project(free, program.rows[row], parts)
             for i in range(size):
-                parts[i] = dot(free[i], program.rows[row])
                 add(hessian[i, : i + 1], program.weight[row] * parts[i], parts)
     for i in range(size):
         for j in range(i):

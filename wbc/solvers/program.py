@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import bundle, kernel
+from wbc.kernel import bundle, kernel, weighted_square
 
 EXACT = 1e10
 """The weight, against a damping of 1, that meets a row to rounding and still factors safely."""
@@ -74,7 +74,7 @@ def dot(first: Vector, second: Vector) -> float:
 
 @kernel
 def add(total: Vector, times: float, step: Vector) -> None:
-    for k in range(total.size):
+    for k in range(total.size if times else 0):
         total[k] += times * step[k]
 
 
@@ -84,15 +84,24 @@ def norm(vector: Vector) -> float:
 
 
 @kernel
+def project(axes: Matrix, row: Vector, parts: Vector) -> None:
+    """Write a row's part along each axis. Many rows, such as a joint's goal, have just one entry."""
+    count, place = 0, 0
+    for k in range(row.size):
+        count, place = count + (row[k] != 0.0), place + k * (row[k] != 0.0)
+    for k in range(len(axes)):
+        parts[k] = axes[k, place] * row[place] if count == 1 else dot(row, axes[k])
+
+
+@kernel
 def admit(program: Program, row: int, side: int, shortest: float) -> bool:
     """Make a row a member, by one Householder step, if more than `shortest` of it is free."""
     axes, count, size = program.axes, program.counts[MEMBERS], program.x.size
     if count == size:
         return False
-    parts, mirror, square = program.triangle[count], program.scratch[3], 0.0
-    for k in range(size):
-        parts[k] = dot(axes[k], program.rows[row])
-        square += parts[k] ** 2 * (k >= count)
+    parts, mirror = program.triangle[count], program.scratch[3]
+    project(axes, program.rows[row], parts)
+    square = dot(parts[count:], parts[count:])
     if not square > shortest**2:
         return False
     length = math.copysign(math.sqrt(square), parts[count])
@@ -100,8 +109,9 @@ def admit(program: Program, row: int, side: int, shortest: float) -> bool:
     mirror[:] = 0.0
     for k in range(count, size):
         add(mirror, parts[k], axes[k])
+    scale = -1.0 / (length * parts[count])
     for k in range(count, size):
-        add(axes[k], -parts[k] / (length * parts[count]), mirror)
+        add(axes[k], scale * parts[k], mirror)
     parts[count] = -length
     program.members[count], program.side[row], program.counts[MEMBERS] = row, side, count + 1
     return True
@@ -171,14 +181,13 @@ def weigh(program: Program, gradient: Vector) -> None:
 @kernel
 def strain(program: Program) -> float:
     """Write `load`, and return its mean along `x`: how fast (1/s) a step undoes its own model."""
-    load, x, total = program.load, program.x, 0.0
+    load, x = program.load, program.x
     load[:] = 0.0
     for row in range(program.force.size):
         bending = abs(program.force[row]) * program.curvature[row]
         for k in range(x.size if bending > 0.0 else 0):
-            part = bending * program.ease[k] * (abs(program.rows[row, k]) > DEPENDENT)
-            load[k], total = load[k] + part, total + part * x[k] ** 2
-    return total / (dot(x, x) + 1e-300)
+            load[k] += bending * program.ease[k] if abs(program.rows[row, k]) > DEPENDENT else 0.0
+    return weighted_square(load, x) / (dot(x, x) + 1e-300)
 
 
 @kernel

@@ -10,6 +10,7 @@ import numpy as np
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.kernel import bundle, kernel, weighted_square
+from wbc.solvers import program as lp
 from wbc.solvers.barrier import stop_rate
 from wbc.solvers.program import SETTLED, Program, add, allocate, dot, fix, restart, strain, weigh
 
@@ -128,6 +129,7 @@ class Stack:
     full_rank: int = -1  # The primary rows' usual rank, once known.
     rank: int = 0
     error: float = 0.0  # The norm of the primary rows' values.
+    has_drift: bool = False  # Whether the world changes any margin.
     miss: float = 0.0  # How far the primary rows contradict each other.
     is_gentle: bool = False  # Whether they can all be met, far from any singularity.
     singular_pace: float = 0.0  # The least of `paces`, when they were last surveyed.
@@ -194,8 +196,10 @@ def factor(stack: Stack) -> None:
     horizon = stack.memory.trust + BENT / stop_rate(stack.dt) if stack.dt else 0.0
     stack.is_gentle, stack.miss = strain(program) * horizon < 1.0 and miss < 1e-9, miss
     stack.rank, stack.outcome, stack.is_strained, projected[:] = settled - first, TRACKING, False, 0
-    for k in range(x.size - settled):
-        axis, first = program.axes[settled + k], stack.subtasks.start
-        cost = math.sqrt(weighted_square(program.ease, axis))  # Less for a wheel's turning.
-        for j, length in enumerate(demands.length[first:]):
-            projected[j, k] = dot(program.rows[first + j], axis) / (length * cost)
+    free, costs, first = program.axes[settled:], program.scratch[0], stack.subtasks.start
+    for k in range(len(free)):
+        costs[k] = math.sqrt(weighted_square(program.ease, free[k]))  # Less for a wheel's turning.
+    for j, length in enumerate(demands.length[first:]):
+        lp.project(free, program.rows[first + j], projected[j])
+        for k in range(len(free)):
+            projected[j, k] /= length * costs[k]

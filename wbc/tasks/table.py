@@ -12,7 +12,7 @@ from wbc.kernel import bundle
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Kind, Row, Rows
 from wbc.tasks.state import State
-from wbc.tasks.task import Task, may_rehearse, plugin_name, watch
+from wbc.tasks.task import Task, begins_ticks, may_rehearse, plugin_name, watch
 
 KINDS: tuple[str, ...] = get_args(Kind)
 _PRIMARY_DEFAULTS = {"gain": 10.0, "max_speed": 1.5}
@@ -65,7 +65,7 @@ class Block:
         self.entries = [Entry(name, owner, row.name or k, task, row, level) for k, (name, row) in named]
         self.task, self.keys = task, [(owner, entry.key) for entry in self.entries]
         self.is_asked = may_rehearse(task)
-        self.begins = type(task).begin_tick is not Task.begin_tick
+        self.begins = begins_ticks(task)
         self.tuning = _tuning(owner, task, rows, level is not None) if rows else _NO_TUNING
         self.jacobian = np.zeros((len(rows), state.robot.nv))
         for k, entry in enumerate(self.entries):

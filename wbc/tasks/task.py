@@ -171,6 +171,14 @@ def may_rehearse(task: Task) -> bool:
     return False
 
 
+def begins_ticks(task: Task) -> bool:
+    """Whether `begin_tick` has work. One may name the parameters without which it has none."""
+    method = type(task).begin_tick
+    needs = getattr(method, "only_with", None)
+    is_idle = needs and all(getattr(task, name) is None and name not in task.live for name in needs)
+    return method is not Task.begin_tick and not is_idle
+
+
 def _read_in_full(task: Task, field: str, value: Any, check: Check) -> Any:
     """An assigned value that has units, or that is wrong."""
     owner = task.name or plugin_name(type(task))

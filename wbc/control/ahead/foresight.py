@@ -24,8 +24,8 @@ class Foresight:
 
     def advance(self, work: Workspace) -> None:
         """Do this tick's share of the planning. The tick must have been accepted."""
-        stack, is_wanted = work.stack, self._span and work.slots and work.subtask_count
-        moves = is_wanted and np.count_nonzero(work.history.drift[work.legend.margin_rows])
+        stack = work.stack
+        moves = stack.has_drift and self._span and work.slots and work.subtask_count
         if not moves and not self._belief:
             if self._work is not None:
                 self._work, work.history.foreseen[:] = None, np.inf

@@ -1,0 +1,110 @@
+"""Write the commonest steps of a kernel in few instructions, which leaves less to compile."""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils, lowering
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import lower_builtin
+
+
+class Lower(lowering.Lower):
+    """Numba reaches an entry of an array through a copy of the whole array's description."""
+
+    def lower_getitem(self, result: Any, expr: Any, array: Any, index: Any, whole: Any) -> Any:
+        if not self._is_plain(array, index):
+            return super().lower_getitem(result, expr, array, index, whole)
+        place, kind = self._place(array, index), whole.return_type
+        if not isinstance(kind, types.Array):
+            return self.context.cast(self.builder, self.builder.load(place), kind, result)
+        matrix = self.loadvar(array.name)
+        row = view(self.context, self.builder, kind, place, [self._size(matrix, 1)])
+        return self.context.cast(self.builder, row, kind, result)
+
+    def lower_setitem(self, array: Any, index: Any, value: Any, whole: Any) -> Any:
+        kind, given = self.typeof(array.name), self.typeof(value.name)
+        is_entry = self._is_plain(array, index) and kind.ndim == len(self._axes(index))
+        if not (is_entry and isinstance(given, types.Number | types.Boolean)):
+            return super().lower_setitem(array, index, value, whole)
+        number = self.context.cast(self.builder, self.loadvar(value.name), given, kind.dtype)
+        return self.builder.store(number, self._place(array, index))
+
+    def delvar(self, name: str) -> None:
+        if self.context.enable_nrt:  # Otherwise there is nothing to let go of.
+            super().delvar(name)
+
+    def _axes(self, index: Any) -> tuple[Any, ...]:
+        kind = self.typeof(index.name)
+        return tuple(kind) if isinstance(kind, types.BaseTuple) else (kind,)
+
+    def _is_plain(self, array: Any, index: Any) -> bool:
+        """Whether whole numbers index a vector or a matrix, with no check or count to keep."""
+        kind, context = self.typeof(array.name), self.context
+        return (
+            isinstance(kind, types.Array)
+            and (kind.layout, kind.dtype) in (("C", types.float64), ("C", types.int64))
+            and 0 < len(self._axes(index)) <= kind.ndim <= 2
+            and all(types.unliteral(axis) == types.int64 for axis in self._axes(index))
+            and not (context.enable_nrt or context.enable_boundscheck)
+        )
+
+    def _size(self, array: Any, axis: int) -> Any:
+        return self.builder.extract_value(array, [_SHAPE, axis])
+
+    def _place(self, array: Any, index: Any) -> Any:
+        builder, whole, given = self.builder, self.loadvar(array.name), self.loadvar(index.name)
+        is_tuple = isinstance(self.typeof(index.name), types.BaseTuple)
+        steps, offset = cgutils.unpack_tuple(builder, given) if is_tuple else [given], None
+        for axis in range(self.typeof(array.name).ndim):
+            size = self._size(whole, axis)
+            offset = offset and builder.mul(offset, size, flags=["nsw"])
+            for step in steps[axis : axis + 1]:
+                is_negative = builder.icmp_signed("<", step, step.type(0))
+                step = builder.select(is_negative, builder.add(step, size), step)
+                offset = builder.add(offset, step, flags=["nsw"]) if offset else step
+        return builder.gep(builder.extract_value(whole, _DATA), [offset], inbounds=True)
+
+
+_COUNT, _ITEM, _DATA, _SHAPE, _STRIDES = range(2, 7)  # The members of Numba's array.
+
+
+def view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """A contiguous vector or matrix of 64-bit numbers, which nothing owns."""
+    array, item = context.get_value_type(kind)(None), shape[0].type(8)
+    count = builder.mul(*shape) if len(shape) > 1 else shape[0]
+    for place, member in ((_COUNT, count), (_ITEM, item), (_DATA, data)):
+        array = builder.insert_value(array, member, place)
+    for axis, stride in enumerate([*(builder.mul(size, item) for size in shape[1:]), item]):
+        array = builder.insert_value(array, shape[axis], [_SHAPE, axis])
+        array = builder.insert_value(array, stride, [_STRIDES, axis])
+    return array
+
+
+def _extreme(comparison: str) -> Any:
+    """`min` or `max` of numbers. Numba compiles a function for each mix of their types."""
+
+    def extreme(*_: Any) -> None: ...
+
+    class Typing(AbstractTemplate):
+        key = extreme
+
+        def generic(self, given: Any, _: Any) -> Any:
+            kinds = [types.unliteral(kind) for kind in given]
+            if len(kinds) < 2 or not {types.float64, types.int64, types.boolean} >= set(kinds):
+                return None
+            kind = types.float64 if types.float64 in kinds else types.int64
+            return signature(kind, *[kind] * len(kinds))
+
+    @lower_builtin(extreme, types.VarArg(types.Number))
+    def choose(_: Any, builder: Any, whole: Any, numbers: Any) -> Any:
+        is_real, best = whole.return_type == types.float64, numbers[0]
+        compare = builder.fcmp_ordered if is_real else builder.icmp_signed
+        for number in numbers[1:]:
+            best = builder.select(compare(comparison, number, best), number, best)
+        return best
+
+    infer_global(extreme, types.Function(Typing))
+    return extreme
+
+
+EXTREMES = {min: _extreme("<"), max: _extreme(">")}
