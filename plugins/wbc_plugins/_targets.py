@@ -1,8 +1,8 @@
 """Parameter types for targets. They copy and check in about a microsecond, so that a loop can
 assign one on every tick."""
 
-import math
 from collections.abc import Mapping
+from math import hypot
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -19,14 +19,6 @@ _LARGEST = 1e12
 _ROUNDING = 1e-2  # Lets 0.707 pass for the root of a half.
 _ORIENTATION_FORMS = "a 3 x 3 rotation, {rpy: [3]} or {quaternion: [x, y, z, w]}"
 _POSE_FORMS = "[x, y, z], a 4 x 4 transform, a pin.SE3 or {position, rpy or quaternion}"
-
-
-@kernel
-def _is_finite(values: Vector) -> bool:
-    count = 0
-    for value in values:
-        count += abs(value) < _LARGEST
-    return count == values.size
 
 
 @kernel
@@ -69,13 +61,15 @@ def as_vector(value: Any, size: int | None = 3) -> Vector:
     array = value.copy() if type(value) is ndarray and value.dtype is _FLOAT else _copy(value)
     if array.ndim != 1 or (size is not None and size != array.size):
         raise ValueError(f"must be a list of {size} numbers" if size else "must be a flat list")
-    if not _is_finite(array):
+    if not hypot(*array.tolist()) < _LARGEST:
         raise ValueError(f"must be finite, and below {_LARGEST:g}")
     return array
 
 
 def _pose(value: Any) -> Any:
     """A position (3), a rotation (3 x 3) or a transform (4 x 4)."""
+    if type(value) is pin.SE3 and _make_rigid(array := value.homogeneous.copy()):
+        return array
     if type(value) is pin.SE3:
         value = value.homogeneous
     if type(value) is not ndarray:
@@ -92,7 +86,7 @@ def _pose(value: Any) -> Any:
             raise ValueError("must be a finite, rigid transform or rotation")
     elif shape != (3,):
         raise ValueError(f"must be {_POSE_FORMS}")
-    elif not _is_finite(array):
+    elif not hypot(*array.tolist()) < _LARGEST:
         raise ValueError(f"must be finite, and below {_LARGEST:g}")
     return array
 
@@ -110,7 +104,7 @@ def _from_mapping(value: Mapping[str, Any]) -> Any:
     if "rpy" in parts:
         rotation = pin.rpy.rpyToMatrix(parts["rpy"])
     elif "quaternion" in parts:
-        if abs(math.hypot(*parts["quaternion"]) - 1.0) > _ROUNDING:
+        if abs(hypot(*parts["quaternion"]) - 1.0) > _ROUNDING:
             raise ValueError("quaternion must be (x, y, z, w) with norm 1")
         rotation = pin.Quaternion(parts["quaternion"]).normalized().matrix()
     else:
@@ -137,10 +131,10 @@ def _orientation(value: Any) -> Any:
 def _twist(value: Any) -> Any:
     if value is None:
         return None
-    twist = _copy(value)
+    twist = value.copy() if type(value) is ndarray and value.dtype is _FLOAT else _copy(value)
     if twist.shape not in ((3,), (6,)):
         raise ValueError("must be 3 numbers (m/s), or 6 (m/s, then rad/s)")
-    if not _is_finite(twist):
+    if not hypot(*twist.tolist()) < _LARGEST:
         raise ValueError(f"must be finite, and below {_LARGEST:g}")
     return twist
 
@@ -152,7 +146,7 @@ def _direction(value: Any) -> Triple:
             raise ValueError("must be x, y, z, -x, -y, -z or three numbers")
         value = np.eye(3)["xyz".index(name[-1])] * (-1.0 if name[0] == "-" else 1.0) + 0.0
     x, y, z = as_vector(value).tolist()
-    length = math.hypot(x, y, z)
+    length = hypot(x, y, z)
     if length < 1e-9:
         raise ValueError("must not be zero")
     return x / length, y / length, z / length

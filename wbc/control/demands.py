@@ -9,7 +9,7 @@ from wbc.control.limits import Limits, write_window
 from wbc.kernel import bundle, kernel
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
 from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, goal_speed, stop_rate, wall_speed
-from wbc.solvers.program import dot, norm
+from wbc.kernel.products import dot, norm
 from wbc.solvers.stack import LARGEST, SLIGHT, Stack
 from wbc.tasks.table import KINDS, Buffers, Tuning
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.limits import Limits
 from wbc.kernel import bundle, kernel
-from wbc.solvers.program import norm
+from wbc.kernel.products import norm
 from wbc.solvers.stack import Demands
 from wbc.tasks.table import KINDS, Buffers
 
@@ -65,6 +65,7 @@ def take_in(
         for k in range(previous.size):
             rate, last = rate + own[k] * previous[k], last + past[k] * previous[k]
             moved, square = moved + (own[k] - past[k]) ** 2, square + own[k] ** 2 / out.cost[k]
+        for k in range(previous.size):
             past[k] = own[k]
         history.is_curved[row] = max(history.is_curved[row], known * (moved > 1e-24 * square))
         news = history.news[row] + known * (value - history.value[row] - dt * (rate + last) / 2)

@@ -9,7 +9,8 @@ from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.demands import CONTACT, GOAL, Tick
 from wbc.kernel import entry
 from wbc.robot.wheels import ROLLING, ease_of, may_roll
-from wbc.solvers.program import DEPENDENT, dot, norm
+from wbc.kernel.products import dot, norm
+from wbc.solvers.program import DEPENDENT
 from wbc.solvers.stack import BLOCKED, factor
 from wbc.tasks.table import RowTable
 

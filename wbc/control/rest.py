@@ -3,7 +3,8 @@
 import math
 
 from wbc.kernel import kernel, weighted_square
-from wbc.solvers.program import FIXED, dot, norm
+from wbc.kernel.products import dot, norm
+from wbc.solvers.program import FIXED
 from wbc.solvers.stack import BOUND, GOAL, PUSH, Demands, Memory, Stack
 
 _TRUST = 0.6  # Of the stop time. A path's own curvature then takes at most the acceleration limits.

@@ -13,7 +13,8 @@ from wbc.control.limits import Limits, base_pace, time_to_stop
 from wbc.control.rehearsal import Rehearsal
 from wbc.control.rest import restrain, settle
 from wbc.kernel import entry, largest
-from wbc.solvers.program import add, dot, split
+from wbc.kernel.products import add, dot, project
+from wbc.solvers.program import split
 from wbc.solvers.stack import BLOCKED, BOUND, SLOWED, factor
 from wbc.solvers.stages import MOST_DAMPING, note_load
 from wbc.tasks.table import RowTable
@@ -110,8 +111,7 @@ def _look_back(tick: Tick, enforces: bool) -> bool:
         return False
     for dof, ratio in enumerate(limits.ratio):
         tick.velocity[dof] = ratio * x[limits.column[dof]] if ratio else 0.0
-    for row in range(out.rate.size):
-        out.rate[row] = dot(program.rows[row], x)
+    project(program.rows[: out.rate.size], x, out.rate)
     for k, before in enumerate(out.previous):
         turn = min(turn, (x[k] - before) * motion[1, k])
         motion[0, k], motion[1, k] = x[k], x[k] - before

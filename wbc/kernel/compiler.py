@@ -30,7 +30,7 @@ class _Library(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        options = llvm.create_pipeline_tuning_options(speed_level=min(int(config.OPT), 2))
+        options = llvm.create_pipeline_tuning_options(speed_level=int(config.OPT))
         options.loop_vectorization = bool(config.LOOP_VECTORIZE)
         options.loop_interleaving = options.loop_unrolling = False
         builder = llvm.create_pass_builder(self._codegen._tm, options)

@@ -13,7 +13,7 @@ from wbc.kernel import bundle, entry
 from wbc.scheduling.auction import auction
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.laws import Blend
-from wbc.solvers.program import add
+from wbc.kernel.products import add
 from wbc.solvers.stack import Needs
 
 # Shares of shift_time. A hand-over takes at most 3.3 _FILTER + _REST + _RAMP, plus two ticks.

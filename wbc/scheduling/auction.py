@@ -6,7 +6,7 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel, largest, total
-from wbc.solvers.program import add, dot
+from wbc.kernel.products import add, dot
 
 _BAND = 0.15  # Soft priority: of the bids within this of the best one, the highest priority wins.
 _LOYALTY = 0.11  # A holder's advantage. Below the band, so that priority pre-empts it.

@@ -9,11 +9,18 @@ import math
 from wbc.arrays import Vector
 from wbc.kernel import kernel
 from wbc.solvers import program as lp
-from wbc.solvers.program import MEMBERS, SETTLED, Program, add, dot, norm
+from wbc.kernel.products import add, combine, dot, norm, project, sole_entry
+from wbc.solvers.program import MEMBERS, SETTLED, Program
 
 # A constraint is let go only for a force above the rounding of an EXACT row's.
 _FORCE_NOISE, _RELATIVE_NOISE = 1e-5, 1e-11
 _TURNS_PER_ROW = 10
+
+
+@kernel
+def _rate(program: Program, row: int, vector: Vector) -> float:
+    place = program.sole[row]
+    return dot(vector, program.rows[row]) if place < 0 else program.rows[row, place] * vector[place]
 
 
 @kernel
@@ -24,16 +31,17 @@ def _pull(program: Program, count: int, rezone: bool, gradient: Vector) -> bool:
         gradient[k] = program.damping[k] * (program.x[k] - program.centre[k])
     for row in program.listed[:count]:
         if program.weight[row] > 0.0:
-            force = program.weight[row] * (program.target[row] - dot(program.rows[row], program.x))
+            force = program.weight[row] * (program.target[row] - _rate(program, row, program.x))
             least, most, zone = program.least[row], program.most[row], program.zone[row]
             if rezone or math.isinf(most if zone > 0 else least):
                 program.zone[row] = int(force > most) - int(force < least)
                 changed |= program.zone[row] != zone
             if program.zone[row]:
                 force = most if program.zone[row] > 0 else least
-            program.force[row] = force
-            if force != 0.0:
-                add(gradient, -force, program.rows[row])
+            program.force[row], place = force, program.sole[row]
+            if place >= 0:
+                gradient[place] -= force * program.rows[row, place]
+            add(gradient, -force * (place < 0), program.rows[row])
     return changed
 
 
@@ -41,15 +49,19 @@ def _pull(program: Program, count: int, rezone: bool, gradient: Vector) -> bool:
 def _factor(program: Program, count: int) -> None:
     """The Cholesky factor of the cost's Hessian over the free axes."""
     free, hessian = program.axes[program.counts[MEMBERS] :], program.hessian
-    parts, size = program.scratch[2], free.shape[0]
+    parts, diagonal, size = program.scratch[2], program.scratch[3], free.shape[0]
+    for k in range(parts.size):
+        diagonal[k] = program.damping[k]
+    for row in program.listed[:count]:
+        if program.weight[row] > 0.0 and program.zone[row] == 0 and program.sole[row] >= 0:
+            diagonal[program.sole[row]] += program.weight[row] * program.rows[row, program.sole[row]] ** 2
     for i in range(size):
         for k in range(parts.size):
-            parts[k] = free[i, k] * program.damping[k]
-        for j in range(i + 1):
-            hessian[i, j] = dot(parts, free[j])
+            parts[k] = free[i, k] * diagonal[k]
+        project(free[: i + 1], parts, hessian[i])
     for row in program.listed[:count]:
-        if program.weight[row] > 0.0 and program.zone[row] == 0:
-            lp.project(free, program.rows[row], parts)
+        if program.weight[row] > 0.0 and program.zone[row] == 0 and program.sole[row] < 0:
+            project(free, program.rows[row], parts)
             for i in range(size):
                 add(hessian[i, : i + 1], program.weight[row] * parts[i], parts)
     for i in range(size):
@@ -64,13 +76,13 @@ def _descend(program: Program, gradient: Vector, step: Vector) -> None:
     """Write Newton's step along the free axes."""
     free, factor = program.axes[program.counts[MEMBERS] :], program.hessian
     parts = program.scratch[2]
+    project(free, gradient, parts)
     for i in range(free.shape[0]):
-        parts[i] = (-dot(free[i], gradient) - dot(factor[i, :i], parts)) / factor[i, i]
-    step[:] = 0.0
+        parts[i] = (-parts[i] - dot(factor[i, :i], parts)) / factor[i, i]
     for i in range(free.shape[0] - 1, -1, -1):
         parts[i] /= factor[i, i]
         add(parts[:i], -parts[i], factor[i])
-        add(step, parts[i], free[i])
+    combine(parts, free, step)
 
 
 @kernel
@@ -83,7 +95,7 @@ def advance(program: Program, count: int, step: Vector, zoned: bool, spared: int
     share, first, side, zone, size = 1.0, -1, 0, 0, norm(step)
     for row in program.listed[:count]:
         line = program.rows[row]
-        slope, rate = dot(line, step), dot(line, program.x)
+        slope, rate = _rate(program, row, step), _rate(program, row, program.x)
         if abs(slope) <= 1e-15 * (1.0 + abs(rate)):
             continue
         # The hair of slack lets the steepest of several touching constraints stop it first.
@@ -114,6 +126,7 @@ def list_rows(program: Program) -> int:
         is_bounded = program.low[row] > -math.inf or program.high[row] < math.inf
         if is_bounded or program.weight[row] > 0.0:
             program.listed[count], count = row, count + 1
+            program.sole[row] = row if row < program.x.size else sole_entry(program.rows[row])
     return count
 
 

@@ -15,7 +15,8 @@ from wbc.solvers import stages
 from wbc.solvers.drivers import BUILT_IN, Driver
 from wbc.solvers.laws import merged_law, shared_law
 from wbc.solvers.pace import MET, keep_pace
-from wbc.solvers.program import FAILED, fix, norm
+from wbc.kernel.products import norm
+from wbc.solvers.program import FAILED, fix
 from wbc.solvers.singularities import level_strain, survey
 from wbc.solvers.stack import BELOW, BLOCKED, SLIGHT, SLOWED, STRAIN_DAMPED, UNREACHABLE, Stack
 

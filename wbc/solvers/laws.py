@@ -7,7 +7,8 @@ import numpy as np
 
 from wbc.arrays import Indices, Vector
 from wbc.kernel import interpreted, kernel, total
-from wbc.solvers.program import EXACT, SETTLED, dot
+from wbc.kernel.products import dot
+from wbc.solvers.program import EXACT, SETTLED
 from wbc.solvers.stack import BOUND, FORCE, GOAL, Stack
 from wbc.solvers.stages import shift
 

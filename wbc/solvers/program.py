@@ -12,6 +12,7 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import bundle, kernel, weighted_square
+from wbc.kernel.products import add, combine, dot, norm, project
 
 EXACT = 1e10
 """The weight, against a damping of 1, that meets a row to rounding and still factors safely."""
@@ -50,6 +51,7 @@ class Program(NamedTuple):
     members: Indices
     counts: Indices
     listed: Indices
+    sole: Indices  # Of a listed row that has just one entry, its place. Otherwise -1.
     hessian: Matrix
     scratch: Matrix
 
@@ -59,38 +61,9 @@ def allocate(count: int, size: int) -> Program:
     shapes: Any = dict.fromkeys(Program._fields, count) | {"counts": 3, "scratch": (4, size)}
     shapes |= dict.fromkeys(("x", "damping", "centre", "origin", "swerve", "load", "members"), size)
     shapes |= dict.fromkeys(("axes", "triangle", "hessian"), (size, size))
-    whole = ("zone", "side", "members", "counts", "listed")
+    whole = ("zone", "side", "members", "counts", "listed", "sole")
     arrays: Any = {n: np.zeros(shapes[n], np.int64 if n in whole else np.float64) for n in shapes}
     return Program(**arrays | {"rows": np.eye(count, size), "ease": np.ones(size)})
-
-
-@kernel
-def dot(first: Vector, second: Vector) -> float:
-    total = 0.0
-    for k in range(first.size):
-        total += first[k] * second[k]
-    return total
-
-
-@kernel
-def add(total: Vector, times: float, step: Vector) -> None:
-    for k in range(total.size if times else 0):
-        total[k] += times * step[k]
-
-
-@kernel
-def norm(vector: Vector) -> float:
-    return math.sqrt(dot(vector, vector))
-
-
-@kernel
-def project(axes: Matrix, row: Vector, parts: Vector) -> None:
-    """Write a row's part along each axis. Many rows, such as a joint's goal, have just one entry."""
-    count, place = 0, 0
-    for k in range(row.size):
-        count, place = count + (row[k] != 0.0), place + k * (row[k] != 0.0)
-    for k in range(len(axes)):
-        parts[k] = axes[k, place] * row[place] if count == 1 else dot(row, axes[k])
 
 
 @kernel
@@ -106,9 +79,7 @@ def admit(program: Program, row: int, side: int, shortest: float) -> bool:
         return False
     length = math.copysign(math.sqrt(square), parts[count])
     parts[count] += length
-    mirror[:] = 0.0
-    for k in range(count, size):
-        add(mirror, parts[k], axes[k])
+    combine(parts[count:], axes[count:], mirror)
     scale = -1.0 / (length * parts[count])
     for k in range(count, size):
         add(axes[k], scale * parts[k], mirror)
@@ -171,8 +142,7 @@ def fix(program: Program, first: int, end: int, tolerance: float) -> None:
 def weigh(program: Program, gradient: Vector) -> None:
     """Write the forces with which the members balance `gradient`."""
     forces, count = program.scratch[3], program.counts[MEMBERS]
-    for k in range(count):
-        forces[k] = dot(program.axes[k], gradient)
+    project(program.axes[:count], gradient, forces)
     for k in range(count - 1, -1, -1):
         force = program.force[program.members[k]] = forces[k] / program.triangle[k, k]
         add(forces[:k], -force, program.triangle[k])
@@ -193,6 +163,5 @@ def strain(program: Program) -> float:
 @kernel
 def split(program: Program, vector: Vector, decided: Vector) -> None:
     """Write the part of `vector` that the fixed rows decide."""
-    decided[:] = 0.0
-    for k in range(program.counts[SETTLED]):
-        add(decided, dot(vector, program.axes[k]), program.axes[k])
+    project(program.axes[: program.counts[SETTLED]], vector, program.scratch[3])
+    combine(program.scratch[3], program.axes[: program.counts[SETTLED]], decided)

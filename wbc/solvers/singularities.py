@@ -15,7 +15,7 @@ from wbc.kernel.orthogonal import orthogonalise
 from wbc.solvers import program as lp
 from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.pace import MET
-from wbc.solvers.program import add, dot
+from wbc.kernel.products import add, dot, norm
 from wbc.solvers.stack import BENT, BENT_MET, FOLDS, SLIGHT, STRAIN_PACED, Stack
 
 # On leaving a fold: shares of the bound and of the strain that count; the share that shows it.
@@ -79,7 +79,7 @@ def _seen_strain(stack: Stack, free: int, bound: float, met: bool) -> float:
     slope = stack.program.force[stack.primary] @ stack.peek(_PEEK * way) / _PEEK
     leaving = min(max(float(way @ slope) / (_LEAVES * bound), 0.0), 1.0)
     least = bound * ((1.0 - leaving) * (BENT_MET if met else BENT) + leaving * _BENT_LEAVING)
-    left = lp.norm(stack.program.axes[free:, : stack.dofs] @ slope)
+    left = norm(stack.program.axes[free:, : stack.dofs] @ slope)
     return max(least, left * (1.0 + leaving * (_STRAIN_LEAVING - 1.0)))
 
 
@@ -115,7 +115,7 @@ def survey(stack: Stack) -> None:
         whole, program.x[:], program.force[:] = math.sqrt(inner(own[:, dofs], own[:, dofs])), 1e-99, 0
         for i in range(count - 1, -1, -1):  # The weakest first.
             line, mix, length, bend = own[i], own[i, dofs + 1 :], 0.0, 0.0
-            sigma, asked = lp.norm(line[:dofs]) if i < rank else _SINGULAR, abs(line[dofs])
+            sigma, asked = norm(line[:dofs]) if i < rank else _SINGULAR, abs(line[dofs])
             for row, part in enumerate(mix, edges[0]):
                 length += abs(part) * program.curvature[row]
                 bend += part * demands.bend[row] * (row >= edges[level])
@@ -133,7 +133,7 @@ def survey(stack: Stack) -> None:
                     counted = 1.0
             add(program.x[:dofs], share * counted * line[dofs] / sigma**2, line)
             add(program.force[stack.primary], share * counted * line[dofs] / sigma**2, mix)
-        if lp.norm(stack.memory.exits):
+        if norm(stack.memory.exits):
             _leave_dead_ends(stack, last)
         is_met = stack.miss < max(SLIGHT, _MINOR * whole)
         strain, done = _true_strain(stack, shares + done, lp.strain(program), is_met), done + rank
@@ -146,7 +146,7 @@ def level_strain(stack: Stack, bound: float, is_held: bool, missing: float, aske
     """The strain of a level as solved. Held by a wall, a path bends even as it leaves a fold."""
     trust = stack.memory.trust
     if missing > MET:
-        gentle = trust * lp.norm(stack.velocity) + _PER_MISS * missing / (asked + MET)
+        gentle = trust * norm(stack.velocity) + _PER_MISS * missing / (asked + MET)
         return gentle if is_held and stack.miss < SLIGHT else math.inf
     seen = _true_strain(stack, stack.program.counts[lp.SETTLED], bound, True)
     return max(seen, trust * bound * BENT_MET * is_held, 1e-300)

@@ -10,9 +10,9 @@ import numpy as np
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.kernel import bundle, kernel, weighted_square
-from wbc.solvers import program as lp
 from wbc.solvers.barrier import stop_rate
-from wbc.solvers.program import SETTLED, Program, add, allocate, dot, fix, restart, strain, weigh
+from wbc.kernel.products import add, dot, project
+from wbc.solvers.program import SETTLED, Program, allocate, fix, restart, strain, weigh
 
 GOAL, BOUND, PUSH = range(3)
 """A subtask's demand is a rate to meet, a least rate, or a rate that matters less near zero."""
@@ -200,6 +200,6 @@ def factor(stack: Stack) -> None:
     for k in range(len(free)):
         costs[k] = math.sqrt(weighted_square(program.ease, free[k]))  # Less for a wheel's turning.
     for j, length in enumerate(demands.length[first:]):
-        lp.project(free, program.rows[first + j], projected[j])
+        project(free, program.rows[first + j], projected[j])
         for k in range(len(free)):
             projected[j, k] /= length * costs[k]

@@ -10,7 +10,8 @@ from wbc.arrays import Vector
 from wbc.kernel import kernel, largest
 from wbc.solvers import program as lp
 from wbc.solvers.active_set import minimise
-from wbc.solvers.program import EXACT, Program, add, dot, norm, split, strain
+from wbc.kernel.products import add, dot, norm
+from wbc.solvers.program import EXACT, Program, split, strain
 from wbc.solvers.stack import BELOW, BENT_MET, FORCE, STRAIN_DAMPED, Stack, paced
 
 STRAY, _HALVINGS = 0.002, 12  # m/s or rad/s, which is 0.2 mm or mrad of error; its search.

@@ -14,7 +14,7 @@ from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.ahead.costs import DOUBT, Knot, rate_of, write_row
 from wbc.control.demands import GOAL, PUSH, RATE, Tick
 from wbc.kernel import bundle, entry, kernel
-from wbc.solvers.program import dot
+from wbc.kernel.products import dot
 from wbc.tasks.table import RowTable
 
 _USUAL = 0.12

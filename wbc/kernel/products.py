@@ -1,0 +1,64 @@
+"""Products of short vectors and small matrices, for kernels. BLAS costs more to call than these."""
+
+import math
+
+from wbc.arrays import Matrix, Vector
+from wbc.kernel import kernel
+
+
+@kernel
+def dot(first: Vector, second: Vector) -> float:
+    """Over the length of `first`."""
+    total = 0.0
+    for k in range(first.size):
+        total += first[k] * second[k]
+    return total
+
+
+@kernel
+def add(total: Vector, times: float, step: Vector) -> None:
+    for k in range(total.size if times else 0):
+        total[k] += times * step[k]
+
+
+@kernel
+def norm(vector: Vector) -> float:
+    return math.sqrt(dot(vector, vector))
+
+
+@kernel
+def sole_entry(vector: Vector) -> int:
+    """Where a vector is not zero, if that is one place, as for a joint's goal. Otherwise -1."""
+    count, place = 0, 0
+    for n in range(vector.size):
+        count, place = count + (vector[n] != 0.0), place + n * (vector[n] != 0.0)
+    return place if count == 1 else -1
+
+
+@kernel
+def project(rows: Matrix, vector: Vector, parts: Vector) -> None:
+    """Write `rows @ vector`, four rows at a time."""
+    place, last = sole_entry(vector), len(rows) - 1
+    if place >= 0:
+        for i in range(len(rows)):
+            parts[i] = rows[i, place] * vector[place]
+        return
+    for i in range(0, len(rows), 4):
+        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        a, b, c, d = 0.0, 0.0, 0.0, 0.0
+        for n in range(vector.size):
+            a, b = a + rows[i, n] * vector[n], b + rows[j, n] * vector[n]
+            c, d = c + rows[k, n] * vector[n], d + rows[m, n] * vector[n]
+        parts[i], parts[j], parts[k], parts[m] = a, b, c, d
+
+
+@kernel
+def combine(weights: Vector, rows: Matrix, total: Vector) -> None:
+    """Write `weights @ rows`, four rows at a time."""
+    total[:], whole = 0.0, len(rows) // 4 * 4
+    for i in range(0, whole, 4):
+        a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        for n in range(total.size if a or b or c or d else 0):
+            total[n] += a * rows[i, n] + b * rows[i + 1, n] + c * rows[i + 2, n] + d * rows[i + 3, n]
+    for i in range(whole, len(rows)):
+        add(total, weights[i], rows[i])
