@@ -62,6 +62,7 @@ class Controller:
     ) -> None:
         if guards not in (True, False):
             raise WbcError(f"guards must be True or False, not {guards!r}.")
+        self.__dict__ = dict(vars(self))  # See `State.__init__`.
         self.robot, self.guards, self.acceleration_limit = robot, guards, acceleration_limit
         self.state, self.solver = State(robot, obstacles), as_solver(solver)
         self.obstacles, self._roster = self.state.obstacles, Roster(robot, primary, subtasks)

@@ -63,10 +63,9 @@ def take_in(
             own = line
         rate, last, moved, square = 0.0, 0.0, 0.0, 0.0
         for k in range(previous.size):
-            rate, last = rate + own[k] * previous[k], last + past[k] * previous[k]
-            moved, square = moved + (own[k] - past[k]) ** 2, square + own[k] ** 2 / out.cost[k]
-        for k in range(previous.size):
-            past[k] = own[k]
+            now, then = own[k], past[k]
+            rate, last, past[k] = rate + now * previous[k], last + then * previous[k], now
+            moved, square = moved + (now - then) * (now - then), square + now * now / out.cost[k]
         history.is_curved[row] = max(history.is_curved[row], known * (moved > 1e-24 * square))
         news = history.news[row] + known * (value - history.value[row] - dt * (rate + last) / 2)
         length, drift = history.length[row], table.drift[row]

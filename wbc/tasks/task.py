@@ -100,6 +100,7 @@ class Task:
         model = parameter_model(type(self))
         pending: list[Quantity] = []
         checked = validate_with_defaults(model, parameters, plugin_name(type(self)), pending)
+        _store(self, "__dict__", dict(vars(self)))  # See `State.__init__`.
         for field, value in checked.items():
             _store(self, field, value)
         for quantity in pending:
