@@ -184,7 +184,10 @@ class Tracker(Task):
         self._goal[ORIGIN:ANGULAR] = (x + dx, y + dy, z + dz, pace * vx, pace * vy, pace * vz)
 
     def _feed_forward(self, velocity: Vector | None) -> None:
-        start, size = ANGULAR if self._angular_only else LINEAR, 0 if velocity is None else len(velocity)
+        start, size = (
+            ANGULAR if self._angular_only else LINEAR,
+            0 if velocity is None else len(velocity),
+        )
         if size != self._moving:
             self._moving, self._goal[LINEAR:] = size, 0.0
         if size:

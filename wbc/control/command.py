@@ -23,15 +23,17 @@ class Legend:
     def __init__(self, table: RowTable, plan: Plan, stack: Stack, limits: Limits) -> None:
         entries, self.limits, self.dof_names = table.entries, limits, table.state.robot.dof_names
         self.primary, self.guarded, self.subtasks = stack.primary, stack.guarded, stack.subtasks
-        self.subtask_rows, self.margin_rows = plan.subtasks, table.select(("margin", "guard"))
-        self.subtask_names, self.subtask_owners, self.subtask_units = table.labels(plan.subtasks)
-        self.margin_names, _, self.margin_units = table.labels(self.margin_rows)
+        self.subtask_rows, self.margin_rows = plan.subtasks, np.array(table.margins, np.int64)
+        self.subtask_names, self.subtask_owners, self.subtask_units = table.labels(
+            table.scheduled[-1]
+        )
+        self.margin_names, _, self.margin_units = table.labels(table.margins)
         self.margin_activation = table.tuning.activation[self.margin_rows]
-        self.role, self.owners = stack.needs.role, [entries[row].owner for row in plan.primary]
-        self.guards, guards = [entries[row].name for row in plan.guards], plan.guards
+        self.owners = [entries[row].owner for row in plan.primary.tolist()]
+        self.role, guards = stack.needs.role, [entries[row] for row in plan.guards.tolist()]
+        self.guards = [entry.name for entry in guards]
         # A pair of bodies goes by its own name, without that of its task.
-        pairs = [entries[row].row.contact and entries[row].row.name for row in guards]
-        self.causes = [pair or name for pair, name in zip(pairs, self.guards, strict=True)]
+        self.causes = [(entry.row.contact and entry.row.name) or entry.name for entry in guards]
 
 
 class Command:
@@ -40,13 +42,14 @@ class Command:
     - velocity: nv, in Pinocchio's order: rad/s or m/s, and a mobile base's twist in its own frame.
     - merging: A, slots x subtasks. A row sums to gamma, or to less while its slot is empty.
     - subtask_names: the columns of `merging`, highest priority first. margin_names: of `margins`.
-    - status: for each subtask, from 0 (idle) to 1 (active).
     - time: seconds since the last reset, at the start of the tick.
     - primary_error: the norm of the primary task's error, in m and rad.
     - failure: None, or why the solver fell back to a higher level or to a stop.
     """
 
-    def __init__(self, legend: Legend, stack: Stack, rows: History, sent: Vector, time: float) -> None:
+    def __init__(
+        self, legend: Legend, stack: Stack, rows: History, sent: Vector, time: float
+    ) -> None:
         self._legend, self._values, self._record = legend, rows.value.copy(), stack.record.copy()
         self._foreseen = rows.foreseen.copy() if stack.memory.belief else np.nan
         self._trouble = stack.outcome, stack.unmet, stack.culprit
@@ -54,7 +57,11 @@ class Command:
         self.velocity, self.time, self.primary_error = sent, time, stack.error
         self.subtask_names, self.margin_names = legend.subtask_names, legend.margin_names
         self.merging, self.failure = stack.merging, stack.failure
-        self.status = stack.needs.status.copy()
+
+    @cached_property
+    def status(self) -> Vector:
+        """For each subtask, from 0 (idle) to 1 (active)."""
+        return self._unpacked[1][0]
 
     @property
     def ok(self) -> bool:

@@ -7,9 +7,9 @@ from wbc.arrays import Indices, Vector
 from wbc.control.history import History, measure, take_in
 from wbc.control.limits import Limits, write_window
 from wbc.kernel import bundle, kernel
+from wbc.kernel.products import dot, norm
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
 from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, goal_speed, stop_rate, wall_speed
-from wbc.kernel.products import dot, norm
 from wbc.solvers.stack import LARGEST, SLIGHT, Stack
 from wbc.tasks.table import KINDS, Buffers, Tuning
 
@@ -30,13 +30,14 @@ _RESISTING = 0.01  # rad/s of force. A subtask that holds another back is still 
 
 @bundle
 class Plan(NamedTuple):
-    """Where the table's rows go. The first six have an entry for each row of the table."""
+    """Where the table's rows go. The first seven have an entry for each row of the table."""
 
     kind: Indices
-    owner: Indices
-    group: Indices  # The first row of the same task, kind and unit.
+    group: Indices  # How far back the first row of the same task, kind and unit is.
     is_contact: Indices
     waits: Indices
+    is_asked: Indices  # About poses that the robot is not in.
+    owner: Indices
     is_guarded: Indices
     primary: Indices
     guards: Indices

@@ -88,10 +88,10 @@ def take_in(
 @kernel
 def measure(group: Indices, is_contact: Indices, size: float, history: History) -> None:
     """Give the rows of a group, such as the three of a position, the length of the longest."""
-    for row, first in enumerate(group):
-        history.longest[first] = max(history.longest[first], history.longest[row])
-    for row, first in enumerate(group):
-        longest, bending = history.longest[first], max(is_contact[row], history.is_curved[row])
-        is_alone = first == row and (row + 1 == group.size or group[row + 1] != row)
+    for row, back in enumerate(group):
+        history.longest[row - back] = max(history.longest[row - back], history.longest[row])
+    for row, back in enumerate(group):
+        longest, bending = history.longest[row - back], max(is_contact[row], history.is_curved[row])
+        is_alone = not back and (row + 1 == group.size or group[row + 1] != 1)
         history.length[row] = max(longest, _SHORTEST * size)
         history.curvature[row] = bending * max(longest, _LEAST_BEND * size * is_alone)

@@ -1,15 +1,18 @@
 """Ask the tasks how a step would end. Only those that are `side_effect_free` are asked."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from wbc.arrays import Indices, Matrix, Vector
-from wbc.control.demands import CONTACT, GOAL, Tick
+from wbc.arrays import Matrix, Vector
+from wbc.control.demands import GOAL, Plan, Tick
+from wbc.control.history import History
+from wbc.control.limits import Limits
 from wbc.kernel import entry
-from wbc.robot.wheels import ROLLING, ease_of, may_roll
 from wbc.kernel.products import dot, norm
+from wbc.robot.wheels import ROLLING, ease_of, may_roll
 from wbc.solvers.program import DEPENDENT
 from wbc.solvers.stack import BLOCKED, factor
 from wbc.tasks.table import RowTable
@@ -29,35 +32,28 @@ class Rehearsal:
     """Steps are over the free DOFs, in rad or m. The state is put back, but not the table."""
 
     def __init__(self, table: RowTable, tick: Tick) -> None:
-        self._table, self._tick, self.expand = table, tick, tick.limits.expand
-        stack, plan, entries = tick.stack, tick.plan, table.entries
-        askable = {name: pair for name, pair in table.tasks.items() if table.blocks[name].is_asked}
-        self.is_asked = np.array([entry.owner in askable for entry in entries], np.int64)
-        stack.needs.foreseeable[:] = self.is_asked[plan.subtasks]
-        unseen = [entries[row].row for row in plan.primary.tolist() if entries[row].owner not in askable]
-        stack.peek, stack.sees_all = self.peek, all(row.jacobian is not None for row in unseen)
-        chosen = plan.primary.tolist(), plan.guards[plan.style == CONTACT].tolist(), range(len(entries))
-        self._primary, self._contact, self.every = (
-            [(task.update, rows) for name, (task, rows) in askable.items() if name in owners]
-            for owners in [{entries[row].owner for row in rows} for rows in chosen]
+        self._table, self._tick, stack = table, tick, tick.stack
+        self._visit, self._primary = (
+            partial(_visit, table, tick.limits),
+            table.askable(primary=True),
         )
-
-    def peek(self, step: Vector) -> Matrix:
-        """How the primary rows change over `step`."""
-        self._visit(step, self._primary)
-        rows = self._tick.plan.primary
-        return self._table.jacobian.take(rows, 0) @ self.expand - self._tick.history.jacobian.take(rows, 0)
+        # It must not lead back to the stack, or each old layout would wait for the collector.
+        stack.peek = partial(_peek, table, tick.limits, self._primary, tick.plan, tick.history)
+        stack.needs.foreseeable[:] = tick.plan.is_asked[tick.plan.subtasks]
+        stack.sees_all = all(block.is_seen for block in table.blocks.values() if block.is_primary)
 
     def calibrate(self) -> int:
         """Before the first tick: learn what bends the primary rows. Returns their rank, or -1."""
         rows, history, stack = self._tick.plan.primary, self._tick.history, self._tick.stack
-        stack.program.ease[: stack.dofs] = ease_of(self._table.state.robot)[self._tick.limits.free]
-        history.jacobian[rows] = here = self._table.jacobian[rows] @ self.expand
-        for k in may_roll(self._table.state.robot, self._tick.limits.free):
-            bend = np.linalg.norm(self.peek(_NUDGE * np.eye(stack.dofs)[k]))
+        limits, robot = self._tick.limits, self._table.state.robot
+        assert stack.peek
+        stack.program.ease[: stack.dofs] = ease_of(robot)[limits.free]
+        history.jacobian[rows] = here = self._table.jacobian[rows] @ limits.expand
+        for k in may_roll(robot, limits.free):
+            bend = np.linalg.norm(stack.peek(_NUDGE * np.eye(stack.dofs)[k]))
             if stack.sees_all and bend < DEPENDENT < np.linalg.norm(here[:, k]):
                 stack.program.ease[k] = ROLLING
-        change = self.peek(_NUDGE * np.cos(np.arange(stack.dofs)))
+        change = stack.peek(_NUDGE * np.cos(np.arange(stack.dofs)))
         self._table.update(self._primary)
         if not rows.size or not np.isfinite(here + change).all():
             return -1
@@ -67,35 +63,45 @@ class Rehearsal:
 
     def check(self, solver: Any) -> None:
         """Solve again for what the step really does, and cut it short of any contact."""
-        stack, tick, is_asked, dt = self._tick.stack, self._tick, self.is_asked, self._tick.stack.dt
+        stack, tick, dt = self._tick.stack, self._tick, self._tick.stack.dt
         bends, is_near = _doubts(tick, dt, solver.enforces)
         if not solver.repeatable or not (bends or is_near):
             return
-        self._visit(dt * stack.velocity, self.every if bends else self._contact)
+        every, contact = self._table.askable(), self._table.askable(contact=True)
+        self._visit(dt * stack.velocity, every if bends else contact)
         for turns_left in reversed(range(_CORRECTIONS if bends else 1)):
-            if not _correct(tick, is_asked, dt, bends):
+            if not _correct(tick, dt, bends):
                 break
             factor(stack)
             solver.run(stack)
             is_near = _doubts(tick, dt, solver.enforces)[1]
-            self._visit(dt * stack.velocity, self.every if turns_left else self._contact * is_near)
+            self._visit(dt * stack.velocity, every if turns_left else contact * is_near)
         for cut in range(_CUTS + 1 if is_near else 0):
-            guard, share = _safe_share(tick, is_asked, dt)
+            guard, share = _safe_share(tick, dt)
             if guard < 0:
                 return
             stack.velocity *= 0.9 * share * (cut < _CUTS)
             stack.outcome, stack.unmet, stack.culprit = BLOCKED, stack.primary.start, guard
-            self._visit(dt * stack.velocity, self._contact)
+            self._visit(dt * stack.velocity, contact)
 
-    def _visit(self, step: Vector, updates: list) -> None:
-        state = self._table.state
-        if updates and np.abs(step).max() < _LONGEST_STEP:
-            home = state.q.copy()
-            try:
-                state.update(state.robot.integrate(home, self.expand @ step, 1.0))
-                self._table.update(updates)
-            finally:
-                state.update(home)
+
+def _visit(table: RowTable, limits: Limits, step: Vector, updates: list) -> None:
+    if updates and step.dot(step) < _LONGEST_STEP**2:
+        state, home = table.state, table.state.q.copy()
+        try:
+            state.update(state.robot.integrate(home, limits.expand.dot(step), 1.0))
+            table.update(updates)
+        finally:
+            state.update(home)
+
+
+def _peek(
+    table: RowTable, limits: Limits, updates: list, plan: Plan, now: History, step: Vector
+) -> Matrix:
+    _visit(table, limits, step, updates)
+    return table.jacobian.take(plan.primary, 0).dot(limits.expand) - now.jacobian.take(
+        plan.primary, 0
+    )
 
 
 @entry
@@ -116,16 +122,26 @@ def _doubts(tick: Tick, dt: float, enforces: bool) -> tuple[bool, bool]:
 
 
 @entry
-def _correct(tick: Tick, is_asked: Indices, dt: float, bends: bool) -> bool:
+def _correct(tick: Tick, dt: float, bends: bool) -> bool:
     """Move the demands by what the rehearsed step has shown. Returns whether any has moved."""
-    table, plan, limits, history, stack = tick.table, tick.plan, tick.limits, tick.history, tick.stack
-    program, out, starts = stack.program, stack.demands, (stack.primary, stack.guarded, stack.subtasks)
+    table, plan, limits, history, stack = (
+        tick.table,
+        tick.plan,
+        tick.limits,
+        tick.history,
+        tick.stack,
+    )
+    program, out, starts = (
+        stack.program,
+        stack.demands,
+        (stack.primary, stack.guarded, stack.subtasks),
+    )
     changed, square = False, norm(out.previous) ** 2 + norm(program.x[: limits.free.size]) ** 2
     for block, rows in enumerate((plan.primary, plan.guards, plan.subtasks)):
         for place, row in enumerate(rows, starts[block].start):
             change, distance = table.value[row] - history.value[row], out.distance[place]
             extra = change / dt - dot(program.rows[place], program.x)
-            if not is_asked[row] or not math.isfinite(extra):
+            if not plan.is_asked[row] or not math.isfinite(extra):
                 continue
             most, later = 2.0 * square * dt * history.curvature[row], 1 + 2 * limits.latency / dt
             off = out.bend[place] - history.drift_bend[row] - later * min(max(extra, -most), most)
@@ -140,13 +156,13 @@ def _correct(tick: Tick, is_asked: Indices, dt: float, bends: bool) -> bool:
 
 
 @entry
-def _safe_share(tick: Tick, is_asked: Indices, dt: float) -> tuple[int, float]:
+def _safe_share(tick: Tick, dt: float) -> tuple[int, float]:
     """The guard whose last gap the step would close first, or -1, and the share that would not."""
     table, history, program, out = tick.table, tick.history, tick.stack.program, tick.stack.demands
     culprit, share = -1, 1.0
     for place, row in enumerate(tick.plan.guards, tick.stack.guarded.start):
         distance, fall = out.distance[place], -dot(program.rows[place], program.x) * dt
-        fall = max(fall, history.value[row] - table.value[row]) if is_asked[row] else fall
+        fall = max(fall, history.value[row] - table.value[row]) if tick.plan.is_asked[row] else fall
         room = max(distance - _LAST_GAP * out.skin[place], distance / 1e5)
         if distance > 0.0 and fall * share > room:
             culprit, share = place, room / fall

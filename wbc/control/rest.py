@@ -30,7 +30,9 @@ def restrain(memory: Memory, dt: float) -> None:
 @kernel
 def _is_served(demands: Demands, row: int, speed: float) -> bool:
     wanted, got = demands.wanted[row], demands.rate[row]
-    return abs(wanted - got) < 0.01 * abs(wanted) and abs(got) > _SERVED * speed * demands.length[row]
+    return (
+        abs(wanted - got) < 0.01 * abs(wanted) and abs(got) > _SERVED * speed * demands.length[row]
+    )
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from wbc.arrays import Indices, Vector
 from wbc.control.command import Legend
-from wbc.control.demands import GUARD, MARGIN, Tick, gather
+from wbc.control.demands import MARGIN, Tick, gather
 from wbc.control.history import History
 from wbc.control.layout import lay_out
 from wbc.control.limits import Limits, base_pace, time_to_stop
@@ -33,7 +33,7 @@ class Workspace:
         self.table, state, count, dofs = table, table.state, len(table.entries), limits.free.size
         self.plan, self.stack = plan, stack = lay_out(table, dofs, guards)
         self.legend, self.subtask_count = Legend(table, plan, stack, limits), plan.subtasks.size
-        self._fixed_rows = sum(kind not in (MARGIN, GUARD) for kind in plan.kind[plan.primary].tolist())
+        self._fixed_rows = sum(kind != MARGIN for kind in plan.kind[plan.primary].tolist())
         self.slots = max(dofs - self._fixed_rows, 0)
         self._past = np.zeros((len(History._fields) - 1, count))
         self.history = History(np.zeros((count, dofs)), *self._past)
@@ -61,15 +61,19 @@ class Workspace:
             self.slots, stack.full_rank = old.slots, before.full_rank
             stack.program.ease[:] = before.program.ease
         places = {row: place for place, row in enumerate(old.plan.subtasks.tolist())}
-        return np.array([places.get(row, -1) for row in rows[self.plan.subtasks].tolist()], np.int64)
+        return np.array(
+            [places.get(row, -1) for row in rows[self.plan.subtasks].tolist()], np.int64
+        )
 
     def misses(self, old: "Workspace") -> bool:
         """Whether a subtask or guard that shaped the last command of `old` is gone."""
-        past, needs, is_gone = old.stack, old.stack.needs, old.table.found_in(self.table) < 0
+        past, needs, rows = old.stack, old.stack.needs, old.table.found_in(self.table)
+        if -1 not in rows.tolist():
+            return False
         is_tight = past.demands.wanted - past.demands.rate > -_SLACK
         is_served = (needs.engagement > 0.0) & (is_tight[past.subtasks] | (needs.role != BOUND))
-        guards = old.plan.guards[is_tight[past.guarded]]
-        return True in is_gone[old.plan.subtasks[is_served]].tolist() + is_gone[guards].tolist()
+        shaping = old.plan.subtasks[is_served], old.plan.guards[is_tight[past.guarded]]
+        return -1 in rows[np.concatenate(shaping)].tolist()
 
     def gather(self, dt: float, horizon: float, shift_time: float) -> None:
         """Fill and factor the stack."""

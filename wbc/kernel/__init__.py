@@ -20,7 +20,17 @@ from wbc.kernel.reductions import inner, largest, total, weighted_square
 from wbc.kernel.signatures import parameter_types, result_type
 from wbc.kernel.sources import is_own
 
-__all__ = ["bundle", "entry", "inner", "interpreted", "kernel", "largest", "total", "unchecked", "weighted_square"]
+__all__ = [
+    "bundle",
+    "entry",
+    "inner",
+    "interpreted",
+    "kernel",
+    "largest",
+    "total",
+    "unchecked",
+    "weighted_square",
+]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

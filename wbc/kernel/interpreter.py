@@ -39,7 +39,9 @@ def interpreted(function: Function) -> Function:
         find = cgutils.get_or_insert_function(builder.module, shape, "PyImport_AddModule")
         module = checked(builder.call(find, [context.insert_const_string(builder.module, home)]))
         callee = checked(python.object_getattr_string(module, name))
-        given = [to_python(context, builder, *each) for each in zip(whole.args, values, strict=True)]
+        given = [
+            to_python(context, builder, *each) for each in zip(whole.args, values, strict=True)
+        ]
         result = python.call_function_objargs(callee, given)
         for owned in (callee, *given):
             python.decref(owned)

@@ -59,6 +59,8 @@ def combine(weights: Vector, rows: Matrix, total: Vector) -> None:
     for i in range(0, whole, 4):
         a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
         for n in range(total.size if a or b or c or d else 0):
-            total[n] += a * rows[i, n] + b * rows[i + 1, n] + c * rows[i + 2, n] + d * rows[i + 3, n]
+            total[n] += (
+                a * rows[i, n] + b * rows[i + 1, n] + c * rows[i + 2, n] + d * rows[i + 3, n]
+            )
     for i in range(whole, len(rows)):
         add(total, weights[i], rows[i])

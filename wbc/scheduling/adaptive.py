@@ -10,10 +10,10 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from wbc.arrays import Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
 from wbc.kernel import bundle, entry
+from wbc.kernel.products import add
 from wbc.scheduling.auction import auction
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.laws import Blend
-from wbc.kernel.products import add
 from wbc.solvers.stack import Needs
 
 # Shares of shift_time. A hand-over takes at most 3.3 _FILTER + _REST + _RAMP, plus two ticks.

@@ -8,8 +8,8 @@ import math
 
 from wbc.arrays import Vector
 from wbc.kernel import kernel
-from wbc.solvers import program as lp
 from wbc.kernel.products import add, combine, dot, norm, project, sole_entry
+from wbc.solvers import program as lp
 from wbc.solvers.program import MEMBERS, SETTLED, Program
 
 # A constraint is let go only for a force above the rounding of an EXACT row's.
@@ -54,7 +54,9 @@ def _factor(program: Program, count: int) -> None:
         diagonal[k] = program.damping[k]
     for row in program.listed[:count]:
         if program.weight[row] > 0.0 and program.zone[row] == 0 and program.sole[row] >= 0:
-            diagonal[program.sole[row]] += program.weight[row] * program.rows[row, program.sole[row]] ** 2
+            diagonal[program.sole[row]] += (
+                program.weight[row] * program.rows[row, program.sole[row]] ** 2
+            )
     for i in range(size):
         for k in range(parts.size):
             parts[k] = free[i, k] * diagonal[k]

@@ -10,12 +10,12 @@ from pydantic import NonNegativeFloat
 
 from wbc.arrays import Vector
 from wbc.kernel import entry, interpreted, kernel, largest
+from wbc.kernel.products import norm
 from wbc.parameters import Parameters, validate
 from wbc.solvers import stages
 from wbc.solvers.drivers import BUILT_IN, Driver
 from wbc.solvers.laws import merged_law, shared_law
 from wbc.solvers.pace import MET, keep_pace
-from wbc.kernel.products import norm
 from wbc.solvers.program import FAILED, fix
 from wbc.solvers.singularities import level_strain, survey
 from wbc.solvers.stack import BELOW, BLOCKED, SLIGHT, SLOWED, STRAIN_DAMPED, UNREACHABLE, Stack

@@ -6,7 +6,7 @@ one-sided bounds, and rows that are met exactly until that takes more than `most
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,9 +36,11 @@ class Program(NamedTuple):
     weight: Vector
     least: Vector
     most: Vector
+    force: Vector  # What a row exerts, sought or held.
     zone: Indices  # Where a sought row's force is: -1 at `least`, 1 at `most`, or 0 between.
     side: Indices  # Where a constraint is held: 1 at `low`, -1 at `high`, FIXED, or 0 if not.
-    force: Vector  # What a row exerts, sought or held.
+    listed: Indices
+    sole: Indices  # Of a listed row that has just one entry, its place. Otherwise -1.
     x: Vector
     damping: Vector  # The cost is also sum(damping * (x - centre)²) / 2.
     centre: Vector
@@ -48,22 +50,19 @@ class Program(NamedTuple):
     ease: Vector  # Each variable's damping at rest: 1, or less for a wheel, which bends nothing.
     axes: Matrix  # Orthonormal. The first span the members, and the rest are free.
     triangle: Matrix  # rows[members] = triangle @ axes.
+    hessian: Matrix
     members: Indices
     counts: Indices
-    listed: Indices
-    sole: Indices  # Of a listed row that has just one entry, its place. Otherwise -1.
-    hessian: Matrix
     scratch: Matrix
 
 
 def allocate(count: int, size: int) -> Program:
     """A program with `count` rows over `size` variables."""
-    shapes: Any = dict.fromkeys(Program._fields, count) | {"counts": 3, "scratch": (4, size)}
-    shapes |= dict.fromkeys(("x", "damping", "centre", "origin", "swerve", "load", "members"), size)
-    shapes |= dict.fromkeys(("axes", "triangle", "hessian"), (size, size))
-    whole = ("zone", "side", "members", "counts", "listed", "sole")
-    arrays: Any = {n: np.zeros(shapes[n], np.int64 if n in whole else np.float64) for n in shapes}
-    return Program(**arrays | {"rows": np.eye(count, size), "ease": np.ones(size)})
+    by_row = np.zeros((count, size)), *np.zeros((8, count)), *np.zeros((4, count), np.int64)
+    others = *np.zeros((3, size, size)), np.zeros(size, np.int64), np.zeros(3, np.int64)
+    program = Program._make((*by_row, *np.zeros((7, size)), *others, np.zeros((4, size))))
+    program.rows.ravel()[: size * size : size + 1] = program.ease[:] = 1.0
+    return program
 
 
 @kernel

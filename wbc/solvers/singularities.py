@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from wbc.arrays import Matrix, Vector
+from wbc.arrays import Vector
 from wbc.kernel import inner, interpreted, kernel, largest
 from wbc.kernel.orthogonal import orthogonalise
+from wbc.kernel.products import add, dot, norm
 from wbc.solvers import program as lp
 from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.pace import MET
-from wbc.kernel.products import add, dot, norm
 from wbc.solvers.stack import BENT, BENT_MET, FOLDS, SLIGHT, STRAIN_PACED, Stack
 
 # On leaving a fold: shares of the bound and of the strain that count; the share that shows it.
@@ -27,7 +27,10 @@ _NEAR_FOLD = 1.0  # rad: how far a parabola describes a joint's circle.
 _FLAT = 0.02  # Of a row's length. A weaker direction that has no fold is not worth slowing for.
 _ERROR_TIME = 0.1  # s: a demand is this long's worth of the error, at the default gain.
 _PEEK = 1e-5  # rad: far above rounding, and far below any bend.
-_SEARCH_TURNS, _SINGULAR = 12, 1e-9  # For the way out of a singularity; the sigma that it counts as.
+_SEARCH_TURNS, _SINGULAR = (
+    12,
+    1e-9,
+)  # For the way out of a singularity; the sigma that it counts as.
 _MINOR = 0.1  # Of a level's demand. A direction with less is not slowed for, nor pushed out along.
 
 
@@ -59,15 +62,16 @@ def _decompose(stack: Stack, level: int, done: int) -> tuple[int, int]:
 
 
 @interpreted
-def _meets_a_fold(stack: Stack, row: int, direction: int, length: float, asked: float, free: int) -> bool:
+def _meets_a_fold(
+    stack: Stack, row: int, direction: int, length: float, asked: float, free: int
+) -> bool:
     """Guard the fold along a direction, if it has one. `free` is the first axis that a level leaves."""
     assert stack.peek
     line = stack.directions[direction] * math.copysign(1.0, stack.directions[direction, stack.dofs])
     along, mix = line[: stack.dofs], line[stack.dofs + 1 :]
-    sigma, axes = math.sqrt(along @ along), stack.program.axes[free:, : stack.dofs]
-    way = along / sigma if sigma else _way_out(stack, mix, axes.T @ axes)
-    slope = mix @ stack.peek(_PEEK * way) / _PEEK
-    if is_bent := abs(way @ slope) > _FLAT * length / 2:
+    way = along / sigma if (sigma := norm(along)) else _way_out(stack, mix, free)
+    slope = mix.dot(stack.peek(_PEEK * way)) / _PEEK
+    if is_bent := abs(dot(way, slope)) > _FLAT * length / 2:
         _guard_fold(stack, row, way, slope, sigma or _SINGULAR, asked)
     return is_bent
 
@@ -112,7 +116,11 @@ def survey(stack: Stack) -> None:
     for level in range(stack.paces.size):
         (rank, count), fold = _decompose(stack, level, done), edges[-1] + FOLDS * level
         last, own = fold + FOLDS - 1, stack.directions[done : done + count]
-        whole, program.x[:], program.force[:] = math.sqrt(inner(own[:, dofs], own[:, dofs])), 1e-99, 0
+        whole, program.x[:], program.force[:] = (
+            math.sqrt(inner(own[:, dofs], own[:, dofs])),
+            1e-99,
+            0,
+        )
         for i in range(count - 1, -1, -1):  # The weakest first.
             line, mix, length, bend = own[i], own[i, dofs + 1 :], 0.0, 0.0
             sigma, asked = norm(line[:dofs]) if i < rank else _SINGULAR, abs(line[dofs])
@@ -152,12 +160,13 @@ def level_strain(stack: Stack, bound: float, is_held: bool, missing: float, aske
     return max(seen, trust * bound * BENT_MET * is_held, 1e-300)
 
 
-def _way_out(stack: Stack, mix: Vector, free: Matrix) -> Vector:
+def _way_out(stack: Stack, mix: Vector, first: int) -> Vector:
     """The free direction that bends most towards the target, by power iteration.
 
     Both signs do. It starts towards the side on which each joint has more room.
     """
     assert stack.peek
+    free = (axes := stack.program.axes[first:, : stack.dofs]).T @ axes
     above, below = np.clip([stack.demands.above, stack.demands.below], 0.01, math.pi)
     way = free @ (np.log(above / below) + 0.1 * np.cos(np.arange(stack.dofs)))
     for _ in range(_SEARCH_TURNS):

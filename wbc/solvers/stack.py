@@ -10,8 +10,8 @@ import numpy as np
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.kernel import bundle, kernel, weighted_square
-from wbc.solvers.barrier import stop_rate
 from wbc.kernel.products import add, dot, project
+from wbc.solvers.barrier import stop_rate
 from wbc.solvers.program import SETTLED, Program, allocate, fix, restart, strain, weigh
 
 GOAL, BOUND, PUSH = range(3)

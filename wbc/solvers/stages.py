@@ -8,9 +8,9 @@ import math
 
 from wbc.arrays import Vector
 from wbc.kernel import kernel, largest
+from wbc.kernel.products import add, dot, norm
 from wbc.solvers import program as lp
 from wbc.solvers.active_set import minimise
-from wbc.kernel.products import add, dot, norm
 from wbc.solvers.program import EXACT, Program, split, strain
 from wbc.solvers.stack import BELOW, BENT_MET, FORCE, STRAIN_DAMPED, Stack, paced
 

@@ -55,12 +55,11 @@ class Rows:
     def __init__(
         self, jacobian: Matrix, value: Vector, drift: Vector, clearance: Vector | None = None
     ) -> None:
-        object.__setattr__(
-            self, "clearance", np.zeros(len(value)) if clearance is None else clearance
-        )
-        object.__setattr__(self, "jacobian", jacobian)
-        object.__setattr__(self, "value", value)
-        object.__setattr__(self, "drift", drift)
+        store = object.__setattr__
+        store(self, "clearance", np.zeros(len(value)) if clearance is None else clearance)
+        store(self, "jacobian", jacobian)
+        store(self, "value", value)
+        store(self, "drift", drift)
 
     def __setattr__(self, name: str, values: Any) -> None:
         buffer = getattr(self, name)

@@ -1,7 +1,6 @@
 """Lay out the rows of a controller's tasks in one table, and have the tasks fill it."""
 
 from collections.abc import Sequence
-from itertools import chain
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -32,7 +31,7 @@ class Tuning(NamedTuple):
     level_weight: Vector
 
 
-_NO_TUNING = np.zeros((len(Tuning._fields), 0))
+_NUMBERS, _FACTS = len(Tuning._fields) + 3, 5  # The lines of a block.
 
 
 @bundle
@@ -57,27 +56,46 @@ class Entry(NamedTuple):
 
 
 class Block:
-    """One task's rows, as its `setup` has just declared them."""
+    """One task's rows, as its `setup` has just declared them.
+
+    `numbers` has a line for each field of `Tuning`, then for the value, drift and clearance.
+    `facts` has one each for the kind, how far back the first row of that kind and unit is, contact,
+    waiting, and whether the task may be asked about poses that the robot is not in.
+    """
 
     def __init__(self, state: State, owner: str, task: Task, level: int | None) -> None:
         rows = _declared_rows(owner, task, state) if task.enabled else []
         named = enumerate(zip(_row_names(owner, task, rows), rows, strict=True))
-        self.entries = [Entry(name, owner, row.name or k, task, row, level) for k, (name, row) in named]
-        self.task, self.keys = task, [(owner, entry.key) for entry in self.entries]
-        self.is_asked = may_rehearse(task)
-        self.begins = begins_ticks(task)
-        self.tuning = _tuning(owner, task, rows, level is not None) if rows else _NO_TUNING
-        self.jacobian = np.zeros((len(rows), state.robot.nv))
-        for k, entry in enumerate(self.entries):
-            if entry.row.jacobian is not None:
-                what = f"The constant Jacobian of {entry.name!r}"
-                self.jacobian[k] = as_array(entry.row.jacobian, (state.robot.nv,), what)
+        self.entries = [
+            Entry(name, owner, row.name or k, task, row, level) for k, (name, row) in named
+        ]
+        self.task, self.is_primary, self.is_asked = task, level is not None, may_rehearse(task)
+        self.begins, self.has_contact = begins_ticks(task), any(row.contact for row in rows)
+        self.margins = [k for k, row in enumerate(rows) if row.kind in ("margin", "guard")]
+        self.scheduled = [k for k, row in enumerate(rows) if row.kind != "guard"]
+        self.is_seen = self.is_asked or all(rows[k].jacobian is not None for k in self.scheduled)
+        self.numbers = np.zeros((_NUMBERS, len(rows)))
+        if rows:
+            _tune(self.numbers, owner, task, self.scheduled, self.is_primary)
+        self.jacobian, firsts, facts = np.zeros((len(rows), state.robot.nv)), {}, []  # type: ignore[var-annotated]
+        for k, (name, _, _, _, row, _) in enumerate(self.entries):
+            back = (
+                0
+                if row.kind in ("margin", "guard")
+                else k - firsts.setdefault((row.kind, row.unit), k)
+            )
+            facts.append((KINDS.index(row.kind), back, bool(row.contact), row.waits, self.is_asked))
+            if row.jacobian is not None:
+                what = f"The constant Jacobian of {name!r}"
+                self.jacobian[k] = as_array(row.jacobian, (state.robot.nv,), what)
+        self.facts = np.array(facts, np.int64).reshape(-1, _FACTS).T
 
 
 class RowTable:
     """Every row of every enabled task, the primary levels first, then by priority.
 
     If the table `before` is still current, its tasks keep their set-up and their buffers' contents.
+    `scheduled` lists each level's rows that ask for motion, and then the subtasks'.
     """
 
     def __init__(
@@ -89,39 +107,63 @@ class RowTable:
     ) -> None:
         self.stale, self.revision = False, state.obstacles.revision
         self.state, self.levels = state, max(len(levels), 1)
-        kept = before.blocks if before is not None and before.is_current else {}
-        self.blocks: dict[str, Block] = {
-            owner: kept.get(owner) or Block(state, owner, task, level)
-            for level, tasks in [*enumerate(levels), (None, subtasks)]
-            for owner, task in tasks.items()
-        }
-        blocks = self.blocks.values()
-        self.entries: list[Entry] = [entry for block in blocks for entry in block.entries]
-        self._places = {key: row for row, key in enumerate(chain(*[b.keys for b in blocks]))}
-        self.tuning = Tuning(*np.concatenate([_NO_TUNING, *[b.tuning for b in blocks]], axis=1))
-        constants = [np.zeros((0, state.robot.nv)), *[block.jacobian for block in blocks]]
-        self.buffers = Buffers(np.concatenate(constants), *np.zeros((3, len(self.entries))))
-        self.jacobian, self.value, self.drift, clearance = self.buffers
+        self.entries: list[Entry] = []
+        self.owners: list[int] = []
+        self.margins: list[int] = []
+        self.scheduled: list[list[int]] = [[] for _ in range(self.levels + 1)]
+        self.blocks: dict[str, Block] = {}
+        self._spans: dict[str, slice] = {}
+        kept = before if before is not None and before.is_current else None
+        parts = [
+            (np.zeros((0, state.robot.nv)), np.zeros((_NUMBERS, 0)), np.zeros((_FACTS, 0), int))
+        ]
+        for level, tasks in [*enumerate(levels), (None, subtasks)]:
+            for owner, task in tasks.items():
+                if kept and owner in kept._spans:
+                    block, span = kept.blocks[owner], kept._spans[owner]
+                    parts.append((kept.jacobian[span], kept._numbers[:, span], block.facts))
+                else:
+                    block = Block(state, owner, task, level)
+                    parts.append((block.jacobian, block.numbers, block.facts))
+                self._append(owner, block, -1 if level is None else level)
+        jacobians, numbers, facts = zip(*parts, strict=True)
+        self._numbers = np.ascontiguousarray(np.concatenate(numbers, axis=1))
+        self.facts = np.ascontiguousarray(np.concatenate(facts, axis=1))
+        *tuning, self.value, self.drift, clearance = self._numbers
+        self.jacobian, self.tuning = np.concatenate(jacobians), Tuning(*tuning)
+        self.buffers = Buffers(self.jacobian, self.value, self.drift, clearance)
+        self._places = {entry[1:3]: row for row, entry in enumerate(self.entries)}
         self.tasks: dict[str, tuple[Task, Rows]] = {}
-        end = 0
-        for owner, block in self.blocks.items():
-            if block.entries:
-                span = slice(end, end := end + len(block.entries))
-                own = Rows(self.jacobian[span], self.value[span], self.drift[span], clearance[span])
-                self.tasks[owner] = block.task, own
-        if before is not None and kept:
-            rows = self.found_in(before)
-            places = (rows >= 0).nonzero()[0]
-            for new, old in zip(self.buffers, before.buffers, strict=True):
-                new[places] = old.take(rows[places], 0)
-        self.updates = [(task.update, rows) for task, rows in self.tasks.values()]
-        self._whole_tick = [
-            (task.begin_tick, rows)
-            for owner, (task, rows) in self.tasks.items()
-            if self.blocks[owner].begins
-        ] + self.updates
-        for block in blocks:
+        beginnings, self.updates = [], []
+        for owner, span in self._spans.items():
+            if (block := self.blocks[owner]).entries:
+                rows = Rows(
+                    self.jacobian[span], self.value[span], self.drift[span], clearance[span]
+                )
+                self.tasks[owner] = block.task, rows
+                self.updates.append((block.task.update, rows))
+                if block.begins:
+                    beginnings.append((block.task.begin_tick, rows))
             watch(block.task, self)
+        self._whole_tick = beginnings + self.updates
+
+    def _append(self, owner: str, block: Block, level: int) -> None:
+        start, count = len(self.entries), len(block.entries)
+        self.entries += block.entries
+        self.owners += [len(self.blocks)] * count
+        self.margins += map(start.__add__, block.margins)
+        self.scheduled[level] += map(start.__add__, block.scheduled)
+        self.blocks[owner], self._spans[owner] = block, slice(start, start + count)
+
+    def askable(self, primary: bool = False, contact: bool = False) -> list[tuple[Any, Rows]]:
+        """The updates that may run for any pose: all, or only primary ones, or those of contact."""
+        return [
+            (task.update, rows)
+            for owner, (task, rows) in self.tasks.items()
+            if (block := self.blocks[owner]).is_asked
+            and block.is_primary >= primary
+            and block.has_contact >= contact
+        ]
 
     def found_in(self, other: "RowTable") -> Indices:
         """Each row's index in another table, or -1."""
@@ -142,19 +184,10 @@ class RowTable:
                 raise task_failure(owner, "markers", error) from error
         return drawn
 
-    def select(self, kinds: Sequence[str], primary: bool | None = None) -> Indices:
-        """The rows of these kinds: the primary ones, the others, or all."""
-        chosen = [
-            index
-            for index, entry in enumerate(self.entries)
-            if entry.row.kind in kinds and primary in (None, entry.level is not None)
-        ]
-        return np.array(chosen, dtype=np.int64)
-
-    def labels(self, rows: Indices) -> list[tuple[str, ...]]:
+    def labels(self, rows: list[int]) -> list[tuple[str, ...]]:
         """The names of these rows, those of their tasks, and their units."""
-        chosen = [self.entries[row] for row in rows.tolist()]
-        return list(zip(*((e.name, e.owner, e.row.unit) for e in chosen), strict=True)) or [()] * 3
+        chosen = [(e.name, e.owner, e.row.unit) for e in map(self.entries.__getitem__, rows)]
+        return list(zip(*chosen, strict=True)) or [()] * 3
 
     def clear(self) -> None:
         """Put every buffer back as `setup` declared it."""
@@ -233,24 +266,21 @@ def _row_names(owner: str, task: Task, rows: list[Row]) -> list[str]:
     return names
 
 
-def _tuning(owner: str, task: Task, rows: list[Row], is_primary: bool) -> Matrix:
-    tuning = np.zeros((len(Tuning._fields), len(rows)))
-    scheduled = [index for index, row in enumerate(rows) if row.kind != "guard"]
-    for column, field in zip(tuning, Tuning._fields, strict=True):
+def _tune(tuning: Matrix, owner: str, task: Task, scheduled: list[int], is_primary: bool) -> None:
+    for column, field in zip(tuning, Tuning._fields, strict=False):
         value = getattr(task, field)
         if value is None:
             value = (_PRIMARY_DEFAULTS if is_primary else _SUBTASK_DEFAULTS)[field]
-        if not isinstance(value, list) or len(value) == len(rows):
+        if not isinstance(value, list) or len(value) == column.size:
             column[:] = value
         elif value and len(value) == len(scheduled):
             column[:] = value[-1]
             column[scheduled] = value
         else:
             error = ParameterError(
-                f"{owner}: {field} has {len(value)} entries for {len(scheduled) or len(rows)} "
+                f"{owner}: {field} has {len(value)} entries for {len(scheduled) or column.size} "
                 "rows. Give one number, or one for each row.",
                 (field,),
             )
             error.task = owner
             raise error
-    return tuning

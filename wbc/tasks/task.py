@@ -228,13 +228,15 @@ def _refuse_misspelling(task: Task, field: str, assigner: Any) -> None:
 
 def watch(task: Task, table: Any) -> None:
     """Have `table.stale` set when one of the task's parameters changes. Its rows are laid out."""
-    unchecked = vars(task).get("_wbc_unchecked", {})
-    for location, (quantity, value) in list(unchecked.items()):
+    own = vars(task)
+    for location, (quantity, value) in list(own.get("_wbc_unchecked", {}).items()):
         is_replaced = getattr(task, location[0]) is not value
         if is_replaced or _check_in_row_unit(task, quantity, value, table):
-            del unchecked[location]
-    _field_checks(type(task))  # Built now, so that the first change does not stall a control loop.
-    vars(task).setdefault("_wbc_tables", WeakSet()).add(table)
+            del own["_wbc_unchecked"][location]
+    if "_wbc_tables" not in own:
+        _field_checks(type(task))  # Built now, so that the first change stalls no control loop.
+        own["_wbc_tables"] = WeakSet()
+    own["_wbc_tables"].add(table)
 
 
 def robots_using(task: Task) -> list[Any]:

@@ -64,7 +64,7 @@ class Foresight:
         """The course and the home outlast a change of the rows."""
         if self._work is None:
             model, velocity = work.table.state.robot.model, work.stack.velocity
-            course = Course(model, work.rehearsal.expand, self._span, velocity)
+            course = Course(model, work.tick.limits.expand, self._span, velocity)
             self._eased, self._age, homing = velocity.copy(), 0.0, None
         else:
             course, homing = self._planner.course, self._planner.homing

@@ -9,7 +9,6 @@ from wbc.arrays import Vector
 from wbc.control.ahead.costs import Knot
 from wbc.control.ahead.things import Things
 from wbc.control.demands import GOAL, PUSH, RATE, Tick
-from wbc.control.rehearsal import Rehearsal
 from wbc.tasks.table import RowTable
 
 # s by which a rate is taken to have fallen by e: a thing may turn, and a hand turns sooner.
@@ -22,13 +21,11 @@ class Future:
     Call it after a tick. The state and the obstacles are put back, but not the table.
     """
 
-    def __init__(self, table: RowTable, tick: Tick, rehearsal: Rehearsal) -> None:
-        self._table, self._history, self._rehearsal = table, tick.history, rehearsal
-        self._is_goal, self._is_value = (
-            tick.plan.kind == GOAL,
-            ~np.isin(tick.plan.kind, (RATE, PUSH)),
-        )
-        self._unasked = np.flatnonzero(self._is_value & (rehearsal.is_asked == 0))
+    def __init__(self, table: RowTable, tick: Tick) -> None:
+        self._table, self._history, self._updates = table, tick.history, table.askable()
+        kinds = tick.plan.kind
+        self._is_goal, self._is_value = kinds == GOAL, (kinds != RATE) & (kinds != PUSH)
+        self._unasked = np.flatnonzero(self._is_value & (tick.plan.is_asked == 0))
         # How fast the world was seen to change each goal, and the rates that are added.
         self._seen, self._trend, self._targets, self._drifts = np.zeros((4, len(table.entries)))
         self.things = Things(table.state.obstacles)
@@ -72,7 +69,7 @@ class Future:
             state.update(q)
             vars(state).update(time=now + time, ahead=time)
             self.things.carry(time)
-            for update, rows in self._rehearsal.every:
+            for update, rows in self._updates:
                 update(state, rows)
             return state.joints.copy()
         finally:

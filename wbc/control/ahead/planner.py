@@ -34,7 +34,7 @@ class Planner:
     """For one layout of the rows. `jobs` is how many the present period has."""
 
     def __init__(self, work: Workspace, course: Course, homing: Homing) -> None:
-        self._work, self.future = work, Future(work.table, work.tick, work.rehearsal)
+        self._work, self.future = work, Future(work.table, work.tick)
         self._sources = things_of(work.table), self.future.things.unrest
         self._best, self.jobs = _Candidate(course, *self._sources), KNOTS + 2
         self._scout: _Candidate | None = None

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel, unchecked
-from wbc.solvers.active_set import minimise
 from wbc.kernel.products import add, dot
+from wbc.solvers.active_set import minimise
 from wbc.solvers.program import EXACT, Program, fix, restart
 
 # A level's damping is its caution times its error times the length of its rows. At 1, that is the
