@@ -13,6 +13,7 @@ from wbc.control.command import Command
 from wbc.control.jerk import JerkFilter
 from wbc.control.joints import as_latency, joint_costs
 from wbc.control.limits import limits_of
+from wbc.control.rehearsal import rehearse
 from wbc.control.workspace import Workspace
 from wbc.errors import WbcError
 from wbc.robot.robot import Robot
@@ -93,8 +94,8 @@ class Controller:
             self._rearrange(work.slots, np.arange(work.subtask_count))
         stack.merging = self._schedule(stack.needs, dt)
         solver.run(stack)
-        work.rehearsal.check(solver)
-        work.accept(solver.enforces)
+        rehearse(work.table, work.tick, solver)
+        work.accept()
         self._foresight.advance(work)
 
         self.__dict__["_time"], self.__dict__["_last_used"] = time + dt, work
@@ -112,7 +113,6 @@ class Controller:
         self.state.time = self._time = 0.0
         work = Workspace(self._current().table, *self._setting)
         work.slots, self._last_used = self._slots, work
-        work.start()
         self._adopt(work)
         self._foresight = Foresight(self._horizon and getattr(self.scheduler, "look_ahead", 0.0))
         if hasattr(self.scheduler, "reset"):

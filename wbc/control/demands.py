@@ -6,11 +6,12 @@ from typing import NamedTuple
 from wbc.arrays import Indices, Vector
 from wbc.control.history import History, measure, take_in
 from wbc.control.limits import Limits, write_window
-from wbc.kernel import bundle, kernel
-from wbc.kernel.products import dot, norm
+from wbc.control.rest import restrain
+from wbc.kernel import bundle, entry, kernel
+from wbc.kernel.products import assign, dot, norm
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
 from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, goal_speed, stop_rate, wall_speed
-from wbc.solvers.stack import LARGEST, SLIGHT, Stack
+from wbc.solvers.stack import LARGEST, SLIGHT, Stack, factor
 from wbc.tasks.table import KINDS, Buffers, Tuning
 
 GOAL, MARGIN, GUARD, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
@@ -61,8 +62,7 @@ class Tick(NamedTuple):
 
 @kernel
 def _place(tick: Tick, row: int, place: int, scale: float) -> None:
-    for k in range(tick.limits.free.size):
-        tick.stack.program.rows[place, k] = scale * tick.history.jacobian[row, k]
+    assign(tick.stack.program.rows[place], scale, tick.history.jacobian[row])
     tick.stack.program.curvature[place] = tick.history.curvature[row]
 
 
@@ -127,7 +127,7 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
         if slope and down > -_FUTILE * limits.size:
             out.lower[dof] = min(max(out.lower[dof], -most), out.upper[dof])
     lead = min(drift**2 / (2.0 * math.sqrt(agility)), _DODGE * length) if agility else 0.0
-    return lead / (BRAKING * -drift)
+    return lead / (BRAKING * -drift) if drift < 0.0 else 0.0
 
 
 @kernel
@@ -175,9 +175,13 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
     """
     table, tuning, plan, history = tick.table, tick.tuning, tick.plan, tick.history
     program, out, needs = tick.stack.program, tick.stack.demands, tick.stack.needs
-    first = tick.stack.subtasks.start
     for k, row in enumerate(plan.subtasks):
-        place, kind, value, bend = first + k, plan.kind[row], table.value[row], 0.0
+        place, kind, value, bend = (
+            tick.stack.subtasks.start + k,
+            plan.kind[row],
+            table.value[row],
+            0.0,
+        )
         asked = _feedback(tuning, row, kind, value, dt, stop_time)
         drift, is_guarded = 0.0 if kind in (RATE, PUSH) else table.drift[row], plan.is_guarded[row]
         if kind == GOAL:
@@ -208,9 +212,9 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
         needs.urgency[k], needs.presence[k] = history.urgency[row], 1.0 - history.absence[row]
 
 
-@kernel
+@entry
 def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
-    """Fill the stack. Returns a row that is NaN or absurd, or -1."""
+    """Fill and factor the stack. Returns a row that is NaN or absurd, or -1."""
     table, plan, limits, history = tick.table, tick.plan, tick.limits, tick.history
     stack, out, memory, has_drift = tick.stack, tick.stack.demands, tick.stack.memory, False
     for row, value in enumerate(table.value):
@@ -218,12 +222,16 @@ def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
         if not size + norm(table.jacobian[row]) < LARGEST:
             return row
         has_drift |= table.drift[row] != 0.0 and plan.kind[row] in (MARGIN, GUARD)
-    for dof, last in enumerate(memory.motion[0]):
-        out.previous[dof] = last
+    assign(out.previous, 1.0, memory.motion[0])
+    stack.dt, stack.patience, stack.stop_time = dt, memory.patience, memory.stop_time
     write_window(limits, tick.joints, dt, memory.stop_time, out)
     memory.quiet *= not take_in(table, plan.kind, tick.tuning.activation, limits, out, dt, history)
     measure(plan.group, plan.is_contact, limits.size, history)
     _gather_guards(tick, dt, memory.stop_time)
     _gather_subtasks(tick, dt, memory.stop_time, horizon, shift)
     stack.error, stack.has_drift = _gather_primary(tick, dt, memory.goal_stop_time), has_drift
+    memory.fade_share = max(memory.fade_share - dt / shift, 0.0)
+    restrain(memory, dt)
+    factor(stack)
+    stack.full_rank = max(stack.rank, stack.full_rank)
     return -1

@@ -1,6 +1,6 @@
 """Decide where each row of the table goes in the stack."""
 
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -14,10 +14,8 @@ _ROLES = np.array([{"margin": BOUND, "push": PUSH}.get(kind, GOAL) for kind in K
 def lay_out(table: RowTable, dofs: int, guards: bool) -> tuple[Plan, Stack]:
     """Contact ranks first. Any other guard ranks by its task, above a level or below them all."""
     entries, owners = table.entries, table.owners
-    firm = [
-        entries[row] for row in table.margins if entries[row].task.guard in (True, "above_primary")
-    ]
-    exact = {own.row.name for own in firm if own.row.contact and own.row.contact != "rough"}
+    firm = [e for e in entries if e.row.contact and e.task.guard in (True, "above_primary")]
+    exact = {own.row.name for own in firm if own.row.contact != "rough"}
     ranked = []  # Level, task, row and style.
     for row in table.margins if guards else []:
         _, _, _, task, declared, level = entries[row]
@@ -36,9 +34,10 @@ def lay_out(table: RowTable, dofs: int, guards: bool) -> tuple[Plan, Stack]:
     ]
     *levels, subtasks = table.scheduled
     guarded, styles = [row for _, _, row, _ in ranked], [style for *_, style in ranked]
-    lists = owners, [0] * len(owners), sum(levels, []), guarded, styles, subtasks
+    lists = owners, [0] * len(owners), [*chain(*levels)], guarded, styles, subtasks
     plan = Plan(*table.facts, *[np.array(column, np.int64) for column in lists])
     stack = stack_of(dofs, [len(rows) for rows in levels], len(subtasks), ranks)
     plan.is_guarded[plan.guards], stack.needs.rank[:] = 1, plan.owner[plan.subtasks]
     stack.needs.role[:] = _ROLES[plan.kind[plan.subtasks]]
+    stack.needs.foreseeable[:] = plan.is_asked[plan.subtasks]
     return plan, stack

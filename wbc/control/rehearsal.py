@@ -1,14 +1,13 @@
 """Ask the tasks how a step would end. Only those that are `side_effect_free` are asked."""
 
 import math
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from wbc.arrays import Matrix, Vector
-from wbc.control.demands import GOAL, Plan, Tick
-from wbc.control.history import History
+from wbc.control.demands import GOAL, Tick
 from wbc.control.limits import Limits
 from wbc.kernel import entry
 from wbc.kernel.products import dot, norm
@@ -17,8 +16,7 @@ from wbc.solvers.program import DEPENDENT
 from wbc.solvers.stack import BLOCKED, factor
 from wbc.tasks.table import RowTable
 
-# rad²: the step times its change. Above it, the last tick is 0.2 mm out on a bend.
-_SURPRISE = 3e-4
+_SURPRISE = 3e-4  # rad²: a step times its change. Above it, the last tick is 0.2 mm out on a bend.
 _LONGEST_STEP = 1e6  # rad or m. A longer one is not rehearsed.
 _SWEEP = 2.0  # No point moves further than this many robot sizes for each radian of a joint.
 # Shares of a contact's skin, below which a step is solved again, and below which it is cut short.
@@ -28,64 +26,8 @@ _CLOSE = 1e-5  # Of the robot's size: a bend that is out by less in a tick is le
 _NUDGE = 0.3  # rad or m from the first pose, to see the primary rows away from any singularity.
 
 
-class Rehearsal:
-    """Steps are over the free DOFs, in rad or m. The state is put back, but not the table."""
-
-    def __init__(self, table: RowTable, tick: Tick) -> None:
-        self._table, self._tick, stack = table, tick, tick.stack
-        self._visit, self._primary = (
-            partial(_visit, table, tick.limits),
-            table.askable(primary=True),
-        )
-        # It must not lead back to the stack, or each old layout would wait for the collector.
-        stack.peek = partial(_peek, table, tick.limits, self._primary, tick.plan, tick.history)
-        stack.needs.foreseeable[:] = tick.plan.is_asked[tick.plan.subtasks]
-        stack.sees_all = all(block.is_seen for block in table.blocks.values() if block.is_primary)
-
-    def calibrate(self) -> int:
-        """Before the first tick: learn what bends the primary rows. Returns their rank, or -1."""
-        rows, history, stack = self._tick.plan.primary, self._tick.history, self._tick.stack
-        limits, robot = self._tick.limits, self._table.state.robot
-        assert stack.peek
-        stack.program.ease[: stack.dofs] = ease_of(robot)[limits.free]
-        history.jacobian[rows] = here = self._table.jacobian[rows] @ limits.expand
-        for k in may_roll(robot, limits.free):
-            bend = np.linalg.norm(stack.peek(_NUDGE * np.eye(stack.dofs)[k]))
-            if stack.sees_all and bend < DEPENDENT < np.linalg.norm(here[:, k]):
-                stack.program.ease[k] = ROLLING
-        change = stack.peek(_NUDGE * np.cos(np.arange(stack.dofs)))
-        self._table.update(self._primary)
-        if not rows.size or not np.isfinite(here + change).all():
-            return -1
-        history.is_curved[rows] = np.abs(change).max(axis=1) > 1e-12
-        sigma = np.linalg.svd(here + change, compute_uv=False)
-        return int(np.count_nonzero(sigma > stack.tolerance * sigma[0]))
-
-    def check(self, solver: Any) -> None:
-        """Solve again for what the step really does, and cut it short of any contact."""
-        stack, tick, dt = self._tick.stack, self._tick, self._tick.stack.dt
-        bends, is_near = _doubts(tick, dt, solver.enforces)
-        if not solver.repeatable or not (bends or is_near):
-            return
-        every, contact = self._table.askable(), self._table.askable(contact=True)
-        self._visit(dt * stack.velocity, every if bends else contact)
-        for turns_left in reversed(range(_CORRECTIONS if bends else 1)):
-            if not _correct(tick, dt, bends):
-                break
-            factor(stack)
-            solver.run(stack)
-            is_near = _doubts(tick, dt, solver.enforces)[1]
-            self._visit(dt * stack.velocity, every if turns_left else contact * is_near)
-        for cut in range(_CUTS + 1 if is_near else 0):
-            guard, share = _safe_share(tick, dt)
-            if guard < 0:
-                return
-            stack.velocity *= 0.9 * share * (cut < _CUTS)
-            stack.outcome, stack.unmet, stack.culprit = BLOCKED, stack.primary.start, guard
-            self._visit(dt * stack.velocity, contact)
-
-
-def _visit(table: RowTable, limits: Limits, step: Vector, updates: list) -> None:
+def _visit(table: RowTable, limits: Limits, updates: list, step: Vector) -> None:
+    """The step is over the free DOFs, in rad or m. The state is put back, but not the table."""
     if updates and step.dot(step) < _LONGEST_STEP**2:
         state, home = table.state, table.state.q.copy()
         try:
@@ -95,17 +37,60 @@ def _visit(table: RowTable, limits: Limits, step: Vector, updates: list) -> None
             state.update(home)
 
 
-def _peek(
-    table: RowTable, limits: Limits, updates: list, plan: Plan, now: History, step: Vector
-) -> Matrix:
-    _visit(table, limits, step, updates)
-    return table.jacobian.take(plan.primary, 0).dot(limits.expand) - now.jacobian.take(
-        plan.primary, 0
-    )
+def peeker(table: RowTable, tick: Tick) -> Callable[[Vector], Matrix]:
+    """`Stack.peek`. It must not hold the stack, or each old one would wait for the collector."""
+    limits, rows, now, updates = tick.limits, tick.plan.primary, tick.history, table.askable(True)
+
+    def peek(step: Vector) -> Matrix:
+        _visit(table, limits, updates, step)
+        return table.jacobian.take(rows, 0).dot(limits.expand) - now.jacobian.take(rows, 0)
+
+    return peek
+
+
+def calibrate(table: RowTable, tick: Tick) -> int:
+    """Before the first tick: learn what bends the primary rows. Returns their rank, or -1."""
+    rows, history, stack, limits = tick.plan.primary, tick.history, tick.stack, tick.limits
+    stack.program.ease[: stack.dofs] = ease_of(table.state.robot)[limits.free]
+    history.jacobian[rows] = here = table.jacobian[rows] @ limits.expand
+    for k in may_roll(table.state.robot, limits.free):
+        bend = np.linalg.norm(stack.peek(_NUDGE * np.eye(stack.dofs)[k]))
+        if stack.sees_all and bend < DEPENDENT < np.linalg.norm(here[:, k]):
+            stack.program.ease[k] = ROLLING
+    change = stack.peek(_NUDGE * np.cos(np.arange(stack.dofs)))
+    table.update(table.askable(primary=True))
+    if not rows.size or not np.isfinite(here + change).all():
+        return -1
+    history.is_curved[rows] = np.abs(change).max(axis=1) > 1e-12
+    sigma = np.linalg.svd(here + change, compute_uv=False)
+    return int(np.count_nonzero(sigma > stack.tolerance * sigma[0]))
+
+
+def rehearse(table: RowTable, tick: Tick, solver: Any) -> None:
+    """Solve again for what the step really does, and cut it short of any contact."""
+    stack, (bends, is_near) = tick.stack, _doubts(tick, tick.stack.dt)
+    if not solver.repeatable or not (bends or is_near):
+        return
+    dt, limits, every, contact = stack.dt, tick.limits, table.askable(), table.askable(contact=True)
+    _visit(table, limits, every if bends else contact, dt * stack.velocity)
+    for turns_left in reversed(range(_CORRECTIONS if bends else 1)):
+        if not _correct(tick, dt, bends):
+            break
+        factor(stack)
+        solver.run(stack)
+        is_near = _doubts(tick, dt)[1]
+        _visit(table, limits, every if turns_left else contact * is_near, dt * stack.velocity)
+    for cut in range(_CUTS + 1 if is_near else 0):
+        guard, share = _safe_share(tick, dt)
+        if guard < 0:
+            return
+        stack.velocity *= 0.9 * share * (cut < _CUTS)
+        stack.outcome, stack.unmet, stack.culprit = BLOCKED, stack.primary.start, guard
+        _visit(table, limits, contact, dt * stack.velocity)
 
 
 @entry
-def _doubts(tick: Tick, dt: float, enforces: bool) -> tuple[bool, bool]:
+def _doubts(tick: Tick, dt: float) -> tuple[bool, bool]:
     """Whether the step's bends may be out, and whether it may come near a contact."""
     limits, stack, program, out = tick.limits, tick.stack, tick.stack.program, tick.stack.demands
     x, change, speed, total, is_near = program.x, 0.0, 0.0, 0.0, False
@@ -114,7 +99,7 @@ def _doubts(tick: Tick, dt: float, enforces: bool) -> tuple[bool, bool]:
         speed += max(x[k] ** 2, before**2)
     for place in range(stack.guarded.start, stack.guarded.stop):
         gap, swept = out.distance[place] - _DIPPED * out.skin[place], 0.0
-        if enforces and gap < _SWEEP * total:
+        if stack.enforces and gap < _SWEEP * total:
             for dof in range(limits.free.size):
                 swept += abs(x[dof] * dt) * (program.rows[place, dof] != 0.0)
             is_near |= gap < swept * max(_SWEEP * limits.size, norm(program.rows[place]))
@@ -124,21 +109,12 @@ def _doubts(tick: Tick, dt: float, enforces: bool) -> tuple[bool, bool]:
 @entry
 def _correct(tick: Tick, dt: float, bends: bool) -> bool:
     """Move the demands by what the rehearsed step has shown. Returns whether any has moved."""
-    table, plan, limits, history, stack = (
-        tick.table,
-        tick.plan,
-        tick.limits,
-        tick.history,
-        tick.stack,
-    )
-    program, out, starts = (
-        stack.program,
-        stack.demands,
-        (stack.primary, stack.guarded, stack.subtasks),
-    )
+    table, plan, limits, history = tick.table, tick.plan, tick.limits, tick.history
+    program, out, stack = tick.stack.program, tick.stack.demands, tick.stack
+    starts = stack.primary.start, stack.guarded.start, stack.subtasks.start
     changed, square = False, norm(out.previous) ** 2 + norm(program.x[: limits.free.size]) ** 2
     for block, rows in enumerate((plan.primary, plan.guards, plan.subtasks)):
-        for place, row in enumerate(rows, starts[block].start):
+        for place, row in enumerate(rows, starts[block]):
             change, distance = table.value[row] - history.value[row], out.distance[place]
             extra = change / dt - dot(program.rows[place], program.x)
             if not plan.is_asked[row] or not math.isfinite(extra):

@@ -3,9 +3,9 @@
 import math
 
 from wbc.kernel import kernel, weighted_square
-from wbc.kernel.products import dot, norm
+from wbc.kernel.products import add, assign, dot, norm
 from wbc.solvers.program import FIXED
-from wbc.solvers.stack import BOUND, GOAL, PUSH, Demands, Memory, Stack
+from wbc.solvers.stack import BOUND, GOAL, PUSH, Memory, Stack
 
 _TRUST = 0.6  # Of the stop time. A path's own curvature then takes at most the acceleration limits.
 # The share of a motion that must serve its rows: at first, and when nothing has changed for long.
@@ -28,20 +28,12 @@ def restrain(memory: Memory, dt: float) -> None:
 
 
 @kernel
-def _is_served(demands: Demands, row: int, speed: float) -> bool:
-    wanted, got = demands.wanted[row], demands.rate[row]
-    return (
-        abs(wanted - got) < 0.01 * abs(wanted) and abs(got) > _SERVED * speed * demands.length[row]
-    )
-
-
-@kernel
 def _tiring(stack: Stack, part: int) -> float:
     """The rate at which the braked time grows: of the primary motion (0), or the spare one (1)."""
     program, demands, memory, edges = stack.program, stack.demands, stack.memory, stack.edges
     motion, age = program.scratch[0], min(memory.quiet / _LONG, 1.0) ** 2
-    for k, aim in enumerate(stack.aim):
-        motion[k] = program.x[k] - program.origin[k] if part else aim
+    assign(motion, 1.0, program.x if part else stack.aim)
+    add(motion, -part, program.origin)
     speed = math.sqrt(weighted_square(program.ease, motion))
     is_led = memory.braked[0] < _GRACE and norm(program.origin[: stack.dofs]) > _LEADS + 0.1 * speed
     if is_led if part else not stack.is_strained:  # A primary motion changes all below it.
@@ -55,7 +47,9 @@ def _tiring(stack: Stack, part: int) -> float:
         for row in range(edges[level], program.force.size if part else edges[level + 1]):
             k, force = row - stack.subtasks.start, program.force[row] * (program.side[row] != FIXED)
             role = stack.needs.role[k] if 0 <= k < stack.needs.role.size else BOUND
-            if role == GOAL and _is_served(demands, row, speed):
+            wanted, got = (demands.wanted[row], demands.rate[row]) if role == GOAL else (0.0, 0.0)
+            is_served = abs(wanted - got) < 0.01 * abs(wanted)
+            if is_served and abs(got) > _SERVED * speed * demands.length[row]:
                 return -1.0
             force = force if part else demands.weight[row] * demands.wanted[row]
             # A push has no end, so it counts ever less.

@@ -10,13 +10,13 @@ from wbc.control.demands import MARGIN, Tick, gather
 from wbc.control.history import History
 from wbc.control.layout import lay_out
 from wbc.control.limits import Limits, base_pace, time_to_stop
-from wbc.control.rehearsal import Rehearsal
-from wbc.control.rest import restrain, settle
-from wbc.kernel import entry, largest
+from wbc.control.rehearsal import calibrate, peeker
+from wbc.control.rest import settle
+from wbc.kernel import entry, largest, unchecked
 from wbc.kernel.products import add, dot, project
 from wbc.solvers.program import split
-from wbc.solvers.stack import BLOCKED, BOUND, SLOWED, factor
-from wbc.solvers.stages import MOST_DAMPING, note_load
+from wbc.solvers.stack import BLOCKED, BOUND, SLOWED
+from wbc.solvers.stages import MOST_DAMPING, begin, note_load
 from wbc.tasks.table import RowTable
 
 _FLOOR = 0.05  # Merged rows weaker than this are damped. It sets how gently an idle holder lets go.
@@ -24,6 +24,7 @@ _SLACK = 1e-6  # m/s or rad/s beyond its least rate, at which a margin no longer
 _GOAL_BRAKING = 0.6  # Of the stop time. A primary goal takes two thirds of the acceleration limits.
 _STEERING, _LEFT = 1 / 3, 0.1  # Of the limits, free for bends. At twice that, this share brakes.
 _MEMORY_TIME = 0.2  # s for damping to fall, and for patience to change, by a factor of e.
+_time_to_stop = unchecked(time_to_stop)
 
 
 class Workspace:
@@ -39,14 +40,10 @@ class Workspace:
         self.history = History(np.zeros((count, dofs)), *self._past)
         sources = table.buffers, table.tuning, plan, limits, self.history, state.joints
         self.tick, self.history.foreseen[:] = Tick(*sources, state.velocity, stack), np.inf
-        self.rehearsal = Rehearsal(table, self.tick)
-        stack.floor, stack.demands.cost[:] = _FLOOR, costs[limits.free]
-
-    def start(self) -> None:
-        """Begin with no past but the state's velocity."""
-        state, limits, memory = self.table.state, self.tick.limits, self.stack.memory
-        memory.motion[0] = state.velocity[limits.free]
-        memory.stop_time = time_to_stop(limits, memory.motion[0])
+        stack.peek, stack.sees_all = peeker(table, self.tick), table.shows_primary
+        stack.floor, stack.demands.cost[:], memory = _FLOOR, costs[limits.free], stack.memory
+        memory.motion[0] = velocity = state.velocity[limits.free]
+        memory.stop_time = _time_to_stop(limits, velocity)
         memory.goal_stop_time = _GOAL_BRAKING * memory.stop_time
 
     def inherit(self, old: "Workspace", is_running: bool) -> Indices:
@@ -55,15 +52,13 @@ class Workspace:
         self.history.absence[:], kept = is_running, (rows >= 0).nonzero()[0]
         self._past[:, kept] = old._past.take(rows[kept], 1)
         self.history.jacobian[kept] = old.history.jacobian.take(rows[kept], 0)
-        stack.memory, stack.program.origin[:] = before.memory, before.program.origin
-        stack.memory.quiet = 0.0
+        stack.memory, before.memory.quiet = before.memory, 0.0
+        stack.program.origin[:] = before.program.origin
         if rows[self.plan.primary].tolist() == old.plan.primary.tolist():
             self.slots, stack.full_rank = old.slots, before.full_rank
             stack.program.ease[:] = before.program.ease
-        places = {row: place for place, row in enumerate(old.plan.subtasks.tolist())}
-        return np.array(
-            [places.get(row, -1) for row in rows[self.plan.subtasks].tolist()], np.int64
-        )
+        places = {row: place for place, row in enumerate(old.table.scheduled[-1])}
+        return np.array([places.get(row, -1) for row in rows[self.plan.subtasks].tolist()], int)
 
     def misses(self, old: "Workspace") -> bool:
         """Whether a subtask or guard that shaped the last command of `old` is gone."""
@@ -79,40 +74,25 @@ class Workspace:
         """Fill and factor the stack."""
         stack, stack.failure = self.stack, None
         if stack.full_rank < 0:
-            stack.full_rank = self.rehearsal.calibrate()
-        if (unusable := _prepare(self.tick, dt, horizon, shift_time)) >= 0:
+            stack.full_rank = calibrate(self.table, self.tick)
+        if (unusable := gather(self.tick, dt, horizon, shift_time)) >= 0:
             raise self.table.refuse(unusable)
         self.slots = stack.dofs - min(stack.full_rank, self._fixed_rows)
 
-    def accept(self, enforces: bool) -> None:
+    def accept(self) -> None:
         """Make the solved velocity the state's, and prepare for the next tick."""
-        stack = self.stack
-        if not _look_back(self.tick, enforces):
-            stack.failure = "The solver returned NaN or infinity. The command is a stop."
-            stack.program.x[:] = stack.program.force[:] = 0.0
-            stack.velocity[:] = np.clip(0.0, stack.demands.lower, stack.demands.upper)
-            _look_back(self.tick, enforces)
+        if not _look_back(self.tick):
+            self.stack.failure = "The solver returned NaN or infinity. The command is a stop."
 
 
 @entry
-def _prepare(tick: Tick, dt: float, horizon: float, shift_time: float) -> int:
-    stack, memory, unusable = tick.stack, tick.stack.memory, gather(tick, dt, horizon, shift_time)
-    if unusable < 0:
-        stack.dt, stack.patience, stack.stop_time = dt, memory.patience, memory.stop_time
-        restrain(memory, dt)
-        factor(stack)
-        stack.full_rank = max(stack.rank, stack.full_rank)
-        memory.fade_share = max(memory.fade_share - dt / shift_time, 0.0)
-    return unusable
-
-
-@entry
-def _look_back(tick: Tick, enforces: bool) -> bool:
-    """Write the rates and every DOF's velocity, and remember the tick. False if `x` is no number."""
+def _look_back(tick: Tick) -> bool:
+    """Write the rates and every DOF's velocity, and remember the tick. False if it had to stop."""
     limits, stack, memory, x = tick.limits, tick.stack, tick.stack.memory, tick.stack.program.x
     program, out, motion, dt, turn = stack.program, stack.demands, memory.motion, stack.dt, 0.0
-    if not math.isfinite(dot(x, x)):
-        return False
+    is_finite = math.isfinite(dot(x, x))
+    if not is_finite:
+        begin(program, out.lower, out.upper, True, stack.dofs)
     for dof, ratio in enumerate(limits.ratio):
         tick.velocity[dof] = ratio * x[limits.column[dof]] if ratio else 0.0
     project(program.rows[: out.rate.size], x, out.rate)
@@ -139,5 +119,5 @@ def _look_back(tick: Tick, enforces: bool) -> bool:
     memory.goal_stop_time += 0.5 * (braking - memory.goal_stop_time)
     grown = min(max(memory.patience, stack.singular_pace) / kept, 1.0)
     memory.patience = grown if stack.outcome == BLOCKED else memory.patience * kept**3
-    memory.pace = pace if enforces else 1.0
-    return True
+    memory.pace = pace if stack.enforces else 1.0
+    return is_finite

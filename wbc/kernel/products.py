@@ -22,6 +22,13 @@ def add(total: Vector, times: float, step: Vector) -> None:
 
 
 @kernel
+def assign(vector: Vector, times: float, source: Vector) -> None:
+    """Over the length of `source`. Numba's own assignment would allocate, in case they overlap."""
+    for k in range(source.size):
+        vector[k] = times * source[k]
+
+
+@kernel
 def norm(vector: Vector) -> float:
     return math.sqrt(dot(vector, vector))
 
@@ -59,8 +66,7 @@ def combine(weights: Vector, rows: Matrix, total: Vector) -> None:
     for i in range(0, whole, 4):
         a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
         for n in range(total.size if a or b or c or d else 0):
-            total[n] += (
-                a * rows[i, n] + b * rows[i + 1, n] + c * rows[i + 2, n] + d * rows[i + 3, n]
-            )
+            pair = a * rows[i, n] + b * rows[i + 1, n]
+            total[n] += pair + c * rows[i + 2, n] + d * rows[i + 3, n]
     for i in range(whole, len(rows)):
         add(total, weights[i], rows[i])

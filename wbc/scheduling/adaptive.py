@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from wbc.arrays import Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
 from wbc.kernel import bundle, entry
-from wbc.kernel.products import add
+from wbc.kernel.products import assign
 from wbc.scheduling.auction import auction
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.laws import Blend
@@ -31,9 +31,8 @@ class _Rota:
 
     merging: Matrix
     urgency: Vector
-    seats: Matrix  # A ring of 0/1 matrices, one below the other.
-    made: Vector  # When each was.
-    newest: int = 0
+    seats: Matrix  # A flat 0/1 matrix for each: the next on trial, and then from the newest on.
+    made: Vector
     clock: float = 0.0
     next_auction: float = 0.0
 
@@ -53,7 +52,7 @@ class AdaptiveScheduler(BaseScheduler):
         self.shift_time: float = self.options.shift_time
         self.horizon: float = self.options.horizon
         self.look_ahead: float = self.options.look_ahead
-        seats = np.tile(self._merging / self.gamma, (_KEPT, 1))
+        seats = np.tile(self._merging.ravel() / self.gamma, (_KEPT, 1))
         self._rota = _Rota(self._merging, np.zeros(self.subtasks), seats, np.full(_KEPT, -np.inf))
 
     @property
@@ -65,7 +64,8 @@ class AdaptiveScheduler(BaseScheduler):
         if slots != self.slots:
             return super().rearrange(slots, previous)
         moves, rota = 1.0 * (np.arange(self.subtasks)[:, None] == previous), self._rota
-        rota.urgency, rota.seats = rota.urgency.dot(moves), rota.seats.dot(moves)
+        seats = rota.seats.reshape(_KEPT * slots, self.subtasks).dot(moves)
+        rota.urgency, rota.seats = rota.urgency.dot(moves), seats.reshape(_KEPT, -1)
         self._merging = rota.merging = rota.merging.dot(moves)
         self.subtasks = previous.size
 
@@ -79,48 +79,39 @@ class AdaptiveScheduler(BaseScheduler):
         urgency = self._checked(status)
         geometry = np.zeros((urgency.size, 0)) if rows is None else rows
         geometry = as_array(geometry, (urgency.size, None), "rows")
-        return self._advance(urgency, np.arange(urgency.size), geometry, as_time_step(dt))
+        step, ranks = as_time_step(dt) / self.shift_time, np.arange(urgency.size)
+        _advance(self._rota, urgency, ranks, geometry, step, self.gamma)
+        return self._merging.copy()
 
     def schedule(self, needs: Needs, dt: float) -> Matrix:
-        return self._advance(needs.urgency, needs.rank, needs.rows, dt)
-
-    def _advance(self, urgency: Vector, ranks: Indices, rows: Matrix, dt: float) -> Matrix:
-        if not _advance(self._rota, urgency, ranks, rows, dt / self.shift_time, self.gamma):
-            raise WbcError("Another controller has changed this scheduler. Give each its own.")
+        step = dt / self.shift_time
+        _advance(self._rota, needs.urgency, needs.rank, needs.rows, step, self.gamma)
         return self._merging.copy()
 
 
 @entry
 def _advance(
-    rota: _Rota, urgency: Vector, ranks: Indices, rows: Matrix, step: float, gamma: float
-) -> bool:
-    then, slots, merging, newer = rota.clock, len(rota.merging), rota.merging, 0.0
-    if urgency.size != rota.urgency.size:
-        return False
-    rota.clock, smoothing = then + step, -math.expm1(-step / _FILTER) if then else 1.0
-    for j, need in enumerate(urgency):
+    rota: _Rota, needs: Vector, ranks: Indices, rows: Matrix, step: float, full: float
+) -> None:
+    then, seats, merging = rota.clock, rota.seats, rota.merging.reshape(-1)
+    if needs.size != rota.urgency.size:
+        raise WbcError("Another controller has changed this scheduler. Give each its own.")
+    rota.clock, smoothing, newer = then + step, -math.expm1(-step / _FILTER) if then else 1.0, 0.0
+    for j, need in enumerate(needs):
         rota.urgency[j] += smoothing * (need - rota.urgency[j])
     if rota.clock >= rota.next_auction:
         at_once = not then and rows.shape[1] > 0  # The first subtasks may be unable to move.
-        trial = (rota.newest + 1) % _KEPT
-        seats = rota.seats[trial * slots : (trial + 1) * slots]
-        for slot in range(slots):
-            seats[slot] = 0.0
-            add(seats[slot], 1.0 - at_once, rota.seats[rota.newest * slots + slot])
-        is_new = auction(rota.urgency, ranks, rows, seats)
-        if is_new or at_once:
-            rota.newest, rota.made[trial] = trial, -math.inf if at_once else then
+        assign(seats[0], 1.0 - at_once, seats[1])
+        is_new = auction(rota.urgency, ranks, rows, seats[0].reshape(rota.merging.shape))
+        rota.made[0] = -math.inf if at_once else then
+        for age in range(_KEPT - 1 if is_new or at_once else 0, 0, -1):
+            assign(seats[age], 1.0, seats[age - 1])
+            rota.made[age] = rota.made[age - 1]
         rota.next_auction = rota.clock + (_REST if is_new and not at_once else _POLL)
     merging[:] = 0.0
-    for age in range(_KEPT):
-        place = (rota.newest - age) % _KEPT
-        progress = min((rota.clock - rota.made[place]) / _RAMP, 1.0)
-        arrived = progress * progress * (3.0 - 2.0 * progress)
-        for slot in range(slots):
-            for j in range(urgency.size):
-                share = gamma * (arrived - newer) * rota.seats[place * slots + slot, j]
-                merging[slot, j] = min(merging[slot, j] + share, gamma)
+    for age in range(1, _KEPT):
+        progress = min((rota.clock - rota.made[age]) / _RAMP, 1.0)
+        arrived = full * progress * progress * (3.0 - 2.0 * progress)
+        for k in range(merging.size if arrived > newer else 0):
+            merging[k] = min(merging[k] + (arrived - newer) * seats[age, k], full)
         newer = arrived
-        if progress == 1.0:
-            break
-    return True

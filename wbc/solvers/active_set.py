@@ -8,7 +8,7 @@ import math
 
 from wbc.arrays import Vector
 from wbc.kernel import kernel
-from wbc.kernel.products import add, combine, dot, norm, project, sole_entry
+from wbc.kernel.products import add, assign, combine, dot, norm, project, sole_entry
 from wbc.solvers import program as lp
 from wbc.solvers.program import MEMBERS, SETTLED, Program
 
@@ -50,13 +50,10 @@ def _factor(program: Program, count: int) -> None:
     """The Cholesky factor of the cost's Hessian over the free axes."""
     free, hessian = program.axes[program.counts[MEMBERS] :], program.hessian
     parts, diagonal, size = program.scratch[2], program.scratch[3], free.shape[0]
-    for k in range(parts.size):
-        diagonal[k] = program.damping[k]
+    assign(diagonal, 1.0, program.damping)
     for row in program.listed[:count]:
-        if program.weight[row] > 0.0 and program.zone[row] == 0 and program.sole[row] >= 0:
-            diagonal[program.sole[row]] += (
-                program.weight[row] * program.rows[row, program.sole[row]] ** 2
-            )
+        place, weight = program.sole[row], program.weight[row] * (program.zone[row] == 0)
+        diagonal[place] += weight * program.rows[row, place] ** 2 if place >= 0 else 0.0
     for i in range(size):
         for k in range(parts.size):
             parts[k] = free[i, k] * diagonal[k]

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from wbc.errors import WbcError, look_up
+from wbc.kernel import interpreted
 from wbc.solvers.active_set import advance, list_rows
-from wbc.solvers.program import MEMBERS, SETTLED, Program
+from wbc.solvers.program import MEMBERS, SETTLED
+from wbc.solvers.stack import Stack
 
 BUILT_IN = "active_set"
 _STIFFEST = 1e6  # Times the damping. Beyond it, a library may find the Hessian indefinite.
@@ -33,19 +35,22 @@ class Driver:
         with warnings.catch_warnings(action="ignore"), suppress(Exception):
             return self._solve_qp(*problem)
 
-    def __call__(self, program: Program) -> None:
-        count, settled = list_rows(program), program.counts[SETTLED]
-        listed, free = program.listed[:count], program.axes[settled:]
-        rows, rates = program.rows[listed] @ free.T, program.rows[listed] @ program.x
-        stiffest = _STIFFEST / ((rows**2).sum(axis=1) + 1e-300)
-        weight = np.minimum(program.weight[listed] * (program.zone[listed] == 0), stiffest)
-        gradient = free @ (program.damping * (program.x - program.centre))
-        gradient += weight * (rates - program.target[listed]) @ rows
-        hessian = free * np.maximum(program.damping, 1e-3) @ free.T + rows.T * weight @ rows
-        room = np.append(program.high[listed] - rates, rates - program.low[listed])
-        planes, room = np.vstack([rows, -rows])[room < np.inf], room[room < np.inf]
-        step = self.solve(hessian, gradient, planes, np.maximum(room, 0.0)) if planes.size else None
-        if step is not None and np.isfinite(step).all():
-            held = program.members[settled : program.counts[MEMBERS]]
-            program.side[held], program.force[held], program.counts[MEMBERS] = 0, 0.0, settled
-            advance(program, count, step @ free, False, -1)
+
+@interpreted
+def drive(stack: Stack) -> None:
+    program, solve = stack.program, stack.driver.solve
+    count, settled = list_rows(program), program.counts[SETTLED]
+    listed, free = program.listed[:count], program.axes[settled:]
+    rows, rates = program.rows[listed] @ free.T, program.rows[listed] @ program.x
+    stiffest = _STIFFEST / ((rows**2).sum(axis=1) + 1e-300)
+    weight = np.minimum(program.weight[listed] * (program.zone[listed] == 0), stiffest)
+    gradient = free @ (program.damping * (program.x - program.centre))
+    gradient += weight * (rates - program.target[listed]) @ rows
+    hessian = free * np.maximum(program.damping, 1e-3) @ free.T + rows.T * weight @ rows
+    room = np.append(program.high[listed] - rates, rates - program.low[listed])
+    planes, room = np.vstack([rows, -rows])[room < np.inf], room[room < np.inf]
+    step = solve(hessian, gradient, planes, np.maximum(room, 0.0)) if planes.size else None
+    if step is not None and np.isfinite(step).all():
+        held = program.members[settled : program.counts[MEMBERS]]
+        program.side[held], program.force[held], program.counts[MEMBERS] = 0, 0.0, settled
+        advance(program, count, step @ free, False, -1)

@@ -9,11 +9,11 @@ from typing import Any
 from pydantic import NonNegativeFloat
 
 from wbc.arrays import Vector
-from wbc.kernel import entry, interpreted, kernel, largest
-from wbc.kernel.products import norm
+from wbc.kernel import entry, kernel, largest
+from wbc.kernel.products import assign, norm
 from wbc.parameters import Parameters, validate
 from wbc.solvers import stages
-from wbc.solvers.drivers import BUILT_IN, Driver
+from wbc.solvers.drivers import BUILT_IN, Driver, drive
 from wbc.solvers.laws import merged_law, shared_law
 from wbc.solvers.pace import MET, keep_pace
 from wbc.solvers.program import FAILED, fix
@@ -85,18 +85,11 @@ def _aim(stack: Stack, level: int) -> None:
     if is_first and (missing > MET * pace or pace < 1.0):
         is_short, is_met = missing > MET * pace, stack.miss < SLIGHT
         is_stuck = is_short and (not is_met or stack.patience > 0.5 or held.brake > 0.0)
-        outcome = UNREACHABLE if is_stuck and missing > asked / 2 else SLOWED
-        cause = culprit if is_short and not is_met else fold
-        stack.outcome, stack.unmet, stack.culprit = outcome, unmet, cause
+        stack.outcome = UNREACHABLE if is_stuck and missing > asked / 2 else SLOWED
+        stack.unmet, stack.culprit = unmet, culprit if is_short and not is_met else fold
         if is_short and _is_wall(stack, culprit):
             stack.outcome, stack.culprit = BLOCKED, culprit
     fix(program, first, end, stack.tolerance)
-
-
-@interpreted
-def _drive(stack: Stack) -> None:
-    assert stack.driver
-    stack.driver(stack.program)
 
 
 @kernel
@@ -112,7 +105,7 @@ def _serve_subtasks(stack: Stack, is_driven: bool) -> None:
     if memory.fade_share:
         stages.shift(program, memory.fade_share, memory.fading)
     if is_driven:
-        _drive(stack)
+        drive(stack)
     stages.solve(stack, memory.inertia)
 
 
@@ -133,8 +126,8 @@ def _run(stack: Stack, is_driven: bool) -> bool:
     if largest(demands.cost) > 1.0:  # Or the pace would count on the costly joints.
         stages.damp_spare(program, demands.cost, stack.memory.peak[-1], 0.0)
         stages.solve(stack, 0.0)
-    for k, aim in enumerate(program.x):
-        stack.aim[k], stack.is_strained = aim, stack.outcome > 0
+    assign(stack.aim, 1.0, program.x)
+    stack.is_strained = stack.outcome > 0
     keep_pace(stack)
     stages.guard(stack, demands.wanted, BELOW, True)
     _serve_subtasks(stack, is_driven)

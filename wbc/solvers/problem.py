@@ -66,7 +66,7 @@ class Problem:
             factor(stack)
             solver.run(stack)
         finally:
-            stack.merging = merging
+            stack.merging, stack.enforces = merging, False
             for name, view in views.items():
                 view[:] = before[name]
         self.failure = self.failure or stack.failure
@@ -76,7 +76,7 @@ class Problem:
 class ForeignSolver:
     """Runs any object with `solve(problem)`. Whatever goes wrong in it, the command is a stop."""
 
-    enforces = repeatable = False
+    repeatable = False
 
     def __init__(self, solver: Any) -> None:
         self._solver = solver

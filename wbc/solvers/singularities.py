@@ -27,10 +27,7 @@ _NEAR_FOLD = 1.0  # rad: how far a parabola describes a joint's circle.
 _FLAT = 0.02  # Of a row's length. A weaker direction that has no fold is not worth slowing for.
 _ERROR_TIME = 0.1  # s: a demand is this long's worth of the error, at the default gain.
 _PEEK = 1e-5  # rad: far above rounding, and far below any bend.
-_SEARCH_TURNS, _SINGULAR = (
-    12,
-    1e-9,
-)  # For the way out of a singularity; the sigma that it counts as.
+_SEARCH_TURNS, _SINGULAR = 12, 1e-9  # For the way out of a singularity; the sigma of that way.
 _MINOR = 0.1  # Of a level's demand. A direction with less is not slowed for, nor pushed out along.
 
 
@@ -62,12 +59,9 @@ def _decompose(stack: Stack, level: int, done: int) -> tuple[int, int]:
 
 
 @interpreted
-def _meets_a_fold(
-    stack: Stack, row: int, direction: int, length: float, asked: float, free: int
-) -> bool:
-    """Guard the fold along a direction, if it has one. `free` is the first axis that a level leaves."""
-    assert stack.peek
-    line = stack.directions[direction] * math.copysign(1.0, stack.directions[direction, stack.dofs])
+def _has_fold(stack: Stack, row: int, i: int, length: float, asked: float, free: int) -> bool:
+    """Guard the fold along direction `i`, if any. `free` is the first axis that its level leaves."""
+    line = stack.directions[i] * math.copysign(1.0, stack.directions[i, stack.dofs])
     along, mix = line[: stack.dofs], line[stack.dofs + 1 :]
     way = along / sigma if (sigma := norm(along)) else _way_out(stack, mix, free)
     slope = mix.dot(stack.peek(_PEEK * way)) / _PEEK
@@ -78,7 +72,6 @@ def _meets_a_fold(
 
 @interpreted
 def _seen_strain(stack: Stack, free: int, bound: float, met: bool) -> float:
-    assert stack.peek
     way = stack.velocity / math.sqrt(stack.velocity @ stack.velocity)
     slope = stack.program.force[stack.primary] @ stack.peek(_PEEK * way) / _PEEK
     leaving = min(max(float(way @ slope) / (_LEAVES * bound), 0.0), 1.0)
@@ -112,15 +105,12 @@ def _leave_dead_ends(stack: Stack, row: int) -> None:
 def survey(stack: Stack) -> None:
     """Write each level's fold guards, and the share of its demand that it may be served."""
     program, demands, dofs, edges, done = stack.program, stack.demands, stack.dofs, stack.edges, 0
-    moved, shares = dot(demands.previous, demands.previous), program.x.size - dofs
+    moved, free = dot(demands.previous, demands.previous), program.x.size - dofs
     for level in range(stack.paces.size):
         (rank, count), fold = _decompose(stack, level, done), edges[-1] + FOLDS * level
         last, own = fold + FOLDS - 1, stack.directions[done : done + count]
-        whole, program.x[:], program.force[:] = (
-            math.sqrt(inner(own[:, dofs], own[:, dofs])),
-            1e-99,
-            0,
-        )
+        whole = math.sqrt(inner(own[:, dofs], own[:, dofs]))
+        program.x[:], program.force[:] = 1e-99, 0.0  # Never zero, so that it has a direction.
         for i in range(count - 1, -1, -1):  # The weakest first.
             line, mix, length, bend = own[i], own[i, dofs + 1 :], 0.0, 0.0
             sigma, asked = norm(line[:dofs]) if i < rank else _SINGULAR, abs(line[dofs])
@@ -136,15 +126,15 @@ def survey(stack: Stack) -> None:
             counted = min(sigma / (_FLAT * length + 1e-300), 1.0) ** 4
             share = min(asked / (_MINOR * whole + 1e-300), 1.0) ** 4
             if fold < last and asked * length * (stack.memory.trust + _ERROR_TIME) > sigma**2:
-                free, fold = shares + done + rank, fold + 1
-                if _meets_a_fold(stack, fold - 1, done + i, length, share * asked, free):
-                    counted = 1.0
+                bends = _has_fold(stack, fold, done + i, length, share * asked, free + rank)
+                fold, counted = fold + 1, max(counted, bends)
             add(program.x[:dofs], share * counted * line[dofs] / sigma**2, line)
             add(program.force[stack.primary], share * counted * line[dofs] / sigma**2, mix)
         if norm(stack.memory.exits):
             _leave_dead_ends(stack, last)
         is_met = stack.miss < max(SLIGHT, _MINOR * whole)
-        strain, done = _true_strain(stack, shares + done, lp.strain(program), is_met), done + rank
+        strain = _true_strain(stack, free, lp.strain(program), is_met)
+        done, free = done + rank, free + rank
         stack.paces[level] = max(STRAIN_PACED / max(strain, STRAIN_PACED), stack.patience)
         stack.singular_pace = min(stack.singular_pace if level else 1.0, stack.paces[level])
 
@@ -165,7 +155,6 @@ def _way_out(stack: Stack, mix: Vector, first: int) -> Vector:
 
     Both signs do. It starts towards the side on which each joint has more room.
     """
-    assert stack.peek
     free = (axes := stack.program.axes[first:, : stack.dofs]).T @ axes
     above, below = np.clip([stack.demands.above, stack.demands.below], 0.01, math.pi)
     way = free @ (np.log(above / below) + 0.1 * np.cos(np.arange(stack.dofs)))

@@ -1,7 +1,6 @@
 """One tick's velocity problem: the levels, guards and subtasks, as blocks of one program."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -123,8 +122,8 @@ class Stack:
     tolerance: float = RANK_TOLERANCE
     damping: float = 0.0  # This and the next two are the solver's.
     enforces: bool = False
-    driver: Callable[[Program], None] | None = None
-    peek: Callable[[Vector], Matrix] | None = None  # How the primary rows change over a step.
+    driver: Any = None
+    peek: Any = None  # From a step to how the primary rows change over it.
     sees_all: bool = False  # Whether every primary task may be asked so.
     full_rank: int = -1  # The primary rows' usual rank, once known.
     rank: int = 0

@@ -146,6 +146,9 @@ class RowTable:
                     beginnings.append((block.task.begin_tick, rows))
             watch(block.task, self)
         self._whole_tick = beginnings + self.updates
+        self.shows_primary = all(
+            block.is_seen for block in self.blocks.values() if block.is_primary
+        )
 
     def _append(self, owner: str, block: Block, level: int) -> None:
         start, count = len(self.entries), len(block.entries)
