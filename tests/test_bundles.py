@@ -1,3 +1,5 @@
+import sys
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -5,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import bundle, kernel
+from wbc.kernel import bundle, interpreted, kernel
 
 
 @bundle
@@ -40,3 +42,61 @@ def test_a_field_of_another_type_is_refused(wrong):
     multiply(product, np.ones(3))
     with pytest.raises(TypeError):
         multiply(product._replace(matrix=wrong), np.ones(3))
+
+
+@bundle
+@dataclass(slots=True)
+class Tally:
+    product: Product
+    span: slice
+    note: str  # Of a type that kernels do not see.
+    weight: float = 0.5
+    count: int = 2
+    is_even: bool = True
+
+
+@interpreted
+def ask(tally: Tally, number: int, scale: float, is_loud: bool) -> float:
+    if number > 4:
+        raise LookupError(tally.note)
+    return len(tally.note) * scale * (1 + is_loud)
+
+
+@kernel
+def count_on(tally: Tally) -> None:
+    tally.product.out[tally.span] = tally.weight
+    tally.count += tally.span.stop - tally.span.start - 1
+    tally.is_even = tally.count % 2 == 0
+    tally.weight += ask(tally, tally.count, tally.product.scale, tally.is_even)
+
+
+def tally_of(note):
+    return Tally(Product(np.ones((1, 1)), np.arange(1), 10.0, np.zeros(4)), slice(1, 3), note)
+
+
+def test_a_kernel_sets_numbers_follows_bundles_and_calls_python():
+    tally = tally_of("abc")
+    count_on(tally)
+    assert (tally.weight, tally.count, tally.is_even) == (30.5, 3, False)
+    count_on(tally)
+    assert (tally.weight, tally.count, tally.is_even) == (90.5, 4, True)
+    assert tally.product.out.tolist() == [0.0, 30.5, 30.5, 0.0]
+    with pytest.raises(LookupError, match="abc"):
+        count_on(tally)
+
+
+def test_no_reference_is_lost_or_kept():
+    tally = tally_of("abc")
+    weight = tally.weight = float("0.25")
+    before = sys.getrefcount(tally), sys.getrefcount(weight), sys.getrefcount(ask)
+    count_on(tally)
+    after = sys.getrefcount(tally), sys.getrefcount(weight) + 1, sys.getrefcount(ask)
+    assert after == before
+
+
+def test_a_tuples_field_cannot_be_set():
+    def rescale(product: Product) -> None:
+        product.scale = 2.0
+
+    with pytest.raises(Exception, match="cannot set scale"):
+        kernel(rescale)

@@ -7,6 +7,7 @@ import wbc
 from tests.solvers.literal import optimality_gap, random_problem, seeds
 from wbc.solvers.active_set import minimise
 from wbc.solvers.laws import WEAKEST_UNDAMPED
+from wbc.solvers.drivers import drive
 from wbc.solvers.program import FAILED, allocate, restart
 
 
@@ -74,18 +75,24 @@ def test_a_library_that_fails_or_lies_changes_nothing(answer):
 
 @pytest.mark.parametrize("library", ["daqp", "osqp"])
 def test_a_library_does_the_last_solve_but_for_the_polish(library, monkeypatch):
-    solver = wbc.create_solver("qp", qp_solver=library)
-    monkeypatch.setattr("wbc.solvers.hierarchy._solve", lambda *_: None)
+    def watched(stack):
+        seen.append(stack.velocity.copy())
+        drive(stack)
+        seen.append(stack.velocity.copy())
+
+    solver, seen = wbc.create_solver("qp", qp_solver=library), []
+    monkeypatch.setattr("wbc.solvers.drivers.drive", watched)
     bounds = {"lower": [-1, 0.1, -1], "upper": [1, 0.2, 2]}
-    v = wbc.resolve([[1, 0, 0]], [0.5], [[0, 1, 1]], [1.5], [[0.8]], solver, **bounds)
-    assert v == pytest.approx([0.5, 0.2, 1.3], abs=0.1)  # Without it, v stays at [0.5, 0.1, 0].
+    wbc.resolve([[1, 0, 0]], [0.5], [[0, 1, 1]], [1.5], [[0.8]], solver, **bounds)
+    assert seen[-2] == pytest.approx([0.5, 0.1, 0.0])
+    assert seen[-1] == pytest.approx([0.5, 0.2, 1.3], abs=0.1)
 
 
 def test_a_solve_that_does_not_converge_says_so(monkeypatch):
-    def give_up(program, *_):
-        program.counts[FAILED] += 1
+    def give_up(stack):
+        stack.program.counts[FAILED] += 1
 
-    monkeypatch.setattr("wbc.solvers.hierarchy._solve", give_up)
+    monkeypatch.setattr("wbc.solvers.laws.merged_law", give_up)
     with pytest.raises(wbc.WbcError, match="did not converge"):
         wbc.resolve([[1, 0]], [5], [[0, 1]], [0.5], [[0.8]], lower=-1, upper=1)
 

@@ -4,6 +4,7 @@ from hypothesis import given
 
 import wbc
 from tests.solvers.literal import law, random_problem, seeds
+from wbc.solvers.stack import factor
 
 ROUTES = [("analytic", "daqp"), ("qp", "active_set"), ("qp", "daqp"), ("qp", "osqp")]
 
@@ -20,9 +21,13 @@ def test_equals_the_literal_law_when_no_limit_binds(solver, qp_solver, damping, 
 @pytest.mark.parametrize(("qp_solver", "tolerance"), [("active_set", 1e-6), ("osqp", 1e-5)])
 @given(seed=seeds)
 def test_the_qp_itself_agrees_when_the_shortcut_is_off(qp_solver, tolerance, seed):
+    def factor_as_if_strained(stack):
+        factor(stack)
+        stack.is_gentle = False
+
     problem = random_problem(np.random.default_rng(seed))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("wbc.solvers.stages.is_allowed", lambda *_: False)
+        patch.setattr("wbc.solvers.factor", factor_as_if_strained)
         v = wbc.resolve(*problem, qp_solver=qp_solver, lower=-1e4, upper=1e4)
     assert np.abs(v - law(*problem)).max() < tolerance
 

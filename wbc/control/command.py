@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from wbc.arrays import Matrix, Vector
-from wbc.control.demands import Plan
 from wbc.control.history import History
+from wbc.control.layout import Plan
 from wbc.control.limits import Limits
 from wbc.solvers.barrier import closing_speed, stop_rate
 from wbc.solvers.laws import least_rates

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from wbc.arrays import Indices, Vector
-from wbc.control.history import History, measure, take_in
+from wbc.arrays import Vector
+from wbc.control.history import History, take_in
+from wbc.control.layout import CONTACT, DEMANDING, Plan
 from wbc.control.limits import Limits, write_window
-from wbc.control.rest import restrain
 from wbc.kernel import bundle, entry, kernel
 from wbc.kernel.products import assign, dot, norm
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
@@ -15,8 +15,6 @@ from wbc.solvers.stack import LARGEST, SLIGHT, Stack, factor
 from wbc.tasks.table import KINDS, Buffers, Tuning
 
 GOAL, MARGIN, GUARD, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
-PLAIN, CONTACT, DEMANDING = range(3)
-"""A guard keeps a margin, or the distance behind it, or a primary margin's whole demand."""
 _PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin takes up no DOF.
 _SKIN, _THINNEST = 0.1, 1e-3  # The last gap: this much of the clearance, or of the robot's size.
 _WARY = 0.4  # Of the clearance: more room for what moves, and is known roughly. Flight keeps half.
@@ -24,26 +22,10 @@ _WALL_SKIN = 0.05  # Of a margin's activation. See `barrier.WALL_SKIN`.
 _DODGE = 0.25  # rad. A body that has little room to make way starts no earlier than that gains.
 _FUTILE = 0.1  # Of the robot's size. Flight by a shorter lever gains little, and it may reverse.
 _HIT = 0.5  # Of the skin. It is less than all, so that a body which is pushed along is not braked.
+_TRUST = 0.6  # Of the stop time. A path's own curvature then takes at most the acceleration limits.
 _RELEASE_TIME = 1.0  # s for urgency to fall by 1: serving a margin removes what won it the slot.
 _URGENT_PUSH = 1.0  # A push of this many units per second is as urgent as a violated margin.
 _RESISTING = 0.01  # rad/s of force. A subtask that holds another back is still needed.
-
-
-@bundle
-class Plan(NamedTuple):
-    """Where the table's rows go. The first seven have an entry for each row of the table."""
-
-    kind: Indices
-    group: Indices  # How far back the first row of the same task, kind and unit is.
-    is_contact: Indices
-    waits: Indices
-    is_asked: Indices  # About poses that the robot is not in.
-    owner: Indices
-    is_guarded: Indices
-    primary: Indices
-    guards: Indices
-    style: Indices  # Of each guard.
-    subtasks: Indices
 
 
 @bundle
@@ -176,13 +158,8 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
     table, tuning, plan, history = tick.table, tick.tuning, tick.plan, tick.history
     program, out, needs = tick.stack.program, tick.stack.demands, tick.stack.needs
     for k, row in enumerate(plan.subtasks):
-        place, kind, value, bend = (
-            tick.stack.subtasks.start + k,
-            plan.kind[row],
-            table.value[row],
-            0.0,
-        )
-        asked = _feedback(tuning, row, kind, value, dt, stop_time)
+        place, kind, value = tick.stack.subtasks.start + k, plan.kind[row], table.value[row]
+        asked, bend = _feedback(tuning, row, kind, value, dt, stop_time), 0.0
         drift, is_guarded = 0.0 if kind in (RATE, PUSH) else table.drift[row], plan.is_guarded[row]
         if kind == GOAL:
             out.weight[place], bend = max(abs(asked) / tuning.max_speed[row], 1), history.bend[row]
@@ -225,13 +202,13 @@ def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
     assign(out.previous, 1.0, memory.motion[0])
     stack.dt, stack.patience, stack.stop_time = dt, memory.patience, memory.stop_time
     write_window(limits, tick.joints, dt, memory.stop_time, out)
-    memory.quiet *= not take_in(table, plan.kind, tick.tuning.activation, limits, out, dt, history)
-    measure(plan.group, plan.is_contact, limits.size, history)
+    memory.quiet *= not take_in(table, plan, tick.tuning.activation, limits, stack, history)
     _gather_guards(tick, dt, memory.stop_time)
     _gather_subtasks(tick, dt, memory.stop_time, horizon, shift)
     stack.error, stack.has_drift = _gather_primary(tick, dt, memory.goal_stop_time), has_drift
     memory.fade_share = max(memory.fade_share - dt / shift, 0.0)
-    restrain(memory, dt)
+    memory.trust = dt + _TRUST * memory.stop_time
+    memory.doubt = dt * (math.sqrt(1.0 + memory.inertia) - 1.0)  # So that it does not swing.
     factor(stack)
     stack.full_rank = max(stack.rank, stack.full_rank)
     return -1

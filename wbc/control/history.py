@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
-from wbc.arrays import Indices, Matrix, Vector
+from wbc.arrays import Matrix, Vector
+from wbc.control.layout import Plan
 from wbc.control.limits import Limits
 from wbc.kernel import bundle, kernel
 from wbc.kernel.products import norm
-from wbc.solvers.stack import Demands
+from wbc.solvers.stack import Stack
 from wbc.tasks.table import KINDS, Buffers
 
 # Shares of the robot's size: a vanishing gradient is not magnified, and still bends.
@@ -44,16 +45,15 @@ class History(NamedTuple):
 
 @kernel
 def take_in(
-    table: Buffers, kinds: Indices, activation: Vector, limits: Limits, out: Demands, dt: float,
-    history: History,
-) -> bool:  # fmt: skip
+    table: Buffers, plan: Plan, activation: Vector, limits: Limits, stack: Stack, history: History
+) -> bool:
     """Take in this tick's rows. Returns whether anything outside the robot has changed.
 
     A row's mean rate under the command is its rate now plus a bend: what the previous velocity's
     rate has changed over the last tick, times the ticks `ahead`. It is Adams and Bashforth's rule.
     """
-    previous, line = out.previous, out.rate[: out.previous.size]  # The rates come later.
-    speed, is_stirred = norm(previous), False
+    out, previous, dt, kinds = stack.demands, stack.demands.previous, stack.dt, plan.kind
+    speed, line, is_stirred = norm(previous), stack.program.scratch[0, : previous.size], False
     for row, value in enumerate(table.value):
         own, past, known = table.jacobian[row], history.jacobian[row], history.last_dt[row] > 0.0
         if previous.size < own.size:
@@ -82,16 +82,13 @@ def take_in(
         history.bend[row] = history.drift_bend[row] + ahead * min(max(rate - last, -most), most)
         history.value[row], history.drift[row], history.change[row] = value, drift, change
         history.last_dt[row], history.longest[row] = dt, math.sqrt(square)
-    return is_stirred
+        first = row - plan.group[row]
+        history.longest[first] = max(history.longest[first], history.longest[row])
 
-
-@kernel
-def measure(group: Indices, is_contact: Indices, size: float, history: History) -> None:
-    """Give the rows of a group, such as the three of a position, the length of the longest."""
+    group, size = plan.group, limits.size  # Each gets the length of its longest, as x, y and z do.
     for row, back in enumerate(group):
-        history.longest[row - back] = max(history.longest[row - back], history.longest[row])
-    for row, back in enumerate(group):
-        longest, bending = history.longest[row - back], max(is_contact[row], history.is_curved[row])
+        longest, bends = history.longest[row - back], history.is_curved[row] or plan.is_contact[row]
         is_alone = not back and (row + 1 == group.size or group[row + 1] != 1)
         history.length[row] = max(longest, _SHORTEST * size)
-        history.curvature[row] = bending * max(longest, _LEAST_BEND * size * is_alone)
+        history.curvature[row] = bends * max(longest, _LEAST_BEND * size * is_alone)
+    return is_stirred

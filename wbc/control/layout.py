@@ -1,14 +1,35 @@
 """Decide where each row of the table goes in the stack."""
 
 from itertools import chain, groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from wbc.control.demands import CONTACT, DEMANDING, PLAIN, Plan
+from wbc.arrays import Indices
+from wbc.kernel import bundle
 from wbc.solvers.stack import BELOW, BOUND, GOAL, PUSH, Stack, stack_of
 from wbc.tasks.table import KINDS, RowTable
 
+PLAIN, CONTACT, DEMANDING = range(3)
+"""A guard keeps a margin, or the distance behind it, or a primary margin's whole demand."""
 _ROLES = np.array([{"margin": BOUND, "push": PUSH}.get(kind, GOAL) for kind in KINDS])
+
+
+@bundle
+class Plan(NamedTuple):
+    """Where the table's rows go. The first seven have an entry for each row of the table."""
+
+    kind: Indices
+    group: Indices  # How far back the first row of the same task, kind and unit is.
+    is_contact: Indices
+    waits: Indices
+    is_asked: Indices  # About poses that the robot is not in.
+    owner: Indices
+    is_guarded: Indices
+    primary: Indices
+    guards: Indices
+    style: Indices  # Of each guard.
+    subtasks: Indices
 
 
 def lay_out(table: RowTable, dofs: int, guards: bool) -> tuple[Plan, Stack]:

@@ -9,7 +9,7 @@ from wbc.kernel import bundle, inner, kernel
 from wbc.robot.robot import Robot
 from wbc.robot.size import size_of
 from wbc.solvers.barrier import WALL_SKIN, closing_speed, stop_rate, wall_speed
-from wbc.solvers.stack import Demands
+from wbc.solvers.stack import Demands, Stack
 
 _TRAVELS = 1.0  # m. An arm can stand in for a shorter slide, such as a torso, but not for a base.
 # m that an arm makes up for a slow base, on its path and far from its target. Over the next few,
@@ -47,8 +47,7 @@ def limits_of(robot: Robot, acceleration: Vector, latency: float = 0.0) -> Limit
     ranges = robot.lower[free], robot.upper[free], robot.speed[free], tightest
     of_dofs, far = np.array([robot.speed, acceleration]), np.flatnonzero(travels[free])
     expand = ratio[:, None] * np.eye(free.size)[column]
-    size = float(size_of(robot.model))
-    return Limits(free, column, ratio, expand, *ranges, of_dofs, far, size, float(latency))
+    return Limits(free, column, ratio, expand, *ranges, of_dofs, far, size_of(robot.model), latency)
 
 
 @kernel
@@ -82,14 +81,14 @@ def time_to_stop(limits: Limits, velocity: Vector) -> float:
 
 
 @kernel
-def base_pace(
-    limits: Limits, rows: Matrix, wanted: Vector, error: float, dt: float, behind: Vector
-) -> tuple[float, int]:
+def base_pace(limits: Limits, stack: Stack, behind: Vector) -> tuple[float, int]:
     """The share of the primary demand that a base keeps up with, and its slowest DOF or -1.
 
     `behind` adds up how far each DOF that travels has fallen behind what it alone would do.
     """
-    pace, slowest, lead, square = 1.0, -1, max(_LEAD - error, _LEAD_WHEN_LATE), _FAINT
+    rows, wanted = stack.program.rows[stack.primary], stack.demands.wanted[stack.primary]
+    lead, dt = max(_LEAD - stack.error, _LEAD_WHEN_LATE), stack.dt
+    pace, slowest, square = 1.0, -1, _FAINT
     for k in limits.travels:  # So that none stands in for another that points the right way.
         square = max(square, inner(rows[:, k], rows[:, k]))
     for k in limits.travels:

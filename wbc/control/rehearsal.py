@@ -12,6 +12,7 @@ from wbc.control.limits import Limits
 from wbc.kernel import entry
 from wbc.kernel.products import dot, norm
 from wbc.robot.wheels import ROLLING, ease_of, may_roll
+from wbc.solvers.problem import ForeignSolver
 from wbc.solvers.program import DEPENDENT
 from wbc.solvers.stack import BLOCKED, factor
 from wbc.tasks.table import RowTable
@@ -69,7 +70,7 @@ def calibrate(table: RowTable, tick: Tick) -> int:
 def rehearse(table: RowTable, tick: Tick, solver: Any) -> None:
     """Solve again for what the step really does, and cut it short of any contact."""
     stack, (bends, is_near) = tick.stack, _doubts(tick, tick.stack.dt)
-    if not solver.repeatable or not (bends or is_near):
+    if not (bends or is_near) or isinstance(solver, ForeignSolver):  # It is asked once a tick.
         return
     dt, limits, every, contact = stack.dt, tick.limits, table.askable(), table.askable(contact=True)
     _visit(table, limits, every if bends else contact, dt * stack.velocity)

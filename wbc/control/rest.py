@@ -5,9 +5,8 @@ import math
 from wbc.kernel import kernel, weighted_square
 from wbc.kernel.products import add, assign, dot, norm
 from wbc.solvers.program import FIXED
-from wbc.solvers.stack import BOUND, GOAL, PUSH, Memory, Stack
+from wbc.solvers.stack import BOUND, GOAL, PUSH, Stack
 
-_TRUST = 0.6  # Of the stop time. A path's own curvature then takes at most the acceleration limits.
 # The share of a motion that must serve its rows: at first, and when nothing has changed for long.
 _FIRST_WORTH, _LAST_WORTH, _LONG = 0.01, 0.4, 12.0
 _BREAKAWAY = 0.6  # The share that starts a braked motion again. With no gap it would creep.
@@ -16,15 +15,6 @@ _GRACE, _GRIP, _SLIP = 0.5, 0.1, 0.005  # s before braking, and for it to grow o
 _STILL, _LEADS = 3e-4, 0.01  # rad/s: needs no more braking; a primary motion that frees the spare.
 _ZIGZAG = 0.005  # rad/s. Smaller changes by turns are left alone.
 _LAG, _ALERT = 0.5, 3.0  # s for which inertia delays and lasts; its most ticks while things move.
-
-
-@kernel
-def restrain(memory: Memory, dt: float) -> None:
-    """Set what holds the solves back, so that a step stays within what the rows describe."""
-    memory.trust = dt + _TRUST * memory.stop_time
-    memory.doubt = dt * (math.sqrt(1.0 + memory.inertia) - 1.0)  # So that it does not swing.
-    memory.brake = math.expm1(max(memory.braked[0] - _GRACE, 0.0) / _GRIP)
-    memory.friction = math.expm1(max(memory.braked[1] - _GRACE, 0.0) / _GRIP)
 
 
 @kernel
@@ -71,3 +61,5 @@ def settle(stack: Stack, turn: float) -> None:
     for part, time in enumerate(memory.braked):
         rate = _tiring(stack, part) if memory.quiet > _GRIP else -_GRIP / _SLIP
         memory.braked[part] = min(max(time + rate * dt, 0.0), _GRACE + 10.0 * _GRIP)
+    memory.brake = math.expm1(max(memory.braked[0] - _GRACE, 0.0) / _GRIP)
+    memory.friction = math.expm1(max(memory.braked[1] - _GRACE, 0.0) / _GRIP)

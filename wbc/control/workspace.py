@@ -12,7 +12,7 @@ from wbc.control.layout import lay_out
 from wbc.control.limits import Limits, base_pace, time_to_stop
 from wbc.control.rehearsal import calibrate, peeker
 from wbc.control.rest import settle
-from wbc.kernel import entry, largest, unchecked
+from wbc.kernel import entry, largest, smallest, unchecked
 from wbc.kernel.products import add, dot, project
 from wbc.solvers.program import split
 from wbc.solvers.stack import BLOCKED, BOUND, SLOWED
@@ -24,7 +24,6 @@ _SLACK = 1e-6  # m/s or rad/s beyond its least rate, at which a margin no longer
 _GOAL_BRAKING = 0.6  # Of the stop time. A primary goal takes two thirds of the acceleration limits.
 _STEERING, _LEFT = 1 / 3, 0.1  # Of the limits, free for bends. At twice that, this share brakes.
 _MEMORY_TIME = 0.2  # s for damping to fall, and for patience to change, by a factor of e.
-_time_to_stop = unchecked(time_to_stop)
 
 
 class Workspace:
@@ -43,7 +42,7 @@ class Workspace:
         stack.peek, stack.sees_all = peeker(table, self.tick), table.shows_primary
         stack.floor, stack.demands.cost[:], memory = _FLOOR, costs[limits.free], stack.memory
         memory.motion[0] = velocity = state.velocity[limits.free]
-        memory.stop_time = _time_to_stop(limits, velocity)
+        memory.stop_time = unchecked(time_to_stop)(limits, velocity)
         memory.goal_stop_time = _GOAL_BRAKING * memory.stop_time
 
     def inherit(self, old: "Workspace", is_running: bool) -> Indices:
@@ -63,8 +62,6 @@ class Workspace:
     def misses(self, old: "Workspace") -> bool:
         """Whether a subtask or guard that shaped the last command of `old` is gone."""
         past, needs, rows = old.stack, old.stack.needs, old.table.found_in(self.table)
-        if -1 not in rows.tolist():
-            return False
         is_tight = past.demands.wanted - past.demands.rate > -_SLACK
         is_served = (needs.engagement > 0.0) & (is_tight[past.subtasks] | (needs.role != BOUND))
         shaping = old.plan.subtasks[is_served], old.plan.guards[is_tight[past.guarded]]
@@ -105,8 +102,7 @@ def _look_back(tick: Tick) -> bool:
         memory.peak.flat[k] = load * kept * (load > 1e-6)
     split(program, x, program.origin)
     settle(stack, turn)
-    rows, wanted = program.rows[stack.primary], out.wanted[stack.primary]
-    pace, slowest = base_pace(limits, rows, wanted, stack.error, dt, motion[2])
+    pace, slowest = base_pace(limits, stack, motion[2])
     if memory.pace < 1.0 and not stack.outcome:
         stack.outcome, stack.unmet, stack.culprit = SLOWED, stack.primary.start, slowest
     # The origin counts on costly joints.
@@ -117,7 +113,7 @@ def _look_back(tick: Tick) -> bool:
     memory.stop_time += 0.5 * (time_to_stop(limits, x) - memory.stop_time)
     braking = _GOAL_BRAKING * time_to_stop(limits, primary) / left
     memory.goal_stop_time += 0.5 * (braking - memory.goal_stop_time)
-    grown = min(max(memory.patience, stack.singular_pace) / kept, 1.0)
+    grown = min(max(memory.patience, smallest(stack.paces)) / kept, 1.0)
     memory.patience = grown if stack.outcome == BLOCKED else memory.patience * kept**3
     memory.pace = pace if stack.enforces else 1.0
     return is_finite

@@ -1,9 +1,12 @@
-"""Products of short vectors and small matrices, for kernels. BLAS costs more to call than these."""
+"""What kernels would take from BLAS and LAPACK, whose calls cost more than such small sums do."""
 
 import math
 
 from wbc.arrays import Matrix, Vector
 from wbc.kernel import kernel
+
+_SWEEPS = 30  # They converge quadratically: ten are rare.
+_ROUNDING, _LAST = 1e-26, 1e-10  # Squared cosines: not worth a turn; leaves that much after one.
 
 
 @kernel
@@ -70,3 +73,30 @@ def combine(weights: Vector, rows: Matrix, total: Vector) -> None:
             total[n] += pair + c * rows[i + 2, n] + d * rows[i + 3, n]
     for i in range(whole, len(rows)):
         add(total, weights[i], rows[i])
+
+
+@kernel
+def orthogonalise(rows: Matrix, first: int, end: int) -> None:
+    """Turn whole rows into each other, until those columns are orthogonal, the longest first.
+
+    That is a singular value decomposition, by Hestenes' rotations.
+    """
+    for _ in range(_SWEEPS):
+        is_done = True
+        for i in range(len(rows)):
+            for j in range(i + 1, len(rows)):
+                upper, lower = rows[i], rows[j]
+                one, other = upper[first:end], lower[first:end]
+                above, below, both = dot(one, one), dot(other, other), dot(one, other)
+                if both**2 > _ROUNDING * above**2 or below > above * (1.0 + _LAST):
+                    is_done &= both**2 <= _LAST * above * below and below <= above * (1.0 + _LAST)
+                    half = (above - below) / 2
+                    radius = math.sqrt(half**2 + both**2)
+                    cos, sin = (half + radius, both) if half > 0.0 else (both, radius - half)
+                    size = math.sqrt(cos**2 + sin**2)
+                    cos, sin = cos / size, sin / size
+                    for k in range(upper.size):
+                        a, b = upper[k], lower[k]
+                        upper[k], lower[k] = cos * a + sin * b, cos * b - sin * a
+        if is_done:
+            return

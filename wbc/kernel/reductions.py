@@ -20,6 +20,15 @@ def largest(values: Vector) -> float:
 
 
 @register_jitable
+def smallest(values: Vector) -> float:
+    """Infinity, if there are none."""
+    least = math.inf
+    for value in values:
+        least = min(least, value)
+    return least
+
+
+@register_jitable
 def total(values: Vector) -> float:
     found = 0.0
     for value in values:

@@ -80,29 +80,26 @@ class AdaptiveScheduler(BaseScheduler):
         geometry = np.zeros((urgency.size, 0)) if rows is None else rows
         geometry = as_array(geometry, (urgency.size, None), "rows")
         step, ranks = as_time_step(dt) / self.shift_time, np.arange(urgency.size)
-        _advance(self._rota, urgency, ranks, geometry, step, self.gamma)
+        _turn(self._rota, urgency, ranks, geometry, step, self.gamma)
         return self._merging.copy()
 
     def schedule(self, needs: Needs, dt: float) -> Matrix:
-        step = dt / self.shift_time
-        _advance(self._rota, needs.urgency, needs.rank, needs.rows, step, self.gamma)
+        _turn(self._rota, needs.urgency, needs.rank, needs.rows, dt / self.shift_time, self.gamma)
         return self._merging.copy()
 
 
 @entry
-def _advance(
-    rota: _Rota, needs: Vector, ranks: Indices, rows: Matrix, step: float, full: float
-) -> None:
+def _turn(rota: _Rota, need: Vector, rank: Indices, rows: Matrix, step: float, full: float) -> None:
     then, seats, merging = rota.clock, rota.seats, rota.merging.reshape(-1)
-    if needs.size != rota.urgency.size:
+    if need.size != rota.urgency.size:
         raise WbcError("Another controller has changed this scheduler. Give each its own.")
     rota.clock, smoothing, newer = then + step, -math.expm1(-step / _FILTER) if then else 1.0, 0.0
-    for j, need in enumerate(needs):
-        rota.urgency[j] += smoothing * (need - rota.urgency[j])
+    for j in range(need.size):
+        rota.urgency[j] += smoothing * (need[j] - rota.urgency[j])
     if rota.clock >= rota.next_auction:
         at_once = not then and rows.shape[1] > 0  # The first subtasks may be unable to move.
         assign(seats[0], 1.0 - at_once, seats[1])
-        is_new = auction(rota.urgency, ranks, rows, seats[0].reshape(rota.merging.shape))
+        is_new = auction(rota.urgency, rank, rows, seats[0].reshape(rota.merging.shape))
         rota.made[0] = -math.inf if at_once else then
         for age in range(_KEPT - 1 if is_new or at_once else 0, 0, -1):
             assign(seats[age], 1.0, seats[age - 1])

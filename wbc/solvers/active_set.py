@@ -9,8 +9,7 @@ import math
 from wbc.arrays import Vector
 from wbc.kernel import kernel
 from wbc.kernel.products import add, assign, combine, dot, norm, project, sole_entry
-from wbc.solvers import program as lp
-from wbc.solvers.program import MEMBERS, SETTLED, Program
+from wbc.solvers.program import DEPENDENT, MEMBERS, SETTLED, Program, admit, release, weigh
 
 # A constraint is let go only for a force above the rounding of an EXACT row's.
 _FORCE_NOISE, _RELATIVE_NOISE = 1e-5, 1e-11
@@ -101,7 +100,7 @@ def advance(program: Program, count: int, step: Vector, zoned: bool, spared: int
         room = program.high[row] - rate if slope > 0.0 else rate - program.low[row]
         reach = (max(room, 0.0) + 1e-14) / abs(slope)
         is_free = reach < share and program.side[row] == 0
-        if is_free and abs(slope) > 2.0 * lp.DEPENDENT * size * norm(line):
+        if is_free and abs(slope) > 2.0 * DEPENDENT * size * norm(line):
             share, first, side = reach, row, -1 if slope > 0.0 else 1
         after = program.zone[row] + (-1 if slope > 0.0 else 1)
         if zoned and program.weight[row] > 0.0 and abs(after) <= 1:
@@ -111,7 +110,7 @@ def advance(program: Program, count: int, step: Vector, zoned: bool, spared: int
                 share, first, side, zone = max(reach, 0.0), row, 0, after
     add(program.x, share, step)
     if side:
-        lp.admit(program, first, side, 0.0)
+        admit(program, first, side, 0.0)
     elif first >= 0:
         program.zone[first] = zone
     return first
@@ -149,7 +148,7 @@ def minimise(program: Program) -> bool:
                 return True  # Only rounding had asked to let it go.
             freed = -1
             continue
-        lp.weigh(program, gradient)
+        weigh(program, gradient)
         place, worst = -1, -_FORCE_NOISE - _RELATIVE_NOISE * norm(gradient)
         for k in range(program.counts[SETTLED], program.counts[MEMBERS]):
             row = program.members[k]
@@ -160,5 +159,5 @@ def minimise(program: Program) -> bool:
             return True
         freed, whole_steps = program.members[place], 0
         freed_side = program.side[freed]
-        lp.release(program, place)
+        release(program, place)
     return False

@@ -30,7 +30,6 @@ class HierarchicalSolver:
 
     name = "qp"
     enforces = True  # Whether limits and guards count.
-    repeatable = True  # Whether `run` may be called again in the same tick.
 
     class Options(_Options):
         qp_solver: str = BUILT_IN
@@ -67,8 +66,9 @@ def _is_wall(stack: Stack, row: int) -> bool:
 @kernel
 def _aim(stack: Stack, level: int) -> None:
     """Solve a level, damped only by as much as keeps a step within what its rows describe."""
-    program, demands, held, pace = stack.program, stack.demands, stack.memory, stack.paces[level]
-    first, end, fold = stack.edges[level], stack.edges[level + 1], stack.folds.start
+    program, demands, held, fold = stack.program, stack.demands, stack.memory, stack.folds.start
+    first, end = stack.edges[level], stack.edges[level + 1]
+    pace = 1.0 if stack.is_gentle else stack.paces[level]
     stages.guard(stack, demands.wall, level, True)
     bound, _ = stages.meet(stack, level, pace * held.pace, 0.0, SLIGHT)
     unmet, culprit, missing, asked = stages.shortfall(stack, level)
@@ -112,8 +112,7 @@ def _serve_subtasks(stack: Stack, is_driven: bool) -> None:
 @entry
 def _run(stack: Stack, is_driven: bool) -> bool:
     """Returns whether every solve converged."""
-    program, demands = stack.program, stack.demands
-    program.counts[FAILED], stack.paces[:] = 0, 1.0
+    program, demands, stack.program.counts[FAILED] = stack.program, stack.demands, 0
     if stack.is_gentle:  # Most ticks need only the last stage.
         _serve_subtasks(stack, is_driven)
         if not stack.enforces or stages.is_allowed(stack):

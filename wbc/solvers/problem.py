@@ -76,8 +76,6 @@ class Problem:
 class ForeignSolver:
     """Runs any object with `solve(problem)`. Whatever goes wrong in it, the command is a stop."""
 
-    repeatable = False
-
     def __init__(self, solver: Any) -> None:
         self._solver = solver
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from wbc.arrays import Vector
 from wbc.kernel import inner, interpreted, kernel, largest
-from wbc.kernel.orthogonal import orthogonalise
-from wbc.kernel.products import add, dot, norm
+from wbc.kernel.products import add, dot, norm, orthogonalise
 from wbc.solvers import program as lp
 from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.pace import MET
@@ -60,14 +59,30 @@ def _decompose(stack: Stack, level: int, done: int) -> tuple[int, int]:
 
 @interpreted
 def _has_fold(stack: Stack, row: int, i: int, length: float, asked: float, free: int) -> bool:
-    """Guard the fold along direction `i`, if any. `free` is the first axis that its level leaves."""
+    """Guard the fold along direction `i`, if any. Its level leaves the axes from `free` on."""
     line = stack.directions[i] * math.copysign(1.0, stack.directions[i, stack.dofs])
     along, mix = line[: stack.dofs], line[stack.dofs + 1 :]
     way = along / sigma if (sigma := norm(along)) else _way_out(stack, mix, free)
-    slope = mix.dot(stack.peek(_PEEK * way)) / _PEEK
-    if is_bent := abs(dot(way, slope)) > _FLAT * length / 2:
-        _guard_fold(stack, row, way, slope, sigma or _SINGULAR, asked)
-    return is_bent
+    slope = mix.dot(stack.peek(_PEEK * way)) / _PEEK  # The gradient of `sigma`.
+    kappa, demands = dot(way, slope), stack.demands
+    if not (is_bent := abs(kappa) > _FLAT * length / 2) or sigma > _NEAR_FOLD * abs(kappa):
+        return is_bent
+    distance = (sigma or _SINGULAR) / abs(kappa)
+    beyond = -2.0 * asked / (kappa * goal_speed(1.0, 1 / _ERROR_TIME, stack.memory.goal_stop_time))
+    # Stop as far short as the target is beyond, so that one that is just within reach is reached.
+    wanted = math.sqrt(abs(distance**2 - beyond))
+    if kappa > 0.0:
+        _find_exits(stack, way, slope, distance, wanted)
+    short = min(wanted, _SHORT_OF_FOLD)
+    gap, rate = max(distance - short, min(distance - SETTLED * short, 0.0)), stop_rate(stack.dt)
+    # Far from a fold, other joints change sigma freely: a wrist may pass through straight.
+    near = min(max(3.0 - distance / (2.0 * _SHORT_OF_FOLD), 0.0), 1.0)
+    stack.program.rows[row, : stack.dofs] = (way * kappa * (1 - near) + slope * near) / abs(kappa)
+    speed = closing_speed(gap, rate, stack.memory.stop_time)
+    demands.wanted[row], demands.wall[row] = -speed, -wall_speed(gap, WALL_SKIN, speed, stack.dt)
+    # Slowing down does not help with a target that is out of reach, but only for as long as it is.
+    stack.patience = max(stack.patience, min(beyond / distance**2 - 1.0, 1.0))
+    return True
 
 
 @interpreted
@@ -136,7 +151,6 @@ def survey(stack: Stack) -> None:
         strain = _true_strain(stack, free, lp.strain(program), is_met)
         done, free = done + rank, free + rank
         stack.paces[level] = max(STRAIN_PACED / max(strain, STRAIN_PACED), stack.patience)
-        stack.singular_pace = min(stack.singular_pace if level else 1.0, stack.paces[level])
 
 
 @kernel
@@ -163,30 +177,6 @@ def _way_out(stack: Stack, mix: Vector, first: int) -> Vector:
         slope = free @ (mix @ stack.peek(_PEEK * way)) / _PEEK
         way = slope + 0.5 * np.linalg.norm(slope) * way
     return way / (np.linalg.norm(way) + 1e-300)
-
-
-def _guard_fold(
-    stack: Stack, row: int, way: Vector, slope: Vector, sigma: float, asked: float
-) -> None:
-    """Guard the distance to the fold. `slope` is the gradient of `sigma`, and `way` is wanted."""
-    kappa, demands = float(way @ slope), stack.demands
-    distance = sigma / abs(kappa)
-    if distance > _NEAR_FOLD:
-        return
-    beyond = -2.0 * asked / (kappa * goal_speed(1.0, 1 / _ERROR_TIME, stack.memory.goal_stop_time))
-    # Stop as far short as the target is beyond, so that one that is just within reach is reached.
-    wanted = math.sqrt(abs(distance**2 - beyond))
-    if kappa > 0.0:
-        _find_exits(stack, way, slope, distance, wanted)
-    short = min(wanted, _SHORT_OF_FOLD)
-    gap, rate = max(distance - short, min(distance - SETTLED * short, 0.0)), stop_rate(stack.dt)
-    # Far from a fold, other joints change sigma freely: a wrist may pass through straight.
-    near = min(max(3.0 - distance / (2.0 * _SHORT_OF_FOLD), 0.0), 1.0)
-    stack.program.rows[row, : stack.dofs] = (way * kappa * (1 - near) + slope * near) / abs(kappa)
-    speed = closing_speed(gap, rate, stack.memory.stop_time)
-    demands.wanted[row], demands.wall[row] = -speed, -wall_speed(gap, WALL_SKIN, speed, stack.dt)
-    # Slowing down does not help with a target that is out of reach, but only for as long as it is.
-    stack.patience = max(stack.patience, min(beyond / distance**2 - 1.0, 1.0))
 
 
 def _find_exits(stack: Stack, way: Vector, slope: Vector, distance: float, wanted: float) -> None:

@@ -102,6 +102,7 @@ class Stack:
     needs: Needs
     memory: Memory
     dofs: int
+    letting_go: Vector  # See `laws.merged_law`.
     primary: slice  # Of the program's rows, as are the next three.
     folds: slice
     guarded: slice
@@ -110,11 +111,10 @@ class Stack:
     ranks: IndexMatrix  # For each rank of guards, and each level's folds: first row, end, level.
     velocity: Vector
     aim: Vector  # The primary levels' velocity, if the joints could take on any speed at once.
-    paces: Vector  # The share of each level's demand that singularities allow.
+    paces: Vector  # The share of each level's demand that singularities allowed when last surveyed.
     directions: Matrix  # See `singularities._decompose`.
-    record: Vector  # What a command keeps of the demands and the needs.
     merging: Matrix
-    letting_go: Vector
+    record: Vector  # What a command keeps of the demands and the needs.
     is_shared: bool = False  # Which of `laws.py` serves the subtasks.
     dt: float = 0.0
     gamma: float = 0.8
@@ -131,7 +131,6 @@ class Stack:
     has_drift: bool = False  # Whether the world changes any margin.
     miss: float = 0.0  # How far the primary rows contradict each other.
     is_gentle: bool = False  # Whether they can all be met, far from any singularity.
-    singular_pace: float = 0.0  # The least of `paces`, when they were last surveyed.
     patience: float = 0.0  # This and the next begin as the memory's.
     stop_time: float = 0.0
     failure: str | None = None
@@ -150,12 +149,12 @@ def stack_of(dofs: int, levels: list[int], subtasks: int, guards: list[tuple[int
     ranks = np.array([(rows.start, rows.stop, n) for rows, n in zip(ranked, above, strict=True)])
     record = _BLANK.repeat([dofs] * 8 + [spans[3].stop] * 9 + [subtasks] * 6)
     demands, urges = unpack(record, dofs, spans[3].stop)
-    needs = Needs(*np.zeros((2, subtasks), np.int64), np.zeros((subtasks, dofs)), *urges)
-    lasting = np.zeros((len(levels) + 3, size)), np.zeros((3, dofs)), *np.zeros((2, size))
-    program, memory = allocate(last.stop, size), Memory(*lasting, np.zeros(dofs), np.zeros(2))
+    needs = Needs._make((*np.zeros((2, subtasks), np.int64), np.zeros((subtasks, dofs)), *urges))
+    lasting: Any = map(np.zeros, [(len(levels) + 3, size), (3, dofs), size, size, dofs, 2])
+    program, memory = allocate(last.stop, size), Memory(*lasting)
     layout: Any = *spans, np.array([*accumulate(levels, initial=size)]), ranks, program.x[:dofs]
-    own = np.zeros(size), np.zeros(len(levels)), np.zeros((count, dofs + 1 + count)), record
-    return Stack(program, demands, needs, memory, dofs, *layout, *own, urges[:0], needs.engagement)
+    own: Any = *map(np.zeros, [size, len(levels), (count, dofs + 1 + count), (0, subtasks)]), record
+    return Stack(program, demands, needs, memory, dofs, needs.engagement, *layout, *own)
 
 
 def unpack(record: Vector, dofs: int, rows: int) -> tuple[Demands, Matrix]:

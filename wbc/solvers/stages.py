@@ -70,9 +70,8 @@ def guard(stack: Stack, bounds: Vector, level: int, learns: bool) -> None:
     for turn in range(0 if stack.enforces else 2 * (len(ranks) - stack.paces.size), 2 * len(ranks)):
         rank, ceiling, seeks = ranks[turn // 2], math.inf if turn % 2 else 0.0, False
         rows = range(rank[0], rank[1] if rank[2] == level and (turn % 2 or level == 0) else 0)
-        if largest(bounds[rows.start : rows.stop]) == -math.inf:
-            continue
-        split(program, program.x, program.origin)
+        if largest(bounds[rows.start : rows.stop]) > -math.inf:
+            split(program, program.x, program.origin)
         for row in rows:
             line, bound = program.rows[row], min(bounds[row], ceiling)
             if bound > -math.inf and norm(line) > 0.0:

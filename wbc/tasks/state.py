@@ -38,7 +38,7 @@ class State:
 
     def __init__(self, robot: Robot, obstacles: Obstacles | None = None) -> None:
         check_scene(robot, obstacles)
-        # CPython reads attributes slowly from a dict that it made for `vars`, but not from this one.
+        # CPython reads attributes slowly from the dict that it makes for `vars`, and not this one.
         object.__setattr__(self, "__dict__", {})
         self.robot = robot
         self.obstacles = Obstacles() if obstacles is None else obstacles

@@ -127,10 +127,11 @@ class RowTable:
                     parts.append((block.jacobian, block.numbers, block.facts))
                 self._append(owner, block, -1 if level is None else level)
         jacobians, numbers, facts = zip(*parts, strict=True)
-        self._numbers = np.ascontiguousarray(np.concatenate(numbers, axis=1))
+        self._numbers: Matrix = np.ascontiguousarray(np.concatenate(numbers, axis=1))
         self.facts = np.ascontiguousarray(np.concatenate(facts, axis=1))
         *tuning, self.value, self.drift, clearance = self._numbers
-        self.jacobian, self.tuning = np.concatenate(jacobians), Tuning(*tuning)
+        self.jacobian: Matrix = np.concatenate(jacobians)
+        self.tuning = Tuning(*tuning)
         self.buffers = Buffers(self.jacobian, self.value, self.drift, clearance)
         self._places = {entry[1:3]: row for row, entry in enumerate(self.entries)}
         self.tasks: dict[str, tuple[Task, Rows]] = {}
@@ -146,9 +147,7 @@ class RowTable:
                     beginnings.append((block.task.begin_tick, rows))
             watch(block.task, self)
         self._whole_tick = beginnings + self.updates
-        self.shows_primary = all(
-            block.is_seen for block in self.blocks.values() if block.is_primary
-        )
+        self.shows_primary = all(own.is_seen for own in self.blocks.values() if own.is_primary)
 
     def _append(self, owner: str, block: Block, level: int) -> None:
         start, count = len(self.entries), len(block.entries)

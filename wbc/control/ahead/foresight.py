@@ -21,6 +21,7 @@ class Foresight:
     def __init__(self, span: float) -> None:
         self._span, self._belief, self._due = span, 0.0, 0.0
         self._work: Workspace | None = None
+        self._eased = np.zeros(0)
 
     def advance(self, work: Workspace) -> None:
         """Do this tick's share of the planning. The tick must have been accepted."""
