@@ -6,8 +6,8 @@ from scipy.optimize import lsq_linear
 import wbc
 from tests.solvers.literal import optimality_gap, random_problem, seeds
 from wbc.solvers.active_set import minimise
-from wbc.solvers.laws import WEAKEST_UNDAMPED
 from wbc.solvers.drivers import drive
+from wbc.solvers.laws import WEAKEST_UNDAMPED
 from wbc.solvers.program import FAILED, allocate, restart
 
 

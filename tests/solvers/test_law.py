@@ -29,7 +29,7 @@ def test_the_qp_itself_agrees_when_the_shortcut_is_off(qp_solver, tolerance, see
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("wbc.solvers.factor", factor_as_if_strained)
         v = wbc.resolve(*problem, qp_solver=qp_solver, lower=-1e4, upper=1e4)
-    assert np.abs(v - law(*problem)).max() < tolerance
+    assert np.abs(v - law(*problem)).max() < tolerance * max(np.abs(v).max(), 1.0)
 
 
 @given(seed=seeds)

@@ -81,6 +81,9 @@ def orthogonalise(rows: Matrix, first: int, end: int) -> None:
 
     That is a singular value decomposition, by Hestenes' rotations.
     """
+    whole = 1e-300
+    for row in range(len(rows)):
+        whole += dot(rows[row, first:end], rows[row, first:end])
     for _ in range(_SWEEPS):
         is_done = True
         for i in range(len(rows)):
@@ -88,6 +91,9 @@ def orthogonalise(rows: Matrix, first: int, end: int) -> None:
                 upper, lower = rows[i], rows[j]
                 one, other = upper[first:end], lower[first:end]
                 above, below, both = dot(one, one), dot(other, other), dot(one, other)
+                if above + below <= _ROUNDING * whole:  # Both are rounding, which would underflow.
+                    continue
+                above, below, both = above / whole, below / whole, both / whole
                 if both**2 > _ROUNDING * above**2 or below > above * (1.0 + _LAST):
                     is_done &= both**2 <= _LAST * above * below and below <= above * (1.0 + _LAST)
                     half = (above - below) / 2
