@@ -58,7 +58,7 @@ def _copy(value: Any) -> Any:
 
 def as_vector(value: Any, size: int | None = 3) -> Vector:
     """A finite copy of `value`. A size of None is any length."""
-    array = value.copy() if type(value) is ndarray and value.dtype is _FLOAT else _copy(value)
+    array = _copy(value)
     if array.ndim != 1 or (size is not None and size != array.size):
         raise ValueError(f"must be a list of {size} numbers" if size else "must be a flat list")
     if not hypot(*array.tolist()) < _LARGEST:
@@ -112,10 +112,15 @@ def _from_mapping(value: Mapping[str, Any]) -> Any:
     return _copy(pin.SE3(rotation, parts["position"]).homogeneous if len(parts) > 1 else rotation)
 
 
+def _triple_or_none(value: Any) -> Any:
+    is_plain = type(value) is ndarray and value.dtype is _FLOAT and value.shape == (3,)
+    if is_plain and hypot(*value.tolist()) < _LARGEST:
+        return value.copy()
+    return None if value is None else as_vector(value)
+
+
 def _position(value: Any) -> Any:
-    if value is None:
-        return None
-    return as_vector(value.translation if type(value) is pin.SE3 else value)
+    return _triple_or_none(value.translation if type(value) is pin.SE3 else value)
 
 
 def _orientation(value: Any) -> Any:
@@ -177,7 +182,7 @@ _POSE_UNITS = Unit("m", rpy="rad", quaternion="")
 
 _Vector: TypeAlias = Annotated[
     Any,
-    PlainValidator(lambda value: None if value is None else as_vector(value)),
+    PlainValidator(_triple_or_none),
     schema(numbers(3), NULL),
 ]
 Position: TypeAlias = Annotated[Any, PlainValidator(_position), schema(numbers(3), NULL), Unit("m")]

@@ -136,14 +136,27 @@ class Tracker(Task):
         if self.path != self._timed:  # A new path does not inherit the old one's delay.
             self._timed, self._clock = self.path, PathClock()
 
-    def _aim(self, state: State) -> tuple[Vector, Vector]:
-        """The flat target and the goal, for `apply_target`."""
-        if self._stream.stages is not None:
+    def _aim(self, state: State, is_raw: bool = False) -> tuple[Vector, Vector]:
+        """The flat target, and the goal that holds all else, for `apply_target`."""
+        if self._stream.stages is not None and not is_raw:
             return _NO_TARGET, self._stream.stages[1]
-        return self._flat_target(state), self._goal
+        target, velocity, goal = self.target, self.target_velocity, self._goal
+        target = _NO_TARGET if target is None else target if target.ndim == 1 else target.ravel()
+        if target.size != self._given:
+            self._hold(state, target.size)
+        if self.path is not None:
+            self._follow_path(state.time)
+        elif velocity is not None or self._moving:
+            size = 0 if velocity is None else velocity.size
+            if size != self._moving:
+                self._moving, goal[LINEAR:] = size, 0.0
+            if size:
+                start = ANGULAR if self._angular_only else LINEAR
+                goal[start : start + size] = velocity
+        return target, goal
 
     def _smooth(self, state: State) -> None:
-        stream, target = self._stream, self._flat_target(state)
+        stream, (target, _) = self._stream, self._aim(state, is_raw=True)
         share = stream.share(state, self.stream_rate)
         if share is None:
             stream.stages = np.array([empty_goal()] * 2)
@@ -152,17 +165,6 @@ class Tracker(Task):
         if stream.is_silent(state, self.stream_rate, self.target):
             self._goal[LINEAR:] = 0.0
         _approach(target, self._goal, share or 0.0, stream.stages)
-
-    def _flat_target(self, state: State) -> Vector:
-        """Prepare `_goal` for this tick, except for what the returned target says."""
-        target = _NO_TARGET if self.target is None else self.target.ravel()
-        if target.size != self._given:
-            self._hold(state, target.size)
-        if self.path is not None:
-            self._follow_path(state.time)
-        elif self.target_velocity is not None or self._moving:
-            self._feed_forward(self.target_velocity)
-        return target
 
     def _hold(self, state: State, given: int) -> None:
         """Hold the parts that no target sets any longer, or that none has ever set."""
@@ -182,16 +184,6 @@ class Tracker(Task):
         (x, y, z), (vx, vy, vz) = self.path.at(self._clock.at(time))
         dx, dy, dz = self._start if self.relative else (0.0, 0.0, 0.0)
         self._goal[ORIGIN:ANGULAR] = (x + dx, y + dy, z + dz, pace * vx, pace * vy, pace * vz)
-
-    def _feed_forward(self, velocity: Vector | None) -> None:
-        start, size = (
-            ANGULAR if self._angular_only else LINEAR,
-            0 if velocity is None else len(velocity),
-        )
-        if size != self._moving:
-            self._moving, self._goal[LINEAR:] = size, 0.0
-        if size:
-            self._goal[start : start + size] = velocity
 
     def _refuse_path_and_target(self) -> None:
         has_position = self.target is not None and self.target.size != _ROTATION
@@ -217,12 +209,14 @@ class FrameTracker(Tracker):
         return axis_rows(self.axes)
 
     def update(self, state: State, rows: Rows) -> None:
+        target, goal = self._aim(state)
         _track_frame(
             state.placements,
             state.motions,
             self._chain,
             self._mask,
-            *self._aim(state),
+            target,
+            goal,
             rows.value,
             rows.jacobian,
             rows.drift,

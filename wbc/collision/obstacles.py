@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ SELF = "self"
 _LARGEST = 1e12
 _ROTATION_TOLERANCE = 1e-4
 _FIRST_DT = 0.001  # s: what a state holds until a tick has given it its own.
+_TRIPLE = Struct("3d")
 _AT_REST = (0.0, 0.0, 0.0)
 
 
@@ -113,8 +115,8 @@ class Obstacles:
         poses, velocities = self._poses, self._velocities
         if rotation is not None:
             poses[row, :9] = _axes(rotation, name)
-        poses[row, 9], poses[row, 10], poses[row, 11] = origin
-        velocities[row, 0], velocities[row, 1], velocities[row, 2] = speed
+        _TRIPLE.pack_into(poses, (12 * row + 9) * poses.itemsize, *origin)  # Quicker than NumPy.
+        _TRIPLE.pack_into(velocities, row * _TRIPLE.size, *speed)
         if track is None:
             self._tracks.pop(name, None)
         else:
@@ -270,7 +272,7 @@ def _is_untouched(state: Any) -> bool:
 def _triple(values: Any, what: str, name: str) -> Any:
     """Three finite floats. Plain floats skip NumPy, whose checks cost ten times as much."""
     numbers = values.tolist() if type(values) is np.ndarray else values
-    if type(numbers) in (list, tuple) and len(numbers) == 3:
+    if (type(numbers) is list or type(numbers) is tuple) and len(numbers) == 3:
         x, y, z = numbers
         if type(x) is type(y) is type(z) is float and abs(x) + abs(y) + abs(z) < _LARGEST:
             return numbers

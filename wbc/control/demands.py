@@ -96,12 +96,12 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
     nearing, agility = max(-drift - dot(out.previous, rows[place]), 1e-300), 0.0
     brakes = out.distance[place] <= 0.0 or is_late or length < _FUTILE * limits.size
     left = out.distance[place] - _HIT * out.skin[place] if brakes else math.inf
-    to_rest, guards = max(left / nearing - dt - limits.latency, 1e-300), tick.stack.guarded
+    to_rest = max(left / nearing - dt - limits.latency, 1e-300)
+    others = range(tick.stack.guarded.start, tick.stack.guarded.stop) if left <= 0.0 else range(0)
     for dof, slope in enumerate(rows[place, : limits.free.size]):
-        most = limits.acceleration[dof] * to_rest
+        most, down, up = limits.acceleration[dof] * to_rest, slope, slope
         agility += (slope * limits.acceleration[dof]) ** 2 if slope else 0.0
-        down = up = slope
-        for other in range(guards.start, guards.stop * (left <= 0.0)):
+        for other in others:
             lever = rows[other, dof] * (out.wanted[other] > min(out.rate[other] - SLIGHT, 0.0))
             down, up = min(down, lever), max(up, lever)
         if slope and up < _FUTILE * limits.size:
@@ -157,8 +157,9 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
     """
     table, tuning, plan, history = tick.table, tick.tuning, tick.plan, tick.history
     program, out, needs = tick.stack.program, tick.stack.demands, tick.stack.needs
+    first = tick.stack.subtasks.start
     for k, row in enumerate(plan.subtasks):
-        place, kind, value = tick.stack.subtasks.start + k, plan.kind[row], table.value[row]
+        place, kind, value = first + k, plan.kind[row], table.value[row]
         asked, bend = _feedback(tuning, row, kind, value, dt, stop_time), 0.0
         drift, is_guarded = 0.0 if kind in (RATE, PUSH) else table.drift[row], plan.is_guarded[row]
         if kind == GOAL:

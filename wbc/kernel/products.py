@@ -47,16 +47,21 @@ def sole_entry(vector: Vector) -> int:
 
 @kernel
 def project(rows: Matrix, vector: Vector, parts: Vector) -> None:
-    """Write `rows @ vector`, four rows at a time."""
-    place, last = sole_entry(vector), len(rows) - 1
-    if place >= 0:
+    """Write `rows @ vector`, four rows at a time. Many vectors end in zeros, or have one entry."""
+    end, last = vector.size, len(rows) - 1
+    while end and vector[end - 1] == 0.0:
+        end -= 1
+    first = 0
+    while first < end and vector[first] == 0.0:
+        first += 1
+    if first == end - 1:
         for i in range(len(rows)):
-            parts[i] = rows[i, place] * vector[place]
+            parts[i] = rows[i, first] * vector[first]
         return
     for i in range(0, len(rows), 4):
         j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
         a, b, c, d = 0.0, 0.0, 0.0, 0.0
-        for n in range(vector.size):
+        for n in range(end):
             a, b = a + rows[i, n] * vector[n], b + rows[j, n] * vector[n]
             c, d = c + rows[k, n] * vector[n], d + rows[m, n] * vector[n]
         parts[i], parts[j], parts[k], parts[m] = a, b, c, d

@@ -10,8 +10,8 @@ _TRACE = 1e-3  # m or rad. A margin that is already zero is not urgent for closi
 @kernel
 def status_of(demand: float, slope: float, width: float) -> float:
     """The paper's status: near 0 while `|demand| < width`, near 1 beyond."""
-    sides = math.tanh(slope * (width + demand) / 2) + math.tanh(slope * (width - demand) / 2)
-    return 1.0 - sides / 2
+    low, high = min(slope * (width + demand), 700.0), min(slope * (width - demand), 700.0)
+    return 1.0 / (1.0 + math.exp(low)) + 1.0 / (1.0 + math.exp(high))
 
 
 @kernel

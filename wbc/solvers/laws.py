@@ -64,7 +64,7 @@ def shared_law(stack: Stack) -> None:
                 asked, drag = max(asked, 0.0), max(drag + min(asked, 0.0), 0.0)
             else:
                 unsure += _IDLE * (1.0 / needs.engagement[j] - 1.0)
-            loose = (1.0 - held) ** 1.5 + _CROWDED * strongest * crowd + unsure
+            loose = math.sqrt(1.0 - held) ** 3 + _CROWDED * strongest * crowd + unsure
             program.weight[row] = min(demands.weight[row] / heaviest / loose, EXACT) / length**2
             program.most[row] = max(FORCE, _PER_DEMAND * abs(asked)) + _PER_DRAG * abs(drag)
             program.target[row] = demands.wanted[row]

@@ -150,8 +150,7 @@ def weigh(program: Program, gradient: Vector) -> None:
 @kernel
 def strain(program: Program) -> float:
     """Write `load`, and return its mean along `x`: how fast (1/s) a step undoes its own model."""
-    load, x = program.load, program.x
-    load[:] = 0.0
+    load, x, program.load[:] = program.load, program.x, 0.0
     for row in range(program.force.size):
         bending = abs(program.force[row]) * program.curvature[row]
         for k in range(x.size if bending > 0.0 else 0):
