@@ -1,7 +1,8 @@
 """Measure a fixed list of pairs: a kernel bounds them all, and coal refines the near ones."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import coal
 import numpy as np
@@ -15,6 +16,16 @@ from wbc.errors import WbcError
 _COAL_TOLERANCE = 1e-9  # At coal's default, the normal of a curved shape is noisy.
 # Coal's normal may point inwards where two shapes, less their round padding, exactly touch.
 _GRAZING = 1e-6
+
+
+class _Traits(NamedTuple):
+    row: Vector
+    support: Vector  # 1 for each DOF that moves the body.
+    padding: float  # The radius by which coal grows a point, segment or other core into it.
+    has_sides: bool
+
+
+_traits_of: WeakKeyDictionary[Body, _Traits] = WeakKeyDictionary()  # A robot's bodies stay.
 
 
 class Meter:
@@ -37,20 +48,16 @@ class Meter:
         for request in scene.data.distanceRequests:
             request.gjk_tolerance = _COAL_TOLERANCE
         self._queue = np.zeros(count, np.int64)
-        self._may_lie_flat = [
-            not any(isinstance(body.geometry, coal.Sphere) for body in pair[:2]) for pair in pairs
-        ]
-        self._padding = [_padding(first) + _padding(second) for first, second, _ in pairs]
+        traits = {body: _traits(body, model) for body in scene.bodies}
+        self._may_lie_flat = [traits[a].has_sides and traits[b].has_sides for a, b, _ in pairs]
+        self._padding = [traits[a].padding + traits[b].padding for a, b, _ in pairs]
         self._probe = np.zeros((2, 12))
         self._found = found = np.zeros((len(pairs), kernels.SCALE + 1))
         self._scales = [pair.scale for pair in pairs]
         found[:, kernels.SCALE] = self._scales
         self.distances, self.points, self.normals = found[:, 0], found[:, 1:4], found[:, 4:7]
-        bodies = np.array([_describe(body) for body in scene.bodies]).reshape(-1, kernels.COLUMNS)
-        supports = np.zeros((len(bodies), model.nv))
-        for support, body in zip(supports, scene.bodies, strict=True):
-            for joint in list(model.supports[body.joint])[1:]:
-                support[model.idx_vs[joint] : model.idx_vs[joint] + model.nvs[joint]] = 1.0
+        bodies = np.array([own.row for own in traits.values()]).reshape(-1, kernels.COLUMNS)
+        supports = np.array([own.support for own in traits.values()]).reshape(-1, model.nv)
         self._tables = scene.pairs, bodies, supports, found, np.zeros((6, model.nv))
         self._leeway, self._clouds = _leeway(state, pairs, count), None
         if cloud_pairs:
@@ -111,6 +118,8 @@ class Meter:
 def _leeway(state: Any, pairs: Sequence[Pair], convex_count: int) -> Leeway | None:
     """For the pairs with an object that this state's controller has picked up or put down."""
     obstacles = state.obstacles
+    if not obstacles.handled:
+        return None
     own = {
         name: hold
         for name, hold in obstacles.handled.items()
@@ -124,10 +133,16 @@ def _leeway(state: Any, pairs: Sequence[Pair], convex_count: int) -> Leeway | No
     return Leeway(state.robot.model, rows, groups, gripped) if rows.size else None
 
 
-def _padding(body: Body) -> float:
-    """The radius by which coal grows a point, segment or other core into the body."""
-    is_round = isinstance(body.geometry, coal.Sphere | coal.Capsule)
-    return body.bound.radius if is_round else body.geometry.getSweptSphereRadius()
+def _traits(body: Body, model: Any) -> _Traits:
+    if body not in _traits_of:
+        row, support = _describe(body), np.zeros(model.nv)
+        for joint in list(model.supports[body.joint])[1:] if body.joint else ():
+            support[model.idx_vs[joint] : model.idx_vs[joint] + model.nvs[joint]] = 1.0
+        is_round = row[kernels.KIND] == kernels.ROUND
+        padding = body.bound.radius if is_round else body.geometry.getSweptSphereRadius()
+        has_sides = not isinstance(body.geometry, coal.Sphere)
+        _traits_of[body] = _Traits(row, support, padding, has_sides)
+    return _traits_of[body]
 
 
 def _describe(body: Body) -> Vector:

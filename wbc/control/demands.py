@@ -98,9 +98,10 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
     left = out.distance[place] - _HIT * out.skin[place] if brakes else math.inf
     to_rest = max(left / nearing - dt - limits.latency, 1e-300)
     others = range(tick.stack.guarded.start, tick.stack.guarded.stop) if left <= 0.0 else range(0)
-    for dof, slope in enumerate(rows[place, : limits.free.size]):
+    for dof, most in enumerate(limits.acceleration):
+        agility += (rows[place, dof] * most) ** 2 if rows[place, dof] else 0.0
+    for dof, slope in enumerate(rows[place, : limits.free.size * brakes]):
         most, down, up = limits.acceleration[dof] * to_rest, slope, slope
-        agility += (slope * limits.acceleration[dof]) ** 2 if slope else 0.0
         for other in others:
             lever = rows[other, dof] * (out.wanted[other] > min(out.rate[other] - SLIGHT, 0.0))
             down, up = min(down, lever), max(up, lever)

@@ -13,7 +13,8 @@ def packed_view(placements: Any) -> Matrix:
     """A vector of `pin.SE3` as one array. Reading them one by one costs more than a tick."""
     first = placements[0].rotation
     origin = first.ctypes.data
-    for index, placement in enumerate(placements):
+    for index in {0, len(placements) - 1}:  # They are one C++ vector, so its ends tell.
+        placement = placements[index]
         if (
             placement.rotation.ctypes.data != origin + 96 * index
             or placement.translation.ctypes.data != origin + 96 * index + 72

@@ -58,12 +58,6 @@ class AnalyticSolver(HierarchicalSolver):
 
 
 @kernel
-def _is_wall(stack: Stack, row: int) -> bool:
-    """Whether a constraint is a stop or a guard, and not a fold or -1."""
-    return row >= stack.folds.stop or 0 <= row < stack.folds.start
-
-
-@kernel
 def _aim(stack: Stack, level: int) -> None:
     """Solve a level, damped only by as much as keeps a step within what its rows describe."""
     program, demands, held, fold = stack.program, stack.demands, stack.memory, stack.folds.start
@@ -72,7 +66,8 @@ def _aim(stack: Stack, level: int) -> None:
     stages.guard(stack, demands.wall, level, True)
     bound, _ = stages.meet(stack, level, pace * held.pace, 0.0, SLIGHT)
     unmet, culprit, missing, asked = stages.shortfall(stack, level)
-    bent = level_strain(stack, bound, _is_wall(stack, culprit), missing, asked)
+    is_held = culprit >= stack.folds.stop or 0 <= culprit < fold  # By a stop or a guard.
+    bent = level_strain(stack, bound, is_held, missing, asked)
     time = (held.trust + held.doubt) * max(1.0 - STRAIN_DAMPED / bent, 0.0)
     is_first = stack.outcome <= SLOWED
     if is_first:
@@ -87,7 +82,7 @@ def _aim(stack: Stack, level: int) -> None:
         is_stuck = is_short and (not is_met or stack.patience > 0.5 or held.brake > 0.0)
         stack.outcome = UNREACHABLE if is_stuck and missing > asked / 2 else SLOWED
         stack.unmet, stack.culprit = unmet, culprit if is_short and not is_met else fold
-        if is_short and _is_wall(stack, culprit):
+        if is_short and (culprit >= stack.folds.stop or 0 <= culprit < fold):
             stack.outcome, stack.culprit = BLOCKED, culprit
     fix(program, first, end, stack.tolerance)
 

@@ -7,10 +7,10 @@ shares are variables, in units of speed, and common to the level. So a row that 
 import math
 
 from wbc.kernel import kernel
-from wbc.kernel.products import add, dot, norm
+from wbc.kernel.products import add, assign, dot, norm
 from wbc.solvers.program import EXACT, FIXED, fix
 from wbc.solvers.stack import SLOWED, Stack
-from wbc.solvers.stages import begin, guard, shortfall, solve
+from wbc.solvers.stages import begin, guard, is_allowed, shortfall, solve
 
 MET = 1e-4  # m/s or rad/s. What is left of it is an error of 0.01 mm or mrad.
 _HASTE = 5.0  # rad/s of spare motion that the primary tasks will spend on each rad/s of progress.
@@ -36,6 +36,11 @@ def _seek(stack: Stack, first: int, end: int) -> None:
 def keep_pace(stack: Stack) -> None:
     """Unless the aim is in trouble itself, the outcome names the row that lags furthest."""
     program, demands, aim, edges = stack.program, stack.demands, stack.aim, stack.edges
+    if stack.enforces and is_allowed(stack):  # All of it can be done. Only the bounds tighten.
+        assign(program.low, 1.0, demands.lower)
+        assign(program.high, 1.0, demands.upper)
+        assign(program.low[edges[-1] :], 1.0, demands.wanted[edges[-1] : stack.guarded.stop])
+        return
     dofs, previous, bounds = demands.previous.size, demands.previous, demands.rate  # Scratch.
     speed, lines = max(norm(aim), norm(previous), 1e-3), bounds.size - edges[0]
     for row in range(bounds.size):  # A guard that gave way to geometry is not asked again for more.

@@ -60,13 +60,13 @@ def _decompose(stack: Stack, level: int, done: int) -> tuple[int, int]:
 @interpreted
 def _has_fold(stack: Stack, row: int, i: int, length: float, asked: float, free: int) -> bool:
     """Guard the fold along direction `i`, if any. Its level leaves the axes from `free` on."""
-    line = stack.directions[i] * math.copysign(1.0, stack.directions[i, stack.dofs])
-    along, mix = line[: stack.dofs], line[stack.dofs + 1 :]
-    way = along / sigma if (sigma := norm(along)) else _way_out(stack, mix, free)
-    slope = mix.dot(stack.peek(_PEEK * way)) / _PEEK  # The gradient of `sigma`.
-    kappa, demands = dot(way, slope), stack.demands
+    along, mix = stack.directions[i, : stack.dofs], stack.directions[i, stack.dofs + 1 :]
+    sign, sigma = math.copysign(1.0, stack.directions[i, stack.dofs]), norm(along)
+    step = along * (sign * _PEEK / sigma) if sigma else _PEEK * _way_out(stack, sign * mix, free)
+    kappa, demands = sign * dot(step, change := mix.dot(stack.peek(step))) / _PEEK**2, stack.demands
     if not (is_bent := abs(kappa) > _FLAT * length / 2) or sigma > _NEAR_FOLD * abs(kappa):
         return is_bent
+    way, slope = step / _PEEK, change * (sign / _PEEK)  # The gradient of `sigma`.
     distance = (sigma or _SINGULAR) / abs(kappa)
     beyond = -2.0 * asked / (kappa * goal_speed(1.0, 1 / _ERROR_TIME, stack.memory.goal_stop_time))
     # Stop as far short as the target is beyond, so that one that is just within reach is reached.

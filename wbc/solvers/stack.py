@@ -169,27 +169,23 @@ def _spans(start: int, counts: list[int]) -> list[slice]:
 
 
 @kernel
-def paced(demands: Demands, row: int, pace: float) -> float:
-    """A primary row's rate at a share of its demand. Its bend is made up for in full."""
-    return pace * demands.wanted[row] - (1.0 - pace) * demands.bend[row]
-
-
-@kernel
 def factor(stack: Stack) -> None:
     """Meet the primary levels with the least velocity, and project the subtasks' unit rows."""
     program, demands, edges, x = stack.program, stack.demands, stack.edges, stack.program.x
     swerve, pace, miss, projected = program.swerve, stack.memory.pace, 0.0, stack.needs.rows
     restart(program, stack.dofs)
+    for row in range(edges[0], edges[-1]):  # A bend is made up for in full, at any pace.
+        program.target[row] = pace * demands.wanted[row] - (1.0 - pace) * demands.bend[row]
     for level in range(edges.size - 1):
         fix(program, edges[level], edges[level + 1], stack.tolerance)
     demands.wanted[stack.folds], demands.wall[stack.folds], swerve[:] = -math.inf, -math.inf, 0.0
     first, settled = x.size - stack.dofs, program.counts[SETTLED]
     for k in range(first, settled):
         row, axis, pivot = program.members[k], program.axes[k], program.triangle[k, k]
-        add(x, (paced(demands, row, pace) - dot(program.rows[row], x)) / pivot, axis)
+        add(x, (program.target[row] - dot(program.rows[row], x)) / pivot, axis)
         add(swerve, -(demands.bend[row] + dot(program.rows[row], swerve)) / pivot, axis)
     for row in range(edges[0], edges[-1]):
-        miss = max(miss, abs(paced(demands, row, pace) - dot(program.rows[row], x)))
+        miss = max(miss, abs(program.target[row] - dot(program.rows[row], x)))
     weigh(program, x)
     horizon = stack.memory.trust + BENT / stop_rate(stack.dt) if stack.dt else 0.0
     stack.is_gentle, stack.miss = strain(program) * horizon < 1.0 and miss < 1e-9, miss

@@ -12,7 +12,7 @@ from wbc.kernel.products import add, dot, norm
 from wbc.solvers import program as lp
 from wbc.solvers.active_set import minimise
 from wbc.solvers.program import EXACT, Program, split, strain
-from wbc.solvers.stack import BELOW, BENT_MET, FORCE, STRAIN_DAMPED, Stack, paced
+from wbc.solvers.stack import BELOW, BENT_MET, FORCE, STRAIN_DAMPED, Stack
 
 STRAY, _HALVINGS = 0.002, 12  # m/s or rad/s, which is 0.2 mm or mrad of error; its search.
 _KEPT = 1e-9  # m/s or rad/s by which a guard may be missed: above rounding, below any motion.
@@ -118,7 +118,8 @@ def meet(stack: Stack, level: int, pace: float, cut: float, slight: float) -> tu
     first, end = stack.edges[level], stack.edges[level + 1]
     heaviest = largest(demands.weight[first:end])
     for row in range(first, end):
-        program.target[row] = paced(demands, row, pace) + pace * cut * demands.drift[row]
+        asked = demands.wanted[row] + cut * demands.drift[row]
+        program.target[row] = pace * asked - (1.0 - pace) * demands.bend[row]
         program.weight[row] = EXACT * demands.weight[row] / heaviest
         program.least[row], program.most[row] = -math.inf, math.inf
     program.damping[:], program.centre[:] = 1.0, 0.0
@@ -189,6 +190,6 @@ def is_allowed(stack: Stack) -> bool:
     program, demands, is_kept = stack.program, stack.demands, True
     for dof in range(demands.lower.size):
         is_kept &= demands.lower[dof] <= program.x[dof] <= demands.upper[dof]
-    for row in range(stack.guarded.start, stack.guarded.stop):
+    for row in range(stack.folds.start, stack.guarded.stop):
         is_kept &= dot(program.rows[row], program.x) >= demands.wanted[row] - _KEPT
     return is_kept

@@ -4,15 +4,34 @@ A knot's state is the change of its pose (nv), the change of the velocity that l
 each free DOF), and 1. Its cost is the squared norm of a matrix times that state.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 import pinocchio as pin
-from scipy.linalg.lapack import dposv
 
 from wbc.arrays import Matrix, Vector
+from wbc.kernel import bundle, entry, total
+from wbc.kernel.products import add, assign, combine, project
 
 KNOTS = 10
 _STRETCH = 3.0  # The last span over the first: the near future needs the most detail.
+_SHARES = (_SPANS := _STRETCH ** np.linspace(0.0, 1.0, KNOTS)) / _SPANS.sum()
 _SMOOTH = 0.1  # The cost of 1 rad/s², as a residual.
+
+
+@bundle
+class _Recursion(NamedTuple):
+    """A step's input is a knot's change of velocity, and then the state before it."""
+
+    velocities: Matrix
+    start: Vector  # The velocity that the first follows.
+    spans: Vector
+    to_go: Matrix  # The cost of the later knots, as a quadratic form of the state.
+    step: Matrix  # The state, for each entry of the input.
+    steps: Matrix  # For each knot, one below the other: its best state, from the state before.
+    table: Matrix  # Scratch: the cost as a form of the input, and below it the state.
+    half: Matrix  # Scratch: the form, with the input on one side.
 
 
 class Course:
@@ -22,61 +41,93 @@ class Course:
     """
 
     def __init__(self, model: pin.Model, expand: Matrix, duration: float, velocity: Vector) -> None:
-        self._model, self._expand, self._mean_span = model, expand, duration / KNOTS
-        self.spans = _STRETCH ** np.linspace(0.0, 1.0, KNOTS)
-        self.spans *= duration / self.spans.sum()
+        self._model, self._expand, self._duration = model, expand, duration
+        self.spans = _SHARES * duration
         (dofs, free), self.size = expand.shape, sum(expand.shape) + 1
         self.velocities, self.cost = np.zeros((KNOTS, free)) + velocity, 0.0
-        self._steps = np.zeros((KNOTS, self.size, self.size))
-        # From a knot's change of velocity and the state before: its state, and its acceleration.
-        self._step, ones = np.zeros((self.size, free + self.size)), np.eye(free)
-        self._step[dofs:-1, :free], self._step[-1, -1] = ones, 1.0
-        self._change = np.hstack([ones, np.zeros((free, dofs)), -ones, np.zeros((free, 1))])
+        size, inputs = self.size, free + self.size
+        shapes = (size, size), (inputs, size), (KNOTS * size, size), (inputs + size, inputs)
+        buffers = map(np.zeros, [*shapes, (size, inputs)])
+        self._own = _Recursion(self.velocities, np.zeros(free), self.spans, *buffers)
+        self._own.step[:free, dofs:-1], self._own.step[-1, -1] = np.eye(free), 1.0
 
     def like(self, velocities: Vector | Matrix) -> "Course":
         """Another course with the same knots, at one velocity or at one for each."""
-        return Course(self._model, self._expand, KNOTS * self._mean_span, velocities)
+        return Course(self._model, self._expand, self._duration, velocities)
 
     def begin(self, q: Vector, velocity: Vector, delay: float) -> None:
         """Move the plan on by `delay` seconds, to start where the robot will then be."""
-        later = np.vstack([self.velocities[1:], self.velocities[-1:]])
-        spans = self.spans[:, None]
-        self.velocities += np.minimum(delay / spans, 1.0) * (later - self.velocities)
-        self._moves, self._start = spans * self.velocities @ self._expand.T, velocity.copy()
-        self.poses = [pin.integrate(self._model, q, delay * self._expand @ velocity)]
+        spans, velocities = self.spans[:, None], self.velocities
+        velocities[:-1] += np.minimum(delay / spans[:-1], 1.0) * (velocities[1:] - velocities[:-1])
+        self._moves, self._own.start[:] = (spans * velocities).dot(self._expand.T), velocity
+        self.poses = [pin.integrate(self._model, q, delay * self._expand.dot(velocity))]
         for move in self._moves:
             self.poses.append(pin.integrate(self._model, self.poses[-1], move))
-        self._to_go, self.cost = np.zeros((self.size, self.size)), 0.0
+        self._own.to_go[:], self.cost = 0.0, 0.0
 
     def add(self, knot: int, residuals: Matrix) -> None:
         """Take in the cost of `poses[knot + 1]`. Knots come from the last to the first."""
-        (dofs, free), span = self._expand.shape, self.spans[knot]
+        (dofs, free), step = self._expand.shape, self._own.step
         by_pose, by_move = pin.dIntegrate(self._model, self.poses[knot], self._moves[knot])
-        step, change = self._step, self._change
-        step[:dofs, :free], step[:dofs, free : free + dofs] = span * by_move @ self._expand, by_pose
-        change[:, -1] = self.velocities[knot] - (self.velocities[knot - 1] if knot else self._start)
-        # A velocity is the mean over its span, so it changes from one middle to the next.
-        between = (span + self.spans[knot - 1] * (knot > 0)) / 2
-        own = self._to_go + span / self._mean_span * (residuals.T @ residuals)
-        cost = step.T @ own @ step + _SMOOTH**2 / (between * self._mean_span) * (change.T @ change)
-        self.cost += cost[-1, -1] - self._to_go[-1, -1]
-        _, best, fault = dposv(cost[:free, :free], cost[:free, free:])
-        if fault:
-            raise FloatingPointError
-        self._to_go = cost[free:, free:] - cost[free:, :free] @ best
-        self._steps[knot] = step[:, free:] - step[:, :free] @ best
+        step[:free, :dofs] = self.spans[knot] * self._expand.T.dot(by_move.reshape(dofs, dofs).T)
+        step[free : free + dofs, :dofs] = by_pose.T
+        self.cost += _take_in(self._own, knot, residuals)
 
     def finish(self, velocity: Vector, furthest: float) -> None:
         """Take the step, for a robot that now moves at `velocity`. Refuses one with NaN.
 
         No knot moves by more than `furthest` (rad or m): rows are straight only so far.
         """
-        dofs = len(self._expand)
-        states = [np.concatenate([np.zeros(dofs), velocity - self._start, [1.0]])]
-        for step in self._steps:
-            states.append(step @ states[-1])
-        changes = np.array(states[1:])
-        if not np.isfinite(changes).all():
+        _take_step(self._own, velocity, furthest, np.zeros((KNOTS + 1, self.size)))
+
+
+@entry
+def _take_in(own: _Recursion, knot: int, residuals: Matrix) -> float:
+    """Carry the cost back over a knot, whose own cost it returns."""
+    to_go, table, step, free = own.to_go, own.table, own.step, own.start.size
+    (inputs, size), mean_span, later = step.shape, total(own.spans) / KNOTS, to_go[-1, -1]
+    for row in range(len(residuals)):
+        for i in range(size):
+            add(to_go[i], own.spans[knot] / mean_span * residuals[row, i], residuals[row])
+    for k in range(inputs):
+        combine(step[k], to_go, table[0, :size])
+        for i in range(size):
+            own.half[i, k], table[inputs + i, k] = table[0, i], step[k, i]
+    for k in range(inputs):
+        combine(step[k], own.half, table[k])
+
+    # A velocity is the mean over its span, so it changes from one middle to the next.
+    between = (own.spans[knot] + own.spans[knot - 1] * (knot > 0)) / 2
+    smooth, last = _SMOOTH**2 / (between * mean_span), inputs - 1
+    for k in range(free):
+        change = own.velocities[knot, k] - (own.velocities[knot - 1, k] if knot else own.start[k])
+        places, slopes = (k, last - free + k, last), (1.0, -1.0, change)
+        for i in range(3):
+            for j in range(3):
+                table[places[i], places[j]] += smooth * slopes[i] * slopes[j]
+    cost = table[last, last] - later
+
+    for k in range(free):  # Eliminate the change of velocity, from the cost and from the state.
+        if not table[k, k] > 0.0:
             raise FloatingPointError
-        share = furthest / max(np.abs(changes[:, :dofs]).max(), furthest)
-        self.velocities += share * changes[:, dofs:-1]
+        for i in range(k + 1, len(table)):
+            add(table[i, k + 1 :], -table[i, k] / table[k, k], table[k, k + 1 :])
+    for i in range(size):
+        assign(to_go[i], 1.0, table[free + i, free:])
+        assign(own.steps[knot * size + i], 1.0, table[inputs + i, free:])
+    return cost
+
+
+@entry
+def _take_step(own: _Recursion, velocity: Vector, furthest: float, states: Matrix) -> None:
+    size, dofs, longest = len(own.to_go), len(own.to_go) - velocity.size - 1, furthest
+    for k, start in enumerate(own.start):
+        states[0, dofs + k], states[0, -1] = velocity[k] - start, 1.0
+    for knot in range(KNOTS):
+        project(own.steps[knot * size : (knot + 1) * size], states[knot], states[knot + 1])
+        if not math.isfinite(total(states[knot + 1])):
+            raise FloatingPointError
+        for dof in range(dofs):
+            longest = max(longest, abs(states[knot + 1, dof]))
+    for knot in range(KNOTS):
+        add(own.velocities[knot], furthest / longest, states[knot + 1, dofs:])

@@ -26,8 +26,10 @@ class Future:
         kinds = tick.plan.kind
         self._is_goal, self._is_value = kinds == GOAL, (kinds != RATE) & (kinds != PUSH)
         self._unasked = np.flatnonzero(self._is_value & (tick.plan.is_asked == 0))
-        # How fast the world was seen to change each goal, and the rates that are added.
-        self._seen, self._trend, self._targets, self._drifts = np.zeros((4, len(table.entries)))
+        # How fast the world was seen to change each goal. `_rates` are added: to goals, to others.
+        self._seen, self._trend = np.zeros((2, len(table.entries)))
+        self._kinds = 1.0 * np.array([self._is_goal, ~self._is_goal])
+        self._rates = 0.0 * self._kinds
         self.things = Things(table.state.obstacles)
         self._last: tuple[Vector, float, Vector] | None = None
 
@@ -38,8 +40,7 @@ class Future:
         if last is not None and state.time > last[1]:
             self.things.watch(state.time - last[1])
             self.ask(last[0], 0.0)
-            moved = pin.difference(state.robot.model, state.q, last[0])
-            seen = self._is_goal * (self._values(moved) - last[2]) / (state.time - last[1])
+            seen = self._is_goal * (self._values(last[0]) - last[2]) / (state.time - last[1])
             # A jump is no trend, so it takes two changes in a row, and the smaller counts.
             self._trend = np.clip(seen, np.minimum(self._seen, 0.0), np.maximum(self._seen, 0.0))
             self._seen = seen
@@ -50,21 +51,20 @@ class Future:
         self.ask(self._table.state.q.copy(), time)
         is_timeless = self._is_value & (np.abs(self._table.value - history.value) < 1e-12)
         rates = is_timeless * np.where(history.drift != 0.0, history.drift, self._trend)
-        self._targets, self._drifts = rates * self._is_goal, rates * ~self._is_goal
+        self._rates = rates * self._kinds
 
     def knot(self, q: Vector, time: float, velocity: Vector) -> Knot:
         """The rows at `q`, in `time` seconds."""
-        state, joints = self._table.state, self.ask(q, time)
-        value = self._values(pin.difference(state.robot.model, state.q, q))
-        value += _coasted(time, _TARGETS_COAST) * self._targets
-        value += _coasted(time, _DRIFTS_COAST) * self._drifts
+        joints = self.ask(q, time)
+        value = np.dot((_coasted(time, _TARGETS_COAST), _coasted(time, _DRIFTS_COAST)), self._rates)
+        value += self._values(q)
         return Knot(value, self._table.jacobian, self._table.drift, joints, velocity)
 
     def ask(self, q: Vector, time: float) -> Vector:
         """Have the tasks write their rows for `q`, in `time` seconds. Returns the joints there."""
         state = self._table.state
         home, now, poses = state.q.copy(), state.time, state.obstacles.poses
-        places, velocities = poses[:, 9:].copy(), state.obstacles.velocities.copy()
+        places, velocities = poses.copy(), state.obstacles.velocities.copy()
         try:
             state.update(q)
             vars(state).update(time=now + time, ahead=time)
@@ -73,13 +73,14 @@ class Future:
                 update(state, rows)
             return state.joints.copy()
         finally:
-            poses[:, 9:], state.obstacles.velocities[:] = places, velocities
+            poses[:], state.obstacles.velocities[:] = places, velocities
             vars(state).update(time=now, ahead=0.0)
             state.update(home)
 
-    def _values(self, moved: Vector) -> Vector:
-        value = self._table.value.copy()
+    def _values(self, q: Vector) -> Vector:
+        value, state = self._table.value, self._table.state
         if self._unasked.size:
+            value, moved = value.copy(), pin.difference(state.robot.model, state.q, q)
             value[self._unasked] += self._table.jacobian[self._unasked] @ moved
         return value
 

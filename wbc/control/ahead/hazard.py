@@ -42,8 +42,9 @@ def things_of(table: RowTable) -> Indices:
     """`Exposure.thing`. A pair of bodies is named "link/obstacle", or "link/cloud[0]"."""
     places = {name: row for row, name in enumerate(table.state.obstacles.names)}
     ends = [entry.row.name.partition("/")[2] for entry in table.entries]
-    found = [places.get(end, places.get(re.sub(r"\[\d+]$", "", end), len(places))) for end in ends]
-    return np.array(found, np.int64)
+    for end in {*ends} - places.keys():
+        places[end] = places.get(re.sub(r"\[\d+]$", "", end), len(table.state.obstacles))
+    return np.array([places[end] for end in ends], np.int64)
 
 
 def peril(exposure: Exposure) -> float:

@@ -83,11 +83,12 @@ def _follow(trends: _Trends, velocities: Matrix, elapsed: float, lag: float) -> 
 
 @entry
 def _carry(trends: _Trends, poses: Matrix, velocities: Matrix, time: float) -> None:
+    first = math.exp(-0.5 * time / _STEPS / _BEND)  # What is left at the middle of the first chord.
     for row in range(len(velocities)):
-        now, spin = trends.velocity[row], trends.spin[row]
+        now, spin, left = trends.velocity[row], trends.spin[row], first
         speed, turning = norm(now), norm(spin) + 1e-300
-        for step in range(_STEPS if speed > 0.0 and norm(velocities[row]) > 0.0 else 0):
-            lasted = -_BEND * math.expm1(-(step + 0.5) * time / _STEPS / _BEND)
+        for _ in range(_STEPS if speed > 0.0 and norm(velocities[row]) > 0.0 else 0):
+            lasted, left = _BEND * (1.0 - left), left * first * first
             # A trace of speed is left, so that a thing which stops still counts as one that moves.
             pace = max(1.0 + trends.braking[row] * lasted / speed, 1e-9)
             forth, aside = math.cos(turning * lasted), math.sin(turning * lasted) / turning
