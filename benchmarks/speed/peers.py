@@ -22,13 +22,13 @@ _TITLES = {
     "collision-200": "Collision avoidance, 200 pairs",
 }
 _RATIO_TARGETS = {
-    "arm": {"Pink": 0.2, "PlaCo": 2.0},
-    "binding": {"Pink": 0.4},
+    "arm": {"Pink": 0.25, "PlaCo": 1.5},
+    "binding": {"Pink": 0.25},  # Its primary task is met, so it is neither stalled nor blocked.
     "infeasible": {"Pink": 0.5},
     "blocked": {"Pink": 0.5},
     "blocked-contact": {"Pink": 0.5},
     "levels": {"Pink": 0.5},
-    "g1": {"Pink": 0.3, "PlaCo": 1.5},
+    "g1": {"Pink": 0.25, "PlaCo": 1.0},
     "g1-levels": {"Pink": 0.5},
     "collision-20": {"Pink": 0.25},
     "collision-200": {"Pink": 0.25},

@@ -1,6 +1,7 @@
 import math
 import re
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -149,6 +150,30 @@ def test_a_kept_robot_notices_a_mesh_that_appears_or_changes(tmp_path):
     assert corners().max() == 1
     write_file(tmp_path / "parts/hand.obj", TETRAHEDRON.replace("v 1 0 0", "v 2.5 0 0"))
     assert corners().max() == 2.5
+
+
+def test_a_kept_robot_notices_a_mesh_that_mujoco_reads(tmp_path):
+    def width():
+        robot = load(tmp_path, "robot: {model: arm.xml}").robot
+        return np.ptp(robot.collision_model().geometryObjects[0].geometry.vertices())
+
+    asset, body = '<mesh name="hand" file="hand.obj"/>', '<joint/><geom type="mesh" mesh="hand"/>'
+    text = f"<mujoco><asset>{asset}</asset><worldbody><body>{body}</body></worldbody></mujoco>"
+    write_file(tmp_path / "arm.xml", text)
+    write_file(tmp_path / "hand.obj", TETRAHEDRON)
+    assert width() < 1.5
+    write_file(tmp_path / "hand.obj", TETRAHEDRON.replace("v 1 0 0", "v 2.5 0 0"))
+    assert width() > 2.0
+
+
+def test_an_srdfs_include_that_appears_later_is_read(tmp_path):
+    head = '<robot name="arm" xmlns:xacro="http://www.ros.org/wiki/xacro">'
+    write_file(tmp_path / "arm.urdf", arm())
+    write_file(tmp_path / "own.srdf", f'{head}<xacro:include filename="pairs.xml"/></robot>')
+    text = "robot: {model: arm.urdf, srdf: own.srdf}"
+    assert "pairs.xml" in load(tmp_path, text).robot.contacts.fault
+    write_file(tmp_path / "pairs.xml", f"{head}</robot>")
+    assert not load(tmp_path, text).robot.contacts.fault
 
 
 @pytest.mark.parametrize("kind", ["continuous", "revolute"])

@@ -26,7 +26,8 @@ def load_robot(entry: RobotEntry, folder: Path) -> Robot:
         contents = _contents(robot)
         for path in robot.files:  # Judged by their contents, so that a mere save costs no load.
             searched.pop(path, None)
-    _kept[key] = robot, contents, searched
+    if not robot.contacts.fault:  # A failed xacro does not say which files it lacked.
+        _kept[key] = robot, contents, searched
     if len(_kept) > _MOST_KEPT:
         del _kept[next(iter(_kept))]
     return robot

@@ -33,6 +33,12 @@ def blank_decoration(spec: Any) -> None:
             terrain.nrow, terrain.ncol, terrain.userdata = 2, 2, [0.0] * 4
 
 
+def note_meshes(spec: Any, folders: Sequence[Path]) -> None:
+    """MuJoCo opens these by itself. Searching for them as well lets a kept robot see a change."""
+    for mesh in spec.meshes:
+        _find(mesh, folders)
+
+
 def meshes_at_fault(
     spec: Any, error: str, folders: Sequence[Path], replaced: Container[str]
 ) -> list[Any]:

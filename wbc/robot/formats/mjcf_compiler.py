@@ -14,7 +14,12 @@ import mujoco
 import numpy as np
 
 from wbc.errors import WbcError
-from wbc.robot.formats.mjcf_assets import blank_decoration, meshes_at_fault, replace_mesh
+from wbc.robot.formats.mjcf_assets import (
+    blank_decoration,
+    meshes_at_fault,
+    note_meshes,
+    replace_mesh,
+)
 from wbc.robot.formats.mjcf_includes import check_copies, expand_includes, is_utf8
 
 _REFUSALS = (ValueError, RuntimeError, MemoryError, mujoco.FatalError, mujoco.UnexpectedError)
@@ -98,6 +103,7 @@ def _compile(spec: Any, folders: Sequence[Path], found: Compiled) -> None:
     for compiler in compilers:  # These two only save time, and lose names.
         compiler.fusestatic = compiler.discardvisual = False
     blank_decoration(spec)
+    note_meshes(spec, folders)
     meshed = [(geom, geom.meshname, _is_weighed(geom)) for geom in spec.geoms if geom.meshname]
     unusable: dict[str, str] = {}
     mended: set[str] = set()
