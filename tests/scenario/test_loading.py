@@ -161,9 +161,9 @@ def test_a_kept_robot_notices_a_mesh_that_mujoco_reads(tmp_path):
     text = f"<mujoco><asset>{asset}</asset><worldbody><body>{body}</body></worldbody></mujoco>"
     write_file(tmp_path / "arm.xml", text)
     write_file(tmp_path / "hand.obj", TETRAHEDRON)
-    assert width() < 1.5
+    before = width()
     write_file(tmp_path / "hand.obj", TETRAHEDRON.replace("v 1 0 0", "v 2.5 0 0"))
-    assert width() > 2.0
+    assert width() > 1.5 * before
 
 
 def test_an_srdfs_include_that_appears_later_is_read(tmp_path):

@@ -112,7 +112,8 @@ class Obstacles:
                 raise WbcError("Give a velocity, or a time to have it estimated, but not both.")
             track = self._sighted(name, np.array(origin), time, noise)
             origin, speed = track.at(track.time)
-        poses, velocities = self._poses, self._velocities
+        poses: Any = self._poses
+        velocities: Any = self._velocities
         if rotation is not None:
             poses[row, :9] = _axes(rotation, name)
         _TRIPLE.pack_into(poses, (12 * row + 9) * poses.itemsize, *origin)  # Quicker than NumPy.

@@ -153,7 +153,8 @@ def stack_of(dofs: int, levels: list[int], subtasks: int, guards: list[tuple[int
     lasting: Any = map(np.zeros, [(len(levels) + 3, size), (3, dofs), size, size, dofs, 2])
     program, memory = allocate(last.stop, size), Memory(*lasting)
     layout: Any = *spans, np.array([*accumulate(levels, initial=size)]), ranks, program.x[:dofs]
-    own: Any = *map(np.zeros, [size, len(levels), (count, dofs + 1 + count), (0, subtasks)]), record
+    shapes: Any = size, len(levels), (count, dofs + 1 + count), (0, subtasks)
+    own: Any = *map(np.zeros, shapes), record
     return Stack(program, demands, needs, memory, dofs, needs.engagement, *layout, *own)
 
 
