@@ -12,7 +12,7 @@ from wbc.kernel.products import assign, dot, norm
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
 from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.stack import LARGEST, SLIGHT, Stack, factor
-from wbc.tasks.table import KINDS, Buffers, Tuning
+from wbc.tasks.blocks import KINDS, Buffers, Tuning
 
 GOAL, MARGIN, GUARD, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
 _PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin takes up no DOF.

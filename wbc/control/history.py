@@ -9,7 +9,7 @@ from wbc.control.limits import Limits
 from wbc.kernel import bundle, kernel
 from wbc.kernel.products import norm
 from wbc.solvers.stack import Stack
-from wbc.tasks.table import KINDS, Buffers
+from wbc.tasks.blocks import KINDS, Buffers
 
 # Shares of the robot's size: a vanishing gradient is not magnified, and still bends.
 _SHORTEST, _LEAST_BEND = 0.05, 0.3

@@ -8,7 +8,8 @@ import numpy as np
 from wbc.arrays import Indices
 from wbc.kernel import bundle
 from wbc.solvers.stack import BELOW, BOUND, GOAL, PUSH, Stack, stack_of
-from wbc.tasks.table import KINDS, RowTable
+from wbc.tasks.blocks import KINDS
+from wbc.tasks.table import RowTable
 
 PLAIN, CONTACT, DEMANDING = range(3)
 """A guard keeps a margin, or the distance behind it, or a primary margin's whole demand."""

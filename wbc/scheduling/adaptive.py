@@ -63,7 +63,7 @@ class AdaptiveScheduler(BaseScheduler):
     def rearrange(self, slots: int, previous: Indices) -> None:
         if slots != self.slots:
             return super().rearrange(slots, previous)
-        moves, rota = 1.0 * (np.arange(self.subtasks)[:, None] == previous), self._rota
+        moves, rota = 1.0 * (np.arange(self.subtasks)[:, None] == np.ravel(previous)), self._rota
         seats = rota.seats.reshape(_KEPT * slots, self.subtasks).dot(moves)
         rota.urgency, rota.seats = rota.urgency.dot(moves), seats.reshape(_KEPT, -1)
         self._merging = rota.merging = rota.merging.dot(moves)
