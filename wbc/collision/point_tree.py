@@ -229,7 +229,7 @@ def _deal(given: Matrix, rotation: Matrix, leaves: Indices, starts: Indices, dea
             starts[leaf] = int64(k) + 1
 
 
-@register_jitable(inline="always")
+@register_jitable(forceinline=True)
 def _span(node: Vector, axis: int, low: float, high: float) -> None:
     node[CENTER + axis], node[HALF + axis] = 0.5 * (low + high), 0.5 * (high - low)
 

@@ -12,6 +12,7 @@ from numba.core import codegen, compiler, config, ir, typed_passes, untyped_pass
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import register_jitable
 
+from wbc.kernel.fingerprint import overloads_of
 from wbc.kernel.lowering import EXTREMES, Lower
 from wbc.kernel.sources import is_own
 
@@ -84,4 +85,5 @@ def _as_helper(function: Any) -> Any:
     if not is_own(function) or hasattr(function, "called_as"):
         return function
     twin = FunctionType(function.__code__, function.__globals__, None, function.__defaults__)
-    return register_jitable(pipeline_class=Compiler)(twin)
+    options = [template._jit_options for template in overloads_of(function)]
+    return register_jitable(pipeline_class=Compiler, **dict(*options))(twin)

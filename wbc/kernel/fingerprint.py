@@ -124,16 +124,21 @@ def _members(cls: type) -> Any:
     return None if issubclass(cls, BaseException) else _refuse()
 
 
-def _describe_helper(function: FunctionType, callers: tuple[Any, ...]) -> str:
-    if function in callers:
-        return function.__qualname__
-    overloads = [
-        (template._overload_func, template._jit_options)
+def overloads_of(function: FunctionType) -> list[Any]:
+    """Numba's templates for a helper, which hold the options that it was registered with."""
+    return [
+        template
         for target, typed in builtin_registry.globals
         if target is function
         for template in typed.templates
         if hasattr(template, "_overload_func")
     ]
+
+
+def _describe_helper(function: FunctionType, callers: tuple[Any, ...]) -> str:
+    if function in callers:
+        return function.__qualname__
+    overloads = [(each._overload_func, each._jit_options) for each in overloads_of(function)]
     implementations = _describe(overloads, (*callers, function))
     digest = _digest([_describe_function(function, callers), implementations])
     # Numba compiles a helper once a process, so after a change it may hold either set of values.
