@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from tests.pages import run_python
-from wbc.kernel import helpers, inner, kernel, largest, total, weighted_square
+from wbc.kernel import helpers, kernel
+from wbc.kernel.vectors import inner, largest, total, weighted_square
 from wbc.toolkit import Matrix, Vector
 
 PADDING = "    x += 0.0\n" * 10  # Too long to be inlined.

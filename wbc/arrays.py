@@ -19,6 +19,9 @@ def as_array(
     values: Any, shape: tuple[int | None, ...], what: str, *, infinite: bool = False
 ) -> NDArray[np.float64]:
     """Copy `values` to contiguous float64, or say what is wrong. None in `shape` is any length."""
+    is_ready = type(values) is np.ndarray and values.shape == shape and values.dtype == float
+    if is_ready and math.isfinite(np.vdot(values, values)):
+        return values.copy()
     try:
         if np.iscomplexobj(values):
             raise TypeError("it is complex")

@@ -199,7 +199,7 @@ class FrameTracker(Tracker):
 
     frame: str
     offset: Pose = None
-    side_effect_free = True
+    side_effect_free = ignores_obstacles = True
 
     def setup(self, state: State) -> list[Row]:
         tool = tool_of(self)

@@ -55,7 +55,7 @@ def test_an_old_layout_is_freed_without_the_garbage_collector():
     ball = {"type": "sphere", "radius": 0.1}
     controller.obstacles.add("ball", ball, [1, 0, 0.5], velocity=np.array([-0.1, 0, 0]))
     drive(controller, PANDA_HOME, 0.1)
-    table = weakref.ref(controller._workspace.table)
+    table = weakref.ref(controller._tick.table)
     gc.disable()
     try:
         controller.add_subtask(target("panda_joint5", 0.3))

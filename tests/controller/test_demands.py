@@ -89,4 +89,4 @@ def test_demands_guards_statuses_and_urgencies(seed, acceleration):
 
     near = min(max(2 - h[2] / 0.2, soon(-d[2] - min(J[2] @ moving, 0))), 1)
     urgency = [1, 1, np.clip(max(near, soon(-d[2])), 0, 2), 1, engaged[4] * (1 + min(abs(h[4]), 1))]
-    assert controller._workspace.stack.needs.urgency == pytest.approx(urgency)
+    assert controller._tick.stack.demands.urgency == pytest.approx(urgency)

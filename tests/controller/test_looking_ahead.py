@@ -169,7 +169,7 @@ def test_a_row_is_matched_with_the_obstacle_that_it_names():
 def test_a_hazards_residual_has_the_gradient_of_its_cost(time):
     controller = controller_of(avoid())
     play(controller, 0.1)
-    tick, random = controller._workspace.tick, np.random.default_rng(0)
+    tick, random = controller._tick, np.random.default_rng(0)
     slopes, velocity, drift = random.normal(0, 0.3, (1, 6)), random.normal(0, 0.1, 6), -0.5
 
     def cost(state):
@@ -276,7 +276,7 @@ def test_a_plugin_that_does_not_opt_in_runs_once_a_tick_and_gets_its_demand():
 def test_a_waiting_posture_does_not_hold_the_plan_back():
     controller = controller_of(avoid(), wbc.create_task("joint_limits"), wbc.create_task("posture"))
     velocity = play(controller, 2.0)[-1].velocity
-    planned = controller._workspace.stack.memory.planned[:6]
+    planned = controller._tick.stack.memory.planned[:6]
     assert np.linalg.norm(velocity - planned) < 0.15 * np.linalg.norm(planned)
 
 

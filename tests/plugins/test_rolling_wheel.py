@@ -149,7 +149,7 @@ def test_a_fast_endless_joint_that_swings_a_link_is_not_taken_for_a_wheel():
     arm = wbc.Robot.load(f'<robot name="arm"><link name="root"/>{joints}</robot>')
     controller = wbc.Controller(arm, wbc.create_task("frame_position", frame="tip"))
     controller.step(arm.configuration({"to_lower": 1.0}), 0.01)
-    assert_allclose(controller._workspace.stack.program.ease[:2], (np.pi / 10) ** 2)
+    assert_allclose(controller._tick.stack.program.ease[:2], (np.pi / 10) ** 2)
 
 
 def test_a_cart_that_slips_sideways_is_jogged_on_its_other_axes(robot):

@@ -4,36 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from wbc.arrays import Matrix, Vector
+from wbc.arrays import Vector
 from wbc.control.history import History
-from wbc.control.layout import Plan
-from wbc.control.limits import Limits
+from wbc.control.legend import Legend
 from wbc.solvers.barrier import closing_speed, stop_rate
 from wbc.solvers.laws import least_rates
-from wbc.solvers.stack import GOAL, SLOWED, Demands, Stack, unpack
-from wbc.tasks.table import RowTable
+from wbc.solvers.stack import GOAL, SLOWED, Demands, Stack
 
 _TOUCHING, _GAVE_WAY = 1e-7, 1e-6  # m/s or rad/s from a limit and from a guard: above rounding.
 _UNMET = 1e-3  # m/s or rad/s that a solver of one's own may leave of the primary demand.
-
-
-class Legend:
-    """The names behind a command's numbers."""
-
-    def __init__(self, table: RowTable, plan: Plan, stack: Stack, limits: Limits) -> None:
-        entries, self.limits, self.dof_names = table.entries, limits, table.state.robot.dof_names
-        self.primary, self.guarded, self.subtasks = stack.primary, stack.guarded, stack.subtasks
-        self.subtask_rows, self.margin_rows = plan.subtasks, np.array(table.margins, np.int64)
-        self.subtask_names, self.subtask_owners, self.subtask_units = table.labels(
-            table.scheduled[-1]
-        )
-        self.margin_names, _, self.margin_units = table.labels(table.margins)
-        self.margin_activation = table.tuning.activation[self.margin_rows]
-        self.owners = [entries[row].owner for row in plan.primary.tolist()]
-        self.role, guards = stack.needs.role, [entries[row] for row in plan.guards.tolist()]
-        self.guards = [entry.name for entry in guards]
-        # A pair of bodies goes by its own name, without that of its task.
-        self.causes = [(entry.row.contact and entry.row.name) or entry.name for entry in guards]
 
 
 class Command:
@@ -41,7 +20,6 @@ class Command:
 
     - velocity: nv, in Pinocchio's order: rad/s or m/s, and a mobile base's twist in its own frame.
     - merging: A, slots x subtasks. A row sums to gamma, or to less while its slot is empty.
-    - subtask_names: the columns of `merging`, highest priority first. margin_names: of `margins`.
     - time: seconds since the last reset, at the start of the tick.
     - primary_error: the norm of the primary task's error, in m and rad.
     - failure: None, or why the solver fell back to a higher level or to a stop.
@@ -50,18 +28,30 @@ class Command:
     def __init__(
         self, legend: Legend, stack: Stack, rows: History, sent: Vector, time: float
     ) -> None:
-        self._legend, self._values, self._record = legend, rows.value.copy(), stack.record.copy()
+        self._legend, self._values = legend, rows.value.copy()
+        self._record, self._trouble = (
+            stack.demands.block.copy(),
+            (stack.outcome, stack.unmet, stack.culprit),
+        )
         self._foreseen = rows.foreseen.copy() if stack.memory.belief else np.nan
-        self._trouble = stack.outcome, stack.unmet, stack.culprit
         self._dt, self._stop_time, self._gamma = stack.dt, stack.stop_time, stack.gamma
         self.velocity, self.time, self.primary_error = sent, time, stack.error
-        self.subtask_names, self.margin_names = legend.subtask_names, legend.margin_names
         self.merging, self.failure = stack.merging, stack.failure
+
+    @cached_property
+    def subtask_names(self) -> tuple[str, ...]:
+        """The columns of `merging`, highest priority first."""
+        return self._legend.subtask_names
+
+    @cached_property
+    def margin_names(self) -> tuple[str, ...]:
+        """One for each of `margins`."""
+        return self._legend.margin_names
 
     @cached_property
     def status(self) -> Vector:
         """For each subtask, from 0 (idle) to 1 (active)."""
-        return self._unpacked[1][0]
+        return self._asked.status
 
     @property
     def ok(self) -> bool:
@@ -83,11 +73,11 @@ class Command:
         if not code and missing.max(initial=0.0) <= _UNMET:
             return "tracking"
         if not code:
-            return f"slowed: the solver leaves {legend.owners[missing.argmax()]} short"
+            return f"slowed: the solver leaves {legend.owner(int(missing.argmax()))} short"
         outcome = ("tracking", "slowed", "blocked", "unreachable")[code]
         if culprit >= legend.guarded.start:
-            return f"{outcome}: {legend.causes[culprit - legend.guarded.start]}"
-        task, is_slowed = legend.owners[unmet - legend.primary.start], code == SLOWED
+            return f"{outcome}: {legend.cause(culprit - legend.guarded.start)}"
+        task, is_slowed = legend.owner(unmet - legend.primary.start), code == SLOWED
         if culprit < 0:
             return f"{outcome}: the joints cannot {'follow' if is_slowed else 'meet'} all of {task}"
         if culprit >= legend.limits.free.size:
@@ -106,21 +96,21 @@ class Command:
     @property
     def value(self) -> Vector:
         """Each subtask's error or margin, in its own unit."""
-        return self._values[self._legend.subtask_rows]
+        return self._values[self._legend.plan.subtasks]
 
     @property
     def demand(self) -> Vector:
         """The rate that each subtask asks for, in its unit per second."""
         asked, legend = self._asked, self._legend
-        return least_rates(legend.role, (asked.wanted + asked.bend)[legend.subtasks])
+        return least_rates(asked.role, (asked.wanted + asked.bend)[legend.subtasks])
 
     @property
     def residual(self) -> Vector:
         """The unmet part of `demand`. A margin or push that is idle or exceeded has none."""
         wanted = self._asked.wanted[self._legend.subtasks]
         missing = wanted - self._asked.rate[self._legend.subtasks]
-        engagement = self._unpacked[1][1]
-        return missing * ((self._legend.role == GOAL) | (missing * wanted > 0.0)) * engagement
+        engagement = self._asked.engagement
+        return missing * ((self._asked.role == GOAL) | (missing * wanted > 0.0)) * engagement
 
     @property
     def primary_residual(self) -> Vector:
@@ -141,7 +131,7 @@ class Command:
     def yielded(self) -> tuple[str, ...]:
         """The guards that this velocity does not keep. Under `analytic`, none is enforced."""
         short = (self._asked.wanted - self._asked.rate)[self._legend.guarded]
-        names = [self._legend.guards[k] for k in np.flatnonzero(short > _GAVE_WAY)]
+        names = [self._legend.guard(k) for k in np.flatnonzero(short > _GAVE_WAY).tolist()]
         return tuple(dict.fromkeys(names))
 
     @property
@@ -162,15 +152,11 @@ class Command:
         for is_change, dof in np.argwhere(motion - limits.of_dofs * [[1], [self._dt]] > _TOUCHING):
             found.append(f"{legend.dof_names[dof]} {'acceleration' if is_change else 'speed'}")
         closes = (rate < -_UNMET) & (asked.distance[legend.guarded] < -rate * self._dt)
-        return (*found, *(f"{legend.causes[k]} contact" for k in np.flatnonzero(closes)))
+        return (*found, *(f"{legend.cause(k)} contact" for k in closes.nonzero()[0].tolist()))
 
     @cached_property
-    def _unpacked(self) -> tuple[Demands, Matrix]:
-        return unpack(self._record, self._legend.limits.free.size, self._legend.subtasks.stop)
-
-    @property
     def _asked(self) -> Demands:
-        return self._unpacked[0]
+        return Demands.over(self._record)
 
     def _limits(self, least: float, most: float) -> tuple[str, ...]:
         """The limits that the velocity is beyond by between `least` and `most`."""

@@ -1,7 +1,7 @@
 """One tick: q -> state -> task rows -> demands -> A -> velocity -> command."""
 
 from collections.abc import Iterable
-from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ from wbc.arrays import as_array, as_time_step
 from wbc.collision.obstacles import Obstacles
 from wbc.control.ahead.foresight import Foresight
 from wbc.control.command import Command
+from wbc.control.demands import Tick, gather
 from wbc.control.jerk import JerkFilter
 from wbc.control.joints import as_latency, joint_costs
 from wbc.control.limits import limits_of
-from wbc.control.rehearsal import rehearse
-from wbc.control.workspace import Workspace
+from wbc.control.rehearsal import calibrate, rehearse
+from wbc.control.rest import look_back
+from wbc.control.workspace import carry_over, tick_of
 from wbc.errors import WbcError
 from wbc.robot.robot import Robot
 from wbc.scheduling import as_scheduler, schedule_of
@@ -30,7 +32,7 @@ _FIXED = {"robot", "state", "obstacles", "scheduler", "solver", "guards", "accel
 
 
 def _label(name: str, doc: str) -> Any:
-    return property(lambda controller: copy(getattr(controller._current().legend, name)), doc=doc)
+    return property(lambda controller: getattr(controller._current().legend, name), doc=doc)
 
 
 class Controller:
@@ -70,10 +72,10 @@ class Controller:
         self.jerk_filter = JerkFilter(robot, acceleration_limit, jerk_limit)
         limits = limits_of(robot, self.jerk_filter.accelerations, as_latency(latency))
         self._setting = limits, guards, joint_costs(robot, joint_weights)
-        work = Workspace(self._roster.table(self.state), *self._setting)
-        self.scheduler = as_scheduler(scheduler, work.slots, work.subtask_count)
+        self._tick = tick = tick_of(self._roster.table(self.state), *self._setting)
+        self.scheduler = as_scheduler(scheduler, tick.stack.slots, tick.plan.subtasks.size)
         self._schedule, self._runner = schedule_of(self.scheduler), runner_of(self.solver)
-        self._workspace, self._slots = work, work.slots
+        self._slots = tick.stack.slots
         self.reset()
 
     def step(self, q: Any, dt: float) -> Command:
@@ -86,20 +88,24 @@ class Controller:
         state.update(q)
         jerk.lead(state)
         state.__dict__["time"], state.__dict__["dt"] = time, dt  # Past its slow guard.
-        stack = (work := self._current()).stack
+        table, plan, _, history, _, _, stack, legend = tick = self._current()
 
-        work.table.update()
-        work.gather(dt, self._horizon, self._shift_time)
-        if work.slots != self._slots:  # The primary rows have shown their rank.
-            self._rearrange(work.slots, np.arange(work.subtask_count))
-        stack.merging = self._schedule(stack.needs, dt)
+        table.update()
+        if stack.full_rank < 0:
+            stack.full_rank = calibrate(tick)
+        if (unusable := gather(tick, dt, self._horizon, self._shift_time)) >= 0:
+            raise table.refuse(unusable)
+        if stack.slots != self._slots:  # The primary rows have shown their rank.
+            self._rearrange(stack.slots, np.arange(plan.subtasks.size))
+        stack.merging, stack.failure = self._schedule(stack, dt), None
         solver.run(stack)
-        rehearse(work.table, work.tick, solver)
-        work.accept()
-        self._foresight.advance(work)
+        rehearse(tick, solver)
+        if not look_back(tick):
+            stack.failure = "The solver returned NaN or infinity. The command is a stop."
+        self._foresight.advance(tick)
 
-        self.__dict__["_time"], self.__dict__["_last_used"] = time + dt, work
-        return Command(work.legend, stack, work.history, jerk.follow(state, dt), time)
+        self.__dict__["_time"] = time + dt
+        return Command(legend, stack, history, jerk.follow(state, dt), time)
 
     def reset(self, velocity: Any = None) -> None:
         """Start again at time zero: tasks forget held poses, and the scheduler its past.
@@ -111,10 +117,17 @@ class Controller:
             task.reset()
         self.state.velocity[:] = self.jerk_filter.sent[:] = moving
         self.state.time = self._time = 0.0
-        work = Workspace(self._current().table, *self._setting)
-        work.slots, self._last_used = self._slots, work
-        self._adopt(work)
-        self._foresight = Foresight(self._horizon and getattr(self.scheduler, "look_ahead", 0.0))
+        self._tick = tick_of(self._current().table, *self._setting)
+        stack, own = (
+            self._tick.stack,
+            partial(getattr, self.scheduler),
+        )  # It need have none of these.
+        stack.slots, stack.gamma = self._slots, as_gamma(own("gamma", stack.gamma))
+        stack.is_shared = isinstance(own("blend", None), Blend)
+        stack.is_scaled = bool(own("scales_by_status", False))
+        self._horizon = own("horizon", 0.0) if stack.is_shared else 0.0
+        self._shift_time = own("shift_time", _SHIFT_TIME)
+        self._foresight = Foresight(self._horizon and own("look_ahead", 0.0))
         if hasattr(self.scheduler, "reset"):
             self.scheduler.reset()
 
@@ -144,7 +157,7 @@ class Controller:
 
     def markers(self) -> list[tuple[str, Marker]]:
         """What the tasks draw for the latest tick, each with its task's name."""
-        table = self._workspace.table
+        table = self._tick.table
         if not self._time or not table.is_current:
             return []
         self._foresight.recall()
@@ -171,7 +184,7 @@ class Controller:
     @property
     def slots(self) -> int:
         """The robot's free DOFs less the rank of the primary rows, which the first tick finds."""
-        return self._current().slots
+        return self._current().stack.slots
 
     latency = property(lambda self: self._setting[0].latency, doc="As it was given, in seconds.")
     subtask_names = _label("subtask_names", "One name for each one-row subtask: the columns of A.")
@@ -181,37 +194,24 @@ class Controller:
     margin_units = _label("margin_units", "The unit of each of `margin_names`.")
     margin_activation = _label("margin_activation", "The activation distance of each of those.")
 
-    def _current(self) -> Workspace:
-        """The workspace, laid out anew if a task or the set of obstacles has changed."""
-        return self._workspace if self._workspace.table.is_current else self._change(self._roster)
+    def _current(self) -> Tick:
+        """The tick's arrays, laid out anew if a task or the set of obstacles has changed."""
+        return self._tick if self._tick.table.is_current else self._change(self._roster)
 
-    def _change(self, roster: Roster) -> Workspace:
-        old = self._workspace
-        new = Workspace(roster.table(self.state, old.table), *self._setting)
-        previous = new.inherit(old, is_running=self._time > 0.0)
-        is_same = new.slots == self._slots and previous.tolist() == [*range(old.subtask_count)]
-        keeps_holders = is_same or (old.stack.is_shared and new.slots == self._slots)
-        if not is_same:
-            self._rearrange(new.slots, previous)
-        # Several changes in a row must all fade from the last tick.
-        if self._time > 0.0 and (not keeps_holders or new.misses(self._last_used)):
-            last, memory = self._last_used.stack.program, new.stack.memory
-            memory.fading, memory.fade_share, memory.has_jumped = last.x - last.origin, 1.0, True
-        self._roster = roster
-        self._adopt(new)
+    def _change(self, roster: Roster) -> Tick:
+        old, memory = self._tick, self._tick.stack.memory
+        new = tick_of(roster.table(self.state, old.table), *self._setting, memory)
+        previous, is_running = np.empty_like(new.plan.subtasks), self._time > 0.0
+        is_same, misses = carry_over(old, new, previous, is_running)
+        keeps_holders = new.stack.slots == self._slots and (is_same or new.stack.is_shared)
+        if not (is_same and keeps_holders):
+            self._rearrange(new.stack.slots, previous)
+        if is_running and (misses or not keeps_holders):
+            memory.fade_share, memory.has_jumped = 1.0, True
+        vars(self).update(_roster=roster, _tick=new)
         return new
 
     def _rearrange(self, slots: int, previous: Any) -> None:
         if hasattr(self.scheduler, "rearrange"):
             self.scheduler.rearrange(slots, previous)
         self._slots = slots
-
-    def _adopt(self, work: Workspace) -> None:
-        """A scheduler of one's own need have none of these attributes."""
-        stack, scheduler, self._workspace = work.stack, self.scheduler, work
-        stack.gamma = as_gamma(getattr(scheduler, "gamma", stack.gamma))
-        stack.is_shared = isinstance(getattr(scheduler, "blend", None), Blend)
-        self._horizon = getattr(scheduler, "horizon", 0.0) if stack.is_shared else 0.0
-        self._shift_time = getattr(scheduler, "shift_time", _SHIFT_TIME)
-        if getattr(scheduler, "scales_by_status", False):
-            stack.letting_go = np.ones(work.subtask_count)

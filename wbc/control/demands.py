@@ -6,15 +6,17 @@ from typing import NamedTuple
 from wbc.arrays import Vector
 from wbc.control.history import History, take_in
 from wbc.control.layout import CONTACT, DEMANDING, Plan
+from wbc.control.legend import Legend
 from wbc.control.limits import Limits, write_window
 from wbc.kernel import bundle, entry, kernel
-from wbc.kernel.products import assign, dot, norm
+from wbc.kernel.vectors import assign, dot, norm
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
+from wbc.solvers import stack as roles
 from wbc.solvers.barrier import BRAKING, SETTLED, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.stack import LARGEST, SLIGHT, Stack, factor
-from wbc.tasks.blocks import KINDS, Buffers, Tuning
+from wbc.tasks.blocks import GOAL, GUARD, MARGIN, PUSH, RATE, UNGUARDED
+from wbc.tasks.table import RowTable
 
-GOAL, MARGIN, GUARD, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
 _PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin takes up no DOF.
 _SKIN, _THINNEST = 0.1, 1e-3  # The last gap: this much of the clearance, or of the robot's size.
 _WARY = 0.4  # Of the clearance: more room for what moves, and is known roughly. Flight keeps half.
@@ -32,14 +34,14 @@ _RESISTING = 0.01  # rad/s of force. A subtask that holds another back is still 
 class Tick(NamedTuple):
     """A tick's arrays, from what the tasks write to what the solver reads."""
 
-    table: Buffers
-    tuning: Tuning
+    table: RowTable
     plan: Plan
     limits: Limits
     history: History
     joints: Vector
     velocity: Vector
     stack: Stack
+    legend: Legend
 
 
 @kernel
@@ -49,38 +51,38 @@ def _place(tick: Tick, row: int, place: int, scale: float) -> None:
 
 
 @kernel
-def _feedback(tuning: Tuning, row: int, kind: int, value: float, dt: float, stop: float) -> float:
+def _feedback(table: RowTable, row: int, kind: int, value: float, dt: float, stop: float) -> float:
     """`gain * error`, but no faster than the robot can brake before the error is gone."""
-    error, gain = tuning.activation[row] * (kind != GOAL) - value, min(tuning.gain[row], 1.0 / dt)
+    error, gain = table.activation[row] * (kind != GOAL) - value, min(table.gain[row], 1.0 / dt)
     speed = goal_speed(error, gain, stop)
-    return speed if kind == GOAL else min(speed, tuning.max_speed[row]) if kind == MARGIN else value
+    return speed if kind == GOAL else min(speed, table.max_speed[row]) if kind == MARGIN else value
 
 
 @kernel
 def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
     """Write J1 and x1, and return the norm of the error. A task is capped as a whole."""
-    table, tuning, plan, out = tick.table, tick.tuning, tick.plan, tick.stack.demands
+    table, plan, out = tick.table, tick.plan, tick.stack.demands
     owner, error, excess = -1, 0.0, 1.0
     for place, row in enumerate(plan.primary, tick.stack.primary.start):
-        kind, value, active, bend = plan.kind[row], table.value[row], True, 0.0
-        if plan.owner[row] != owner:
-            owner, square = plan.owner[row], 0.0
+        kind, value, active, bend = table.kind[row], table.value[row], True, 0.0
+        if table.owner[row] != owner:
+            owner, square = table.owner[row], 0.0
             for own in plan.primary:
-                if plan.owner[own] == owner and plan.kind[own] == GOAL:
-                    asked = _feedback(tuning, own, GOAL, table.value[own], dt, stop_time)
-                    square += (asked / tuning.max_speed[own]) ** 2
+                if table.owner[own] == owner and table.kind[own] == GOAL:
+                    asked = _feedback(table, own, GOAL, table.value[own], dt, stop_time)
+                    square += (asked / table.max_speed[own]) ** 2
             excess = max(math.sqrt(square), 1.0)
-        wanted = _feedback(tuning, row, kind, value, dt, stop_time)
+        wanted = _feedback(table, row, kind, value, dt, stop_time)
         if kind == GOAL:
             wanted, bend = wanted / excess - table.drift[row], tick.history.bend[row]
             error += value**2
         elif kind == MARGIN:
             wanted, error = wanted - table.drift[row], error + min(value, 0.0) ** 2
-            active = wanted > 0.0 and value < _PRIMARY_MARGIN_ENDS * tuning.activation[row]
+            active = wanted > 0.0 and value < _PRIMARY_MARGIN_ENDS * table.activation[row]
         out.wanted[place], out.bend[place] = active * wanted - bend, bend
-        out.drift[place] = table.drift[row] * plan.waits[row]
+        out.drift[place] = table.drift[row] * table.waits[row]
         # A capped task pulls as hard as it would uncapped, so that caps shift no compromise.
-        out.weight[place] = tuning.level_weight[row] * excess
+        out.weight[place] = table.level_weight[row] * excess
         _place(tick, row, place, 1.0 * active)
     return math.sqrt(error)
 
@@ -116,7 +118,7 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
 @kernel
 def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
     """The robot's own motion must be able to brake, and must make way for what comes at it."""
-    table, tuning, plan, history = tick.table, tick.tuning, tick.plan, tick.history
+    table, plan, history = tick.table, tick.plan, tick.history
     limits, out, first = tick.limits, tick.stack.demands, tick.stack.guarded.start
     is_late = False  # Whether, on the last tick, anything came nearer than the robot could prevent.
     for place, distance in enumerate(out.distance):
@@ -124,7 +126,7 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
         is_late |= is_short and distance < math.inf and out.drift[place] < 0.0
     for place, row in enumerate(plan.guards, first):
         gap, drift, style = table.value[row], table.drift[row], plan.style[place - first]
-        rate, skin = stop_rate(dt, tuning.guard_rate[row]), _WALL_SKIN * tuning.activation[row]
+        rate, skin = stop_rate(dt, table.guard_rate[row]), _WALL_SKIN * table.activation[row]
         receding, length, is_contact = max(drift, 0.0), history.longest[row], style == CONTACT
         if is_contact:
             distance = out.distance[place] = gap + table.clearance[row]
@@ -141,10 +143,10 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
         wary = _WARY * table.clearance[row] * (drift != 0.0 and is_contact)
         closing = closing_speed(gap - wary, rate, stop_time)
         least = -closing_speed(gap - wary / 2, rate, to_match if gap > wary / 2 else stop_time)
-        least = max(min(least, tuning.max_speed[row]) - drift, -max(closing, 0.0) - receding)
+        least = max(min(least, table.max_speed[row]) - drift, -max(closing, 0.0) - receding)
         wall = least + closing - wall_speed(gap - wary, skin, closing, dt)
         if style == DEMANDING:
-            least = wall = max(least, _feedback(tuning, row, MARGIN, gap, dt, stop_time) - drift)
+            least = wall = max(least, _feedback(table, row, MARGIN, gap, dt, stop_time) - drift)
         out.wanted[place], out.wall[place], out.drift[place] = least, wall, drift
 
 
@@ -156,39 +158,41 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
     of two rates: under the last command, and under its primary part. If it is guarded, only the
     second can lift it above a goal, or it would take that slot, recover, and lose it for ever.
     """
-    table, tuning, plan, history = tick.table, tick.tuning, tick.plan, tick.history
-    program, out, needs = tick.stack.program, tick.stack.demands, tick.stack.needs
-    first = tick.stack.subtasks.start
+    table, plan, history = tick.table, tick.plan, tick.history
+    program, out, first = tick.stack.program, tick.stack.demands, tick.stack.subtasks.start
     for k, row in enumerate(plan.subtasks):
-        place, kind, value = first + k, plan.kind[row], table.value[row]
-        asked, bend = _feedback(tuning, row, kind, value, dt, stop_time), 0.0
-        drift, is_guarded = 0.0 if kind in (RATE, PUSH) else table.drift[row], plan.is_guarded[row]
+        place, kind, value = first + k, table.kind[row], table.value[row]
+        asked, bend = _feedback(table, row, kind, value, dt, stop_time), 0.0
+        drift = 0.0 if kind in (RATE, PUSH) else table.drift[row]
+        is_guarded = kind == MARGIN and table.guard[row] != UNGUARDED and plan.guards.size > 0
+        out.role[k] = roles.BOUND if kind == MARGIN else roles.PUSH if kind == PUSH else roles.GOAL
+        out.rank[k], out.foreseeable[k] = table.owner[row], table.is_asked[row]
         if kind == GOAL:
-            out.weight[place], bend = max(abs(asked) / tuning.max_speed[row], 1), history.bend[row]
+            out.weight[place], bend = max(abs(asked) / table.max_speed[row], 1), history.bend[row]
         asked, out.length[place] = asked / out.weight[place] - drift, history.length[row]
         out.wanted[place], out.bend[place], out.drift[place] = asked - bend, bend, drift
         _place(tick, row, place, 1.0)
 
         asked = max(asked, 0.0) if kind == MARGIN else asked
-        slope, width = tuning.status_slope[row], tuning.status_range[row]
-        needs.status[k] = status_of(asked, slope, width)
+        slope, width = table.status_slope[row], table.status_range[row]
+        out.status[k] = status_of(asked, slope, width)
         if kind in (MARGIN, PUSH):
             idle = status_of(0.0, slope, width) if asked != 0.0 else 0.0
-            engaged = max(needs.status[k] - idle, 0.0) / (1.0 - idle) if idle < 1.0 else 1.0
-            needs.engagement[k] = engaged * (asked != 0.0)
-        need = needs.engagement[k] * (1.0 + min(abs(value) / _URGENT_PUSH, 1.0) * (kind == PUSH))
+            engaged = max(out.status[k] - idle, 0.0) / (1.0 - idle) if idle < 1.0 else 1.0
+            out.engagement[k] = engaged * (asked != 0.0)
+        need = out.engagement[k] * (1.0 + min(abs(value) / _URGENT_PUSH, 1.0) * (kind == PUSH))
         if kind == MARGIN:
             given = dot(program.rows[place], program.origin)
             closing = -drift - min(dot(out.previous, program.rows[place]), given)
             least = min(value, history.foreseen[row])
-            need = margin_urgency(least, tuning.activation[row], closing, horizon)
+            need = margin_urgency(least, table.activation[row], closing, horizon)
             if is_guarded:
                 need = max(min(need, 1.0), predicted_urgency(value, -drift - given, horizon))
         if abs(program.force[place]) * out.length[place] > _RESISTING:
             need = max(need, min(history.urgency[row], 1.0 if is_guarded else 2.0))
         history.urgency[row] = max(need, history.urgency[row] - dt / _RELEASE_TIME)
         history.absence[row] = max(history.absence[row] - dt / shift, 0.0)
-        needs.urgency[k], needs.presence[k] = history.urgency[row], 1.0 - history.absence[row]
+        out.urgency[k], out.presence[k] = history.urgency[row], 1.0 - history.absence[row]
 
 
 @entry
@@ -200,11 +204,11 @@ def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
         size = abs(value) + abs(table.drift[row]) + abs(table.clearance[row])
         if not size + norm(table.jacobian[row]) < LARGEST:
             return row
-        has_drift |= table.drift[row] != 0.0 and plan.kind[row] in (MARGIN, GUARD)
+        has_drift |= table.drift[row] != 0.0 and table.kind[row] in (MARGIN, GUARD)
     assign(out.previous, 1.0, memory.motion[0])
     stack.dt, stack.patience, stack.stop_time = dt, memory.patience, memory.stop_time
     write_window(limits, tick.joints, dt, memory.stop_time, out)
-    memory.quiet *= not take_in(table, plan, tick.tuning.activation, limits, stack, history)
+    memory.quiet *= not take_in(table, limits, stack, history)
     _gather_guards(tick, dt, memory.stop_time)
     _gather_subtasks(tick, dt, memory.stop_time, horizon, shift)
     stack.error, stack.has_drift = _gather_primary(tick, dt, memory.goal_stop_time), has_drift
@@ -213,4 +217,5 @@ def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
     memory.doubt = dt * (math.sqrt(1.0 + memory.inertia) - 1.0)  # So that it does not swing.
     factor(stack)
     stack.full_rank = max(stack.rank, stack.full_rank)
+    stack.slots = stack.dofs - min(stack.full_rank, plan.fixed)
     return -1

@@ -1,15 +1,14 @@
 """What is known of each row beyond this tick: its length, how it bends, and what is new."""
 
 import math
-from typing import NamedTuple
 
 from wbc.arrays import Matrix, Vector
-from wbc.control.layout import Plan
 from wbc.control.limits import Limits
-from wbc.kernel import bundle, kernel
-from wbc.kernel.products import norm
+from wbc.kernel import Packed, kernel, packed, shaped, stacked
+from wbc.kernel.vectors import norm
 from wbc.solvers.stack import Stack
-from wbc.tasks.blocks import KINDS, Buffers
+from wbc.tasks.blocks import KINDS
+from wbc.tasks.table import RowTable
 
 # Shares of the robot's size: a vanishing gradient is not magnified, and still bends.
 _SHORTEST, _LEAST_BEND = 0.05, 0.3
@@ -21,38 +20,39 @@ _STRAYS = tuple({"goal": 0.1, "push": 300.0}.get(kind, 10.0) for kind in KINDS)
 _IDLE = tuple({"margin": 1.0, "guard": 0.4}.get(kind, math.inf) for kind in KINDS)
 
 
-@bundle
-class History(NamedTuple):
+@packed
+class History(Packed):
     """An entry for each row of the table. It follows its row when the rows are laid out anew."""
 
-    jacobian: Matrix  # Over the free DOFs.
-    value: Vector
-    drift: Vector
-    change: Vector  # Of the drift, over the last tick.
-    drift_bend: Vector
-    bend: Vector
-    length: Vector
-    longest: Vector
-    curvature: Vector
-    news: Vector  # The change of the value that the robot's own motion does not explain.
-    foreseen: Vector  # The least value in the latest plan, and infinite if there is none.
-    soon: Vector  # The value at that plan's first knot.
-    urgency: Vector
-    absence: Vector  # Falls from 1 to 0 after a subtask is added.
-    is_curved: Vector
-    last_dt: Vector  # Zero for a new row.
+    extents = "rows", "dofs"
+    jacobian: Matrix = shaped("rows", "dofs")  # Over the free DOFs.
+    lines: Matrix = stacked("rows")
+    value: Vector = shaped("rows")
+    drift: Vector = shaped("rows")
+    change: Vector = shaped("rows")  # Of the drift, over the last tick.
+    drift_bend: Vector = shaped("rows")
+    bend: Vector = shaped("rows")
+    length: Vector = shaped("rows")
+    longest: Vector = shaped("rows")
+    curvature: Vector = shaped("rows")
+    news: Vector = shaped("rows")  # The value's change that the robot's motion does not explain.
+    foreseen: Vector = shaped("rows")  # The least value in the latest plan, or infinite.
+    soon: Vector = shaped("rows")  # The value at that plan's first knot.
+    urgency: Vector = shaped("rows")
+    absence: Vector = shaped("rows")  # Falls from 1 to 0 after a subtask is added.
+    is_curved: Vector = shaped("rows")
+    last_dt: Vector = shaped("rows")  # Zero for a new row.
+    shapes: Vector = shaped("rows")  # Above zero if the row shaped the last command.
 
 
 @kernel
-def take_in(
-    table: Buffers, plan: Plan, activation: Vector, limits: Limits, stack: Stack, history: History
-) -> bool:
+def take_in(table: RowTable, limits: Limits, stack: Stack, history: History) -> bool:
     """Take in this tick's rows. Returns whether anything outside the robot has changed.
 
     A row's mean rate under the command is its rate now plus a bend: what the previous velocity's
     rate has changed over the last tick, times the ticks `ahead`. It is Adams and Bashforth's rule.
     """
-    out, previous, dt, kinds = stack.demands, stack.demands.previous, stack.dt, plan.kind
+    out, previous, dt, kinds = stack.demands, stack.demands.previous, stack.dt, table.kind
     speed, line, is_stirred = norm(previous), stack.program.scratch[0, : previous.size], False
     for row, value in enumerate(table.value):
         own, past, known = table.jacobian[row], history.jacobian[row], history.last_dt[row] > 0.0
@@ -69,7 +69,7 @@ def take_in(
         history.is_curved[row] = max(history.is_curved[row], known * (moved > 1e-24 * square))
         news = history.news[row] + known * (value - history.value[row] - dt * (rate + last) / 2)
         length, drift = history.length[row], table.drift[row]
-        counts = min(value, history.value[row]) < _IDLE[kinds[row]] * activation[row]
+        counts = min(value, history.value[row]) < _IDLE[kinds[row]] * table.activation[row]
         left = counts * abs(news) - _STRAYS[kinds[row]] * length * speed * dt
         history.news[row] = math.copysign(left, news) * (0.0 < left <= _NEWS * length)
         is_stirred |= left > _NEWS * length or drift != 0.0
@@ -82,12 +82,15 @@ def take_in(
         history.bend[row] = history.drift_bend[row] + ahead * min(max(rate - last, -most), most)
         history.value[row], history.drift[row], history.change[row] = value, drift, change
         history.last_dt[row], history.longest[row] = dt, math.sqrt(square)
-        first = row - plan.group[row]
+        first = row - table.group[row]
         history.longest[first] = max(history.longest[first], history.longest[row])
 
-    group, size = plan.group, limits.size  # Each gets the length of its longest, as x, y and z do.
+    group, size = table.group, limits.size  # Each gets the length of its longest, as x, y and z do.
     for row, back in enumerate(group):
-        longest, bends = history.longest[row - back], history.is_curved[row] or plan.is_contact[row]
+        longest, bends = (
+            history.longest[row - back],
+            history.is_curved[row] or table.contact[row] > 0,
+        )
         is_alone = not back and (row + 1 == group.size or group[row + 1] != 1)
         history.length[row] = max(longest, _SHORTEST * size)
         history.curvature[row] = bends * max(longest, _LEAST_BEND * size * is_alone)

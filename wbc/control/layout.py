@@ -1,65 +1,85 @@
 """Decide where each row of the table goes in the stack."""
 
-from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from wbc.arrays import Indices
-from wbc.kernel import bundle
-from wbc.solvers.stack import BELOW, BOUND, GOAL, PUSH, Stack, stack_of
-from wbc.tasks.blocks import KINDS
+from wbc.arrays import IndexMatrix, Indices
+from wbc.kernel import bundle, entry, kernel
+from wbc.solvers.stack import BELOW, Memory, Stack, stack_of
+from wbc.tasks import blocks
+from wbc.tasks.blocks import ABOVE_PRIMARY, BELOW_PRIMARY, GUARD, MARGIN
 from wbc.tasks.table import RowTable
 
 PLAIN, CONTACT, DEMANDING = range(3)
 """A guard keeps a margin, or the distance behind it, or a primary margin's whole demand."""
-_ROLES = np.array([{"margin": BOUND, "push": PUSH}.get(kind, GOAL) for kind in KINDS])
 
 
 @bundle
 class Plan(NamedTuple):
-    """Where the table's rows go. The first seven have an entry for each row of the table."""
+    """The table's rows, in the order of the stack."""
 
-    kind: Indices
-    group: Indices  # How far back the first row of the same task, kind and unit is.
-    is_contact: Indices
-    waits: Indices
-    is_asked: Indices  # About poses that the robot is not in.
-    owner: Indices
-    is_guarded: Indices
     primary: Indices
+    subtasks: Indices
     guards: Indices
     style: Indices  # Of each guard.
-    subtasks: Indices
+    place: Indices  # Of each of the table's rows among the subtasks, or -1.
+    fixed: int  # The primary rows that are no margins, and so always take up a DOF.
 
 
-def lay_out(table: RowTable, dofs: int, guards: bool) -> tuple[Plan, Stack]:
-    """Contact ranks first. Any other guard ranks by its task, above a level or below them all."""
-    entries, owners = table.entries, table.owners
-    firm = [e for e in entries if e.row.contact and e.task.guard in (True, "above_primary")]
-    exact = {own.row.name for own in firm if own.row.contact != "rough"}
-    ranked = []  # Level, task, row and style.
-    for row in table.margins if guards else []:
-        _, _, _, task, declared, level = entries[row]
-        if not task.guard:
-            continue
-        is_covered = declared.contact == "rough" and declared.name in exact
-        if declared.contact and task.guard != "below_primary" and not is_covered:
-            ranked.append((0, -1, row, CONTACT))
-        style = DEMANDING if level is not None and declared.kind == "margin" else PLAIN
-        level = 0 if task.guard == "above_primary" else table.levels if level is None else level
-        ranked.append((level, owners[row], row, style))
-    ranked.sort()
-    ranks = [
-        (len(list(rows)), BELOW if level == table.levels else level)
-        for (level, _), rows in groupby(ranked, key=lambda guard: guard[:2])
-    ]
-    *levels, subtasks = table.scheduled
-    guarded, styles = [row for _, _, row, _ in ranked], [style for *_, style in ranked]
-    lists = owners, [0] * len(owners), [*chain(*levels)], guarded, styles, subtasks
-    plan = Plan(*table.facts, *[np.array(column, np.int64) for column in lists])
-    stack = stack_of(dofs, [len(rows) for rows in levels], len(subtasks), ranks)
-    plan.is_guarded[plan.guards], stack.needs.rank[:] = 1, plan.owner[plan.subtasks]
-    stack.needs.role[:] = _ROLES[plan.kind[plan.subtasks]]
-    stack.needs.foreseeable[:] = plan.is_asked[plan.subtasks]
+def lay_out(table: RowTable, dofs: int, guards: bool, memory: Memory | None) -> tuple[Plan, Stack]:
+    lists, edges = (
+        np.empty((4, 2 * table.lengths[0]), np.int64),
+        np.zeros(table.levels + 1, np.int64),
+    )
+    ranks = np.zeros((len(table.blocks) + edges.size, 3), np.int64)
+    scheduled, fixed, guarded, ranked = _sort(table, guards, lists, edges, ranks)
+    rows, count = lists[0, :scheduled], edges.item(-1)
+    plan = Plan(rows[:count], rows[count:], lists[1, :guarded], lists[2], lists[3], fixed)
+    stack = stack_of(
+        dofs, edges, ranks[: ranked + table.levels], guarded, scheduled - count, memory
+    )
+    stack.slots = max(dofs - fixed, 0)
     return plan, stack
+
+
+@kernel
+def _is_firm(table: RowTable, row: int) -> bool:
+    """Whether a row's contact outranks every task. A rough one leaves that to an exact one."""
+    is_firm = table.contact[row] > 0 and table.guard[row] != BELOW_PRIMARY
+    for other in range(table.kind.size if table.contact[row] == blocks.ROUGH_CONTACT else 0):
+        is_exact = table.contact[other] == blocks.EXACT_CONTACT
+        if is_exact and table.guard[other] in (blocks.GUARDED, ABOVE_PRIMARY):
+            is_firm &= table.name[other] != table.name[row]
+    return is_firm
+
+
+@entry
+def _sort(
+    table: RowTable, guards: bool, lists: IndexMatrix, edges: Indices, ranks: IndexMatrix
+) -> tuple[int, int, int, int]:
+    """Contact ranks first. Any other guard ranks by its task, above a level or below them all."""
+    scheduled, fixed, guarded, ranked, last = 0, 0, 0, 0, table.levels
+    for row, level in enumerate(table.level):
+        lists[3, row] = (
+            scheduled - edges[last] if level == last and table.kind[row] != GUARD else -1
+        )
+        if table.kind[row] != GUARD:
+            lists[0, scheduled], scheduled, edges[level + 1 :] = row, scheduled + 1, scheduled + 1
+            fixed += level < last and table.kind[row] != MARGIN
+    for level in range(-1, last + 1 if guards else -1):
+        owner = -1
+        for row, kind in enumerate(table.kind):
+            own = 0 if table.guard[row] == ABOVE_PRIMARY else table.level[row]
+            is_guard = kind in (MARGIN, GUARD) and table.guard[row] != blocks.UNGUARDED
+            if is_guard and (_is_firm(table, row) if level < 0 else own == level):
+                style = DEMANDING if table.level[row] < last and kind == MARGIN else PLAIN
+                lists[1, guarded], lists[2, guarded] = row, CONTACT if level < 0 else style
+                if owner < 0 or (level >= 0 and table.owner[row] != owner):
+                    ranks[ranked, 0], owner, ranked = guarded, table.owner[row], ranked + 1
+                ranks[ranked - 1, 2], guarded = (
+                    BELOW if level == last else max(level, 0),
+                    guarded + 1,
+                )
+                ranks[ranked - 1, 1] = guarded
+    return scheduled, fixed, guarded, ranked

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import bundle, inner, kernel
+from wbc.kernel import bundle, kernel
+from wbc.kernel.vectors import inner
 from wbc.robot.robot import Robot
 from wbc.robot.size import size_of
 from wbc.solvers.barrier import WALL_SKIN, closing_speed, stop_rate, wall_speed

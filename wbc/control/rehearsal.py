@@ -1,20 +1,22 @@
 """Ask the tasks how a step would end. Only those that are `side_effect_free` are asked."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from wbc.arrays import Matrix, Vector
-from wbc.control.demands import GOAL, Tick
+from wbc.control.demands import Tick
+from wbc.control.history import History
+from wbc.control.layout import Plan
 from wbc.control.limits import Limits
 from wbc.kernel import entry
-from wbc.kernel.products import dot, norm
+from wbc.kernel.vectors import dot, norm
 from wbc.robot.wheels import ROLLING, ease_of, may_roll
 from wbc.solvers.problem import ForeignSolver
 from wbc.solvers.program import DEPENDENT
 from wbc.solvers.stack import BLOCKED, factor
+from wbc.tasks.blocks import GOAL
 from wbc.tasks.table import RowTable
 
 _SURPRISE = 3e-4  # rad²: a step times its change. Above it, the last tick is 0.2 mm out on a bend.
@@ -38,20 +40,17 @@ def _visit(table: RowTable, limits: Limits, updates: list, step: Vector) -> None
             state.update(home)
 
 
-def peeker(table: RowTable, tick: Tick) -> Callable[[Vector], Matrix]:
-    """`Stack.peek`. It must not hold the stack, or each old one would wait for the collector."""
-    limits, rows, now, updates = tick.limits, tick.plan.primary, tick.history, table.askable(True)
-
-    def peek(step: Vector) -> Matrix:
-        _visit(table, limits, updates, step)
-        return table.jacobian.take(rows, 0).dot(limits.expand) - now.jacobian.take(rows, 0)
-
-    return peek
+def peek(table: RowTable, plan: Plan, limits: Limits, now: History, step: Vector) -> Matrix:
+    """How the primary rows change over a step."""
+    _visit(table, limits, table.askable(primary=True), step)
+    return table.jacobian.take(plan.primary, 0).dot(limits.expand) - now.jacobian.take(
+        plan.primary, 0
+    )
 
 
-def calibrate(table: RowTable, tick: Tick) -> int:
+def calibrate(tick: Tick) -> int:
     """Before the first tick: learn what bends the primary rows. Returns their rank, or -1."""
-    rows, history, stack, limits = tick.plan.primary, tick.history, tick.stack, tick.limits
+    table, (rows, *_), limits, history, _, _, stack, _ = tick
     stack.program.ease[: stack.dofs] = ease_of(table.state.robot)[limits.free]
     history.jacobian[rows] = here = table.jacobian[rows] @ limits.expand
     for k in may_roll(table.state.robot, limits.free):
@@ -67,12 +66,13 @@ def calibrate(table: RowTable, tick: Tick) -> int:
     return int(np.count_nonzero(sigma > stack.tolerance * sigma[0]))
 
 
-def rehearse(table: RowTable, tick: Tick, solver: Any) -> None:
+def rehearse(tick: Tick, solver: Any) -> None:
     """Solve again for what the step really does, and cut it short of any contact."""
     stack, (bends, is_near) = tick.stack, _doubts(tick, tick.stack.dt)
     if not (bends or is_near) or isinstance(solver, ForeignSolver):  # It is asked once a tick.
         return
-    dt, limits, every, contact = stack.dt, tick.limits, table.askable(), table.askable(contact=True)
+    table, limits, dt = tick.table, tick.limits, stack.dt
+    every, contact = table.askable(), table.askable(contact=True)
     _visit(table, limits, every if bends else contact, dt * stack.velocity)
     for turns_left in reversed(range(_CORRECTIONS if bends else 1)):
         if not _correct(tick, dt, bends):
@@ -85,7 +85,7 @@ def rehearse(table: RowTable, tick: Tick, solver: Any) -> None:
         guard, share = _safe_share(tick, dt)
         if guard < 0:
             return
-        stack.velocity *= 0.9 * share * (cut < _CUTS)
+        stack.velocity[:] *= 0.9 * share * (cut < _CUTS)
         stack.outcome, stack.unmet, stack.culprit = BLOCKED, stack.primary.start, guard
         _visit(table, limits, contact, dt * stack.velocity)
 
@@ -118,12 +118,12 @@ def _correct(tick: Tick, dt: float, bends: bool) -> bool:
         for place, row in enumerate(rows, starts[block]):
             change, distance = table.value[row] - history.value[row], out.distance[place]
             extra = change / dt - dot(program.rows[place], program.x)
-            if not plan.is_asked[row] or not math.isfinite(extra):
+            if not table.is_asked[row] or not math.isfinite(extra):
                 continue
             most, later = 2.0 * square * dt * history.curvature[row], 1 + 2 * limits.latency / dt
             off = out.bend[place] - history.drift_bend[row] - later * min(max(extra, -most), most)
             room = max(distance - _DIPPED * out.skin[place], 0.0)
-            if bends and plan.kind[row] == GOAL and abs(off) * dt > _CLOSE * limits.size:
+            if bends and table.kind[row] == GOAL and abs(off) * dt > _CLOSE * limits.size:
                 out.wanted[place] += off
                 out.bend[place], changed = out.bend[place] - off, True
             elif distance > 0.0 and change < -room - 1e-9:
@@ -139,7 +139,9 @@ def _safe_share(tick: Tick, dt: float) -> tuple[int, float]:
     culprit, share = -1, 1.0
     for place, row in enumerate(tick.plan.guards, tick.stack.guarded.start):
         distance, fall = out.distance[place], -dot(program.rows[place], program.x) * dt
-        fall = max(fall, history.value[row] - table.value[row]) if tick.plan.is_asked[row] else fall
+        fall = (
+            max(fall, history.value[row] - table.value[row]) if tick.table.is_asked[row] else fall
+        )
         room = max(distance - _LAST_GAP * out.skin[place], distance / 1e5)
         if distance > 0.0 and fall * share > room:
             culprit, share = place, room / fall

@@ -2,10 +2,13 @@
 
 import math
 
-from wbc.kernel import kernel, weighted_square
-from wbc.kernel.products import add, assign, dot, norm
-from wbc.solvers.program import FIXED
-from wbc.solvers.stack import BOUND, GOAL, PUSH, Stack
+from wbc.control.demands import Tick
+from wbc.control.limits import base_pace, time_to_stop
+from wbc.kernel import entry, kernel
+from wbc.kernel.vectors import add, assign, dot, largest, norm, project, smallest, weighted_square
+from wbc.solvers.program import FIXED, split
+from wbc.solvers.stack import BLOCKED, BOUND, GOAL, PUSH, SLOWED, Stack
+from wbc.solvers.stages import MOST_DAMPING, begin, note_load
 
 # The share of a motion that must serve its rows: at first, and when nothing has changed for long.
 _FIRST_WORTH, _LAST_WORTH, _LONG = 0.01, 0.4, 12.0
@@ -15,6 +18,9 @@ _GRACE, _GRIP, _SLIP = 0.5, 0.1, 0.005  # s before braking, and for it to grow o
 _STILL, _LEADS = 3e-4, 0.01  # rad/s: needs no more braking; a primary motion that frees the spare.
 _ZIGZAG = 0.005  # rad/s. Smaller changes by turns are left alone.
 _LAG, _ALERT = 0.5, 3.0  # s for which inertia delays and lasts; its most ticks while things move.
+GOAL_BRAKING = 0.6  # Of the stop time. A primary goal takes two thirds of the acceleration limits.
+_STEERING, _LEFT = 1 / 3, 0.1  # Of the limits, free for bends. At twice that, this share brakes.
+_MEMORY_TIME = 0.2  # s for damping to fall, and for patience to change, by a factor of e.
 
 
 @kernel
@@ -36,7 +42,7 @@ def _tiring(stack: Stack, part: int) -> float:
         gain, pull = 0.0, 0.0
         for row in range(edges[level], program.force.size if part else edges[level + 1]):
             k, force = row - stack.subtasks.start, program.force[row] * (program.side[row] != FIXED)
-            role = stack.needs.role[k] if 0 <= k < stack.needs.role.size else BOUND
+            role = stack.demands.role[k] if 0 <= k < stack.demands.role.size else BOUND
             wanted, got = (demands.wanted[row], demands.rate[row]) if role == GOAL else (0.0, 0.0)
             is_served = abs(wanted - got) < 0.01 * abs(wanted)
             if is_served and abs(got) > _SERVED * speed * demands.length[row]:
@@ -51,7 +57,7 @@ def _tiring(stack: Stack, part: int) -> float:
 
 
 @kernel
-def settle(stack: Stack, turn: float) -> None:
+def _settle(stack: Stack, turn: float) -> None:
     """`turn` is the least product of a joint's last two changes of velocity."""
     memory, dt, zigzags = stack.memory, stack.dt, turn < -(_ZIGZAG**2)
     kept = memory.inertia * math.exp(-dt / _LAG) * (memory.inertia > 0.01)
@@ -63,3 +69,42 @@ def settle(stack: Stack, turn: float) -> None:
         memory.braked[part] = min(max(time + rate * dt, 0.0), _GRACE + 10.0 * _GRIP)
     memory.brake = math.expm1(max(memory.braked[0] - _GRACE, 0.0) / _GRIP)
     memory.friction = math.expm1(max(memory.braked[1] - _GRACE, 0.0) / _GRIP)
+
+
+@entry
+def look_back(tick: Tick) -> bool:
+    """Write the rates and every DOF's velocity, and remember the tick. False if it had to stop."""
+    limits, stack, memory, x = tick.limits, tick.stack, tick.stack.memory, tick.stack.program.x
+    program, out, motion, dt, turn = stack.program, stack.demands, memory.motion, stack.dt, 0.0
+    is_finite = math.isfinite(dot(x, x))
+    if not is_finite:
+        begin(program, out.lower, out.upper, True, stack.dofs)
+    for dof, ratio in enumerate(limits.ratio):
+        tick.velocity[dof] = ratio * x[limits.column[dof]] if ratio else 0.0
+    project(program.rows[: out.rate.size], x, out.rate)
+    for k, before in enumerate(out.previous):
+        turn = min(turn, (x[k] - before) * motion[1, k])
+        motion[0, k], motion[1, k] = x[k], x[k] - before
+    note_load(program, memory.trust + memory.doubt, MOST_DAMPING, memory.peak[-1])
+    kept = math.exp(-min(dt / _MEMORY_TIME, 9.0))
+    for k, load in enumerate(memory.peak.flat):
+        memory.peak.flat[k] = load * kept * (load > 1e-6)
+    split(program, x, program.origin)
+    for k, now in enumerate(x):
+        memory.spare[k] = now - program.origin[k]
+    _settle(stack, turn)
+    pace, slowest = base_pace(limits, stack, motion[2])
+    if memory.pace < 1.0 and not stack.outcome:
+        stack.outcome, stack.unmet, stack.culprit = SLOWED, stack.primary.start, slowest
+    # The origin counts on costly joints.
+    primary, swerve = (x if largest(out.cost) > 1 else program.origin)[: stack.dofs], program.swerve
+    add(swerve[: stack.dofs], -dot(primary, swerve) / (dot(primary, primary) + 1e-300), primary)
+    left = min(max(2.0 - time_to_stop(limits, swerve) / (_STEERING * dt / 2), _LEFT), 1.0)
+    # Half of each change at a time, or speed and stop time would chase each other.
+    memory.stop_time += 0.5 * (time_to_stop(limits, x) - memory.stop_time)
+    braking = GOAL_BRAKING * time_to_stop(limits, primary) / left
+    memory.goal_stop_time += 0.5 * (braking - memory.goal_stop_time)
+    grown = min(max(memory.patience, smallest(stack.paces)) / kept, 1.0)
+    memory.patience = grown if stack.outcome == BLOCKED else memory.patience * kept**3
+    memory.pace = pace if stack.enforces else 1.0
+    return is_finite

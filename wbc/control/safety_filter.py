@@ -17,7 +17,7 @@ from wbc.robot.robot import Robot
 from wbc.tasks.roster import Roster
 from wbc.tasks.rows import Row, Rows
 from wbc.tasks.state import State
-from wbc.tasks.table import RowTable
+from wbc.tasks.table import table_of
 from wbc.tasks.task import Task
 
 # The request's weight in A, beside which the subtasks' damping is below _UNCHANGED.
@@ -175,7 +175,7 @@ def _by_name(robot: Robot, named: Mapping[str, Any], what: str) -> Vector:
 
 def _checked_guards(robot: Robot, guards: Any, obstacles: Obstacles) -> list[Task]:
     named = Roster(robot, (), guards).subtasks
-    for entry in RowTable(State(robot, obstacles), [], named).entries:
+    for entry in table_of(State(robot, obstacles), [], named).entries:
         if entry.row.kind in ("goal", "rate"):
             raise WbcError(
                 f"Task {entry.owner!r} has a goal, which a safety filter would ignore. "

@@ -9,28 +9,27 @@ from typing import Any, TypeVar, cast
 import numba
 
 from wbc.kernel import helpers
-from wbc.kernel.bundles import bundle
+from wbc.kernel.bundles import bundle, packed
 from wbc.kernel.cache import KernelCache
 from wbc.kernel.compiler import Compiler
 from wbc.kernel.fingerprint import fingerprint
 from wbc.kernel.interpreter import interpreted
 from wbc.kernel.ledger import Record, announce_compiling, records
 from wbc.kernel.linking import StandIn, export, is_called_by_name
-from wbc.kernel.reductions import inner, largest, smallest, total, weighted_square
+from wbc.kernel.packing import Packed, shaped, stacked
 from wbc.kernel.signatures import parameter_types, result_type
 from wbc.kernel.sources import is_own
 
 __all__ = [
+    "Packed",
     "bundle",
     "entry",
-    "inner",
     "interpreted",
     "kernel",
-    "largest",
-    "smallest",
-    "total",
+    "packed",
+    "shaped",
+    "stacked",
     "unchecked",
-    "weighted_square",
 ]
 
 Function = TypeVar("Function", bound=Callable[..., Any])

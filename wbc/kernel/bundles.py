@@ -5,15 +5,25 @@ dozens of arrays, that is most of a call's time, and most of the compiler's.
 """
 
 import ctypes
+import operator
+from dataclasses import dataclass
+from functools import partial, reduce
 from hashlib import blake2b
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, TypeVar, dataclass_transform, get_type_hints
 
 from llvmlite import ir
 from numba import typeof, types
 from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    infer_getattr,
+    infer_global,
+    signature,
+)
 from numba.extending import (
     NativeValue,
+    lower_builtin,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
@@ -23,6 +33,7 @@ from numba.extending import (
 )
 
 from wbc.kernel.lowering import view
+from wbc.kernel.packing import Shape, place_arrays, shaped, stacked
 from wbc.kernel.signatures import NUMBA_TYPES
 
 Fields = TypeVar("Fields", bound=type)
@@ -33,18 +44,32 @@ _WORD = ir.IntType(8 * _BYTES)
 # array that is its data. Its shape follows as in NumPy's PyArrayObject, which its ABI fixes.
 _ITEMS, _FIRST = tuple.__basicsize__, object.__basicsize__
 _SHAPE = _FIRST + 2 * _BYTES
-_FIELD_TYPES = {slice: types.slice2_type}
+_FIELD_TYPES: dict[Any, Any] = {slice: types.slice2_type}
 
 
 def bundle(cls: Fields) -> Fields:
-    """Mark a `NamedTuple`, or a dataclass with slots. A kernel can use one, but not make it.
+    """Mark a `NamedTuple`, or a class with slots. A kernel can use one, but not make it.
 
-    It sees the fields that are arrays, numbers, slices or bundles, and may set a dataclass's
-    numbers. A checked call checks only a tuple's own arrays and floats.
+    It sees the fields that are arrays, numbers, slices, bundles or tuples of bundles, and may set
+    the numbers in slots. A checked call checks only a tuple's own arrays and floats.
     """
-    known, hints = NUMBA_TYPES | _FIELD_TYPES, get_type_hints(cls, include_extras=True)
+    return _register(cls, get_type_hints(cls, include_extras=True))
+
+
+@dataclass_transform(eq_default=False, field_specifiers=(shaped, stacked))
+def packed(cls: Fields) -> Fields:
+    """Make a subclass of `Packed` a dataclass and a bundle."""
+    hints, fields = get_type_hints(cls, include_extras=True), cls.__annotations__
+    place_arrays(cls)
+    cls.__annotations__ = {name: fields[name] for name in fields if name not in cls.places}  # type: ignore[attr-defined]
+    return _register(dataclass(slots=True, eq=False)(cls), hints)  # type: ignore[return-value]
+
+
+def _register(cls: Fields, hints: dict[str, Any]) -> Fields:
+    known = NUMBA_TYPES | _FIELD_TYPES
     seen = {name: known[hint] for name, hint in hints.items() if hint in known}
     NUMBA_TYPES[cls] = kind = Bundle(cls, seen)
+    _FIELD_TYPES[tuple[cls, ...]] = Bundles(kind)  # type: ignore[valid-type]
     typeof_impl.register(cls)(lambda value, _: kind if kind.fits(value) else types.pyobject)
     return cls
 
@@ -52,8 +77,9 @@ def bundle(cls: Fields) -> Fields:
 class Bundle(types.Type):
     def __init__(self, cls: type, members: dict[str, Any]) -> None:
         self.members, self.is_frozen = members, issubclass(cls, tuple)
-        self.offsets = {name: _offset(cls, name) for name in members}
-        layout = blake2b(repr((members, self.offsets)).encode(), digest_size=10)
+        self.places = places = getattr(cls, "places", {})
+        self.offsets = {name: _offset(cls, "block" if name in places else name) for name in members}
+        layout = blake2b(repr((members, self.offsets, places)).encode(), digest_size=10)
         super().__init__(f"{cls.__name__}_{layout.hexdigest()}")
 
     def fits(self, value: Any) -> bool:
@@ -62,6 +88,14 @@ class Bundle(types.Type):
             for name, member in self.members.items()
             if isinstance(member, types.Array | types.Float)
         )
+
+
+class Bundles(types.Type):
+    """A tuple of any length. A kernel may take its `len`, and index it from zero."""
+
+    def __init__(self, item: Bundle) -> None:
+        self.item = item
+        super().__init__(f"tuple of {item}")
 
 
 def _offset(cls: Any, name: str) -> int:
@@ -75,6 +109,7 @@ def _offset(cls: Any, name: str) -> int:
 
 
 register_model(Bundle)(models.OpaqueModel)
+register_model(Bundles)(models.OpaqueModel)
 
 
 @unbox(Bundle)
@@ -115,20 +150,53 @@ def _place(builder: Any, start: Any, offset: int, what: Any = cgutils.voidptr_t)
     return builder.bitcast(builder.gep(start, [_WORD(offset)]), what.as_pointer())
 
 
+def _load(builder: Any, start: Any, offset: int, what: Any = cgutils.voidptr_t) -> Any:
+    word = builder.load(_place(builder, start, offset, what))
+    word.set_metadata("invariant.load", builder.module.add_metadata([]))  # So loops hoist it.
+    return word
+
+
+def _total(builder: Any, block: Any, terms: tuple[Shape, ...]) -> Any:
+    parts = []
+    for number, axes in terms:
+        lengths = [_load(builder, block, axis * _BYTES, _WORD) for axis in axes]
+        parts.append(reduce(builder.mul, lengths + [_WORD(number)] * (number != 1 or not axes)))
+    return reduce(builder.add, parts)
+
+
+@infer_global(len)
+class _Length(AbstractTemplate):
+    def generic(self, given: Any, _: Any) -> Any:
+        return signature(types.intp, *given) if isinstance(given[0], Bundles) else None
+
+
+@infer_global(operator.getitem)
+class _Item(AbstractTemplate):
+    def generic(self, given: Any, _: Any) -> Any:
+        items = given[0]
+        return signature(items.item, items, types.intp) if isinstance(items, Bundles) else None
+
+
+@lower_builtin(len, Bundles)
+def _length(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+    return _load(builder, arguments[0], _FIRST, _WORD)
+
+
+@lower_builtin(operator.getitem, Bundles, types.intp)
+def _item(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+    items, index = arguments
+    return _load(builder, builder.gep(items, [builder.mul(index, _WORD(_BYTES))]), _ITEMS)
+
+
 @lower_getattr_generic(Bundle)
 def _read(context: Any, builder: Any, kind: Bundle, fields: Any, name: str) -> Any:
-    def load(start: Any, offset: int, what: Any = cgutils.voidptr_t) -> Any:
-        word = builder.load(_place(builder, start, offset, what))
-        word.set_metadata("invariant.load", builder.module.add_metadata([]))  # So loops hoist it.
-        return word
-
-    member, offset = kind.members[name], kind.offsets[name]
+    member, offset, load = kind.members[name], kind.offsets[name], partial(_load, builder)
     if kind.is_frozen and member == types.float64:
         return load(load(fields, offset), _FIRST, ir.DoubleType())
     if isinstance(member, types.Number | types.Boolean):
         return from_python(context, builder, member, builder.load(_place(builder, fields, offset)))
     field = load(fields, offset)
-    if isinstance(member, Bundle):
+    if isinstance(member, Bundle | Bundles):
         return field
     if isinstance(member, types.SliceType):
         span = context.make_helper(builder, member)
@@ -136,17 +204,22 @@ def _read(context: Any, builder: Any, kind: Bundle, fields: Any, name: str) -> A
         span.start, span.stop = (from_python(context, builder, types.int64, end) for end in ends)
         span.step = _WORD(1)
         return span._getvalue()
-    sizes, entry = load(field, _SHAPE), context.get_data_type(member.dtype)
-    shape = [load(sizes, axis * _BYTES, _WORD) for axis in range(member.ndim)]
-    return view(context, builder, member, load(field, _FIRST, entry.as_pointer()), shape)
+    data, entries = load(field, _FIRST), context.get_data_type(member.dtype).as_pointer()
+    first = builder.bitcast(data, entries)
+    if place := kind.places.get(name):
+        first = builder.gep(first, [_total(builder, data, place.start)], inbounds=True)
+        shape = [_total(builder, data, (size,)) for size in place.sizes]
+    else:
+        shape = [load(load(field, _SHAPE), axis * _BYTES, _WORD) for axis in range(member.ndim)]
+    return view(context, builder, member, first, shape)
 
 
 @lower_setattr_generic(Bundle)
-def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
-    (kind, given), (fields, value) = signature.args, arguments
+def _write(context: Any, builder: Any, whole: Any, arguments: Any, name: str) -> None:
+    (kind, given), (fields, value) = whole.args, arguments
     member = kind.members[name]
     if kind.is_frozen or not isinstance(member, types.Number | types.Boolean):
-        raise TypeError(f"A kernel cannot set {name}: only a dataclass's numbers can be.")
+        raise TypeError(f"A kernel cannot set {name}: only the numbers in slots can be.")
     place = _place(builder, fields, kind.offsets[name])
     before, value = builder.load(place), context.cast(builder, value, given, member)
     builder.store(to_python(context, builder, member, value), place)

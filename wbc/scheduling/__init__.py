@@ -12,7 +12,7 @@ from wbc.scheduling.adaptive import AdaptiveScheduler
 from wbc.scheduling.base import BaseScheduler
 from wbc.scheduling.baselines import FixedScheduler, WeightedScheduler
 from wbc.scheduling.paper import PaperScheduler
-from wbc.solvers.stack import Needs
+from wbc.solvers.stack import Stack
 
 _LARGEST_WEIGHT = 1e6
 _BUILT_IN = AdaptiveScheduler, PaperScheduler, FixedScheduler, WeightedScheduler
@@ -43,14 +43,17 @@ def as_scheduler(choice: Any, slots: int, subtasks: int) -> Any:
     return SCHEDULERS[look_up(name, SCHEDULERS, "scheduler")](slots, subtasks, **options)
 
 
-def schedule_of(scheduler: Any) -> Callable[[Needs, float], Matrix]:
+def schedule_of(scheduler: Any) -> Callable[[Stack, float], Matrix]:
     """What a controller calls for A. Only a built-in scheduler's answer goes unchecked."""
     if type(scheduler) in SCHEDULERS.values() and "update" not in vars(scheduler):
         return scheduler.schedule
     name, is_adaptive = type(scheduler).__name__, isinstance(scheduler, AdaptiveScheduler)
 
-    def checked(needs: Needs, dt: float) -> Matrix:
-        status, rows = (needs.urgency, [needs.rows.copy()]) if is_adaptive else (needs.status, [])
+    def checked(stack: Stack, dt: float) -> Matrix:
+        needs = stack.demands
+        status, rows = (
+            (needs.urgency, [stack.projected.copy()]) if is_adaptive else (needs.status, [])
+        )
         try:
             merging = scheduler.update(status.copy(), dt, *rows)
         except Exception as error:

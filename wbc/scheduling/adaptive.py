@@ -10,11 +10,11 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from wbc.arrays import Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
 from wbc.kernel import bundle, entry
-from wbc.kernel.products import assign
+from wbc.kernel.vectors import assign
 from wbc.scheduling.auction import auction
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.laws import Blend
-from wbc.solvers.stack import Needs
+from wbc.solvers.stack import Stack
 
 # Shares of shift_time. A hand-over takes at most 3.3 _FILTER + _REST + _RAMP, plus two ticks.
 _FILTER = 0.04  # Time constant of the filter on urgency.
@@ -83,8 +83,9 @@ class AdaptiveScheduler(BaseScheduler):
         _turn(self._rota, urgency, ranks, geometry, step, self.gamma)
         return self._merging.copy()
 
-    def schedule(self, needs: Needs, dt: float) -> Matrix:
-        _turn(self._rota, needs.urgency, needs.rank, needs.rows, dt / self.shift_time, self.gamma)
+    def schedule(self, stack: Stack, dt: float) -> Matrix:
+        needs, step = stack.demands, dt / self.shift_time
+        _turn(self._rota, needs.urgency, needs.rank, stack.projected, step, self.gamma)
         return self._merging.copy()
 
 

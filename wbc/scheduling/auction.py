@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import kernel, largest, total
-from wbc.kernel.products import add, dot
+from wbc.kernel import kernel
+from wbc.kernel.vectors import add, dot, largest, total
 
 _BAND = 0.15  # Soft priority: of the bids within this of the best one, the highest priority wins.
 _LOYALTY = 0.11  # A holder's advantage. Below the band, so that priority pre-empts it.

@@ -9,7 +9,7 @@ from pydantic import Field
 from wbc.arrays import Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
 from wbc.parameters import Parameters, validate
-from wbc.solvers.stack import Needs
+from wbc.solvers.stack import Stack
 
 
 class BaseScheduler:
@@ -48,9 +48,9 @@ class BaseScheduler:
             self.slots, self.subtasks = before
             raise
 
-    def schedule(self, needs: Needs, dt: float) -> Matrix:
+    def schedule(self, stack: Stack, dt: float) -> Matrix:
         """`update`, for a controller, which knows more than the statuses and has checked it."""
-        return self.update(needs.status, dt)
+        return self.update(stack.demands.status, dt)
 
     def update(self, status: Any, dt: float) -> Matrix:
         """Advance by `dt` seconds and return A (slots x subtasks). Here it never changes."""

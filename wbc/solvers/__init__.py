@@ -80,7 +80,7 @@ def resolve(
         library = {"qp_solver": qp_solver} if look_up(solver, SOLVERS, "solver") == "qp" else {}
         solver = create_solver(solver, damping=damping, **library)
 
-    stack = stack_of(dofs, [count], len(subtasks), [])
+    stack = stack_of(dofs, np.array([0, count]), np.zeros((1, 3), int), 0, len(subtasks))
     rows, demands = stack.program.rows[:, :dofs], stack.demands
     # Bounds are all the geometry that there is here, so the primary task makes the best of them.
     demands.lower[:] = demands.lower_wall[:] = low
@@ -89,11 +89,13 @@ def resolve(
     rows[stack.subtasks], demands.wanted[stack.subtasks] = subtasks, wanted
     demands.length[stack.subtasks] = np.maximum(np.linalg.norm(subtasks, axis=1), 1e-9)
     stack.merging, stack.gamma, stack.tolerance = merging, _gamma(merging, gamma), 1e-11
-    stack.needs.rank[:], stack.is_shared = range(len(subtasks)), blend is not None
+    stack.demands.rank[:], stack.is_shared = range(len(subtasks)), blend is not None
     if blend is not None:
         if not isinstance(blend, Blend) or np.shape(blend.engagement) != wanted.shape:
             raise WbcError("blend must be the `blend` of the adaptive scheduler that returned A.")
-        stack.needs.engagement[:] = as_array(blend.engagement, wanted.shape, "blend").clip(0.0, 1.0)
+        stack.demands.engagement[:] = as_array(blend.engagement, wanted.shape, "blend").clip(
+            0.0, 1.0
+        )
     factor(stack)
     runner_of(as_solver(solver)).run(stack)
     if stack.failure:

@@ -8,7 +8,7 @@ import math
 
 from wbc.arrays import Vector
 from wbc.kernel import kernel
-from wbc.kernel.products import add, assign, combine, dot, norm, project, sole_entry
+from wbc.kernel.vectors import add, assign, combine, dot, norm, project, sole_entry
 from wbc.solvers.program import DEPENDENT, MEMBERS, SETTLED, Program, admit, release, weigh
 
 # A constraint is let go only for a force above the rounding of an EXACT row's.

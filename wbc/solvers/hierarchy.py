@@ -9,8 +9,8 @@ from typing import Any
 from pydantic import NonNegativeFloat
 
 from wbc.arrays import Vector
-from wbc.kernel import entry, kernel, largest
-from wbc.kernel.products import assign, norm
+from wbc.kernel import entry, kernel
+from wbc.kernel.vectors import assign, largest, norm
 from wbc.parameters import Parameters, validate
 from wbc.solvers import stages
 from wbc.solvers.drivers import BUILT_IN, Driver, drive
@@ -96,7 +96,7 @@ def _serve_subtasks(stack: Stack, is_driven: bool) -> None:
     if memory.has_jumped:
         stages.solve(stack, 0.0)
         for k, now in enumerate(program.x):
-            memory.fading[k], memory.has_jumped = memory.fading[k] - now + program.origin[k], False
+            memory.fading[k], memory.has_jumped = memory.spare[k] - now + program.origin[k], False
     if memory.fade_share:
         stages.shift(program, memory.fade_share, memory.fading)
     if is_driven:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc.arrays import Indices, Vector
-from wbc.kernel import interpreted, kernel, total
-from wbc.kernel.products import dot
+from wbc.kernel import interpreted, kernel
+from wbc.kernel.vectors import dot, total
 from wbc.solvers.program import EXACT, SETTLED
 from wbc.solvers.stack import BOUND, FORCE, GOAL, Stack
 from wbc.solvers.stages import shift
@@ -37,10 +37,15 @@ def least_rates(role: Indices, demand: Vector) -> Vector:
 @kernel
 def shared_law(stack: Stack) -> None:
     """The adaptive law: one weighted least squares, whose weights rise with the share of A."""
-    program, demands, needs, belief = stack.program, stack.demands, stack.needs, stack.memory.belief
+    program, demands, rows, belief = (
+        stack.program,
+        stack.demands,
+        stack.projected,
+        stack.memory.belief,
+    )
     if belief:  # No row is sought yet, so only the damping's centre moves.
         shift(program, belief, stack.memory.planned)
-    rank, role, merging, gamma = needs.rank, needs.role, stack.merging, stack.gamma
+    rank, role, merging, gamma = demands.rank, demands.role, stack.merging, stack.gamma
     start, pull, first = 0, 0.0, demands.wanted.size - rank.size
     while start < rank.size:
         # A task's goals share one weight, so that it matters how many hold a slot, but not which.
@@ -48,22 +53,24 @@ def shared_law(stack: Stack) -> None:
         while end == start or (
             end < rank.size and rank[end] == rank[start] and role[end] == role[start] != BOUND
         ):
-            share, square = total(merging[:, end]) / gamma, dot(needs.rows[end], needs.rows[end])
+            share, square = total(merging[:, end]) / gamma, dot(rows[end], rows[end])
             waiting = max(waiting, (1.0 - share) * min(square / _VOID, 1.0))
             heaviest = max(heaviest, demands.weight[first + end])
             end, held, strongest = end + 1, min(held + share, 1.0), max(strongest, square)
         crowd = max(held - 1.0 + waiting, 0.0)
         for j in range(start, end):
             row, length = first + j, demands.length[first + j]
-            needs.exact[j] = held * (1.0 - crowd) * (role[j] == GOAL)
-            own = 1.0 - belief * needs.foreseeable[j] * (1.0 - needs.exact[j])  # Not the plan's.
-            unsure = stack.damping**2 + 1.0 / (needs.presence[j] * own) - 1.0
+            demands.exact[j] = held * (1.0 - crowd) * (role[j] == GOAL)
+            own = 1.0 - belief * demands.foreseeable[j] * (
+                1.0 - demands.exact[j]
+            )  # Not the plan's.
+            unsure = stack.damping**2 + 1.0 / (demands.presence[j] * own) - 1.0
             asked = (demands.wanted[row] + demands.drift[row]) / length
             drag = -(demands.drift[row] + dot(program.rows[row], program.origin)) / length
             if role[j] == BOUND:
                 asked, drag = max(asked, 0.0), max(drag + min(asked, 0.0), 0.0)
             else:
-                unsure += _IDLE * (1.0 / needs.engagement[j] - 1.0)
+                unsure += _IDLE * (1.0 / demands.engagement[j] - 1.0)
             loose = math.sqrt(1.0 - held) ** 3 + _CROWDED * strongest * crowd + unsure
             program.weight[row] = min(demands.weight[row] / heaviest / loose, EXACT) / length**2
             program.most[row] = max(FORCE, _PER_DEMAND * abs(asked)) + _PER_DRAG * abs(drag)
@@ -85,7 +92,7 @@ def merged_law(stack: Stack) -> None:
     """
     program, shares, damping = stack.program, stack.merging / stack.gamma, stack.damping
     free, rows = program.axes[program.counts[SETTLED] :], program.rows[stack.subtasks]
-    wanted = least_rates(stack.needs.role, stack.demands.wanted[stack.subtasks])
+    wanted = least_rates(stack.demands.role, stack.demands.wanted[stack.subtasks])
     merged, missing = shares @ rows @ free.T, shares @ (wanted - rows @ program.origin)
     soft = (stack.floor**2 + damping**2) * np.abs(shares) @ stack.letting_go
     idle = np.abs(shares) @ (1.0 - stack.letting_go) * (merged**2).sum(axis=1)

@@ -7,7 +7,7 @@ shares are variables, in units of speed, and common to the level. So a row that 
 import math
 
 from wbc.kernel import kernel
-from wbc.kernel.products import add, assign, dot, norm
+from wbc.kernel.vectors import add, assign, dot, norm
 from wbc.solvers.program import EXACT, FIXED, fix
 from wbc.solvers.stack import SLOWED, Stack
 from wbc.solvers.stages import begin, guard, is_allowed, shortfall, solve

@@ -45,7 +45,7 @@ class Problem:
 
     def merged(self) -> tuple[Matrix, Vector]:
         """The secondary task: `J2 = A J_sub / gamma` and `x2 = A x_sub / gamma`."""
-        demand, shares = least_rates(self._stack.needs.role, self.subtask_demand), self.merging
+        demand, shares = least_rates(self._stack.demands.role, self.subtask_demand), self.merging
         return shares @ self.subtask_jacobian / self.gamma, shares @ demand / self.gamma
 
     def unconstrained(self, damping: float) -> Vector:

@@ -6,13 +6,10 @@ one-sided bounds, and rows that are met exactly until that takes more than `most
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import bundle, kernel, weighted_square
-from wbc.kernel.products import add, combine, dot, norm, project
+from wbc.kernel import Packed, kernel, packed, shaped
+from wbc.kernel.vectors import add, combine, dot, norm, project, weighted_square
 
 EXACT = 1e10
 """The weight, against a damping of 1, that meets a row to rounding and still factors safely."""
@@ -24,45 +21,46 @@ DEPENDENT = 1e-9  # A smaller share of a row is rounding, and so is a smaller en
 _STRONG = 0.1  # Rows with this share left are fixed first, which keeps the triangle well scaled.
 
 
-@bundle
-class Program(NamedTuple):
+@packed
+class Program(Packed):
     """The first rows are the identity, so that they bound `x` itself."""
 
-    rows: Matrix
-    curvature: Vector  # How fast a row can turn, per radian. Zero if it is constant.
-    low: Vector
-    high: Vector
-    target: Vector
-    weight: Vector
-    least: Vector
-    most: Vector
-    force: Vector  # What a row exerts, sought or held.
-    zone: Indices  # Where a sought row's force is: -1 at `least`, 1 at `most`, or 0 between.
-    side: Indices  # Where a constraint is held: 1 at `low`, -1 at `high`, FIXED, or 0 if not.
-    listed: Indices
-    sole: Indices  # Of a listed row that has just one entry, its place. Otherwise -1.
-    x: Vector
-    damping: Vector  # The cost is also sum(damping * (x - centre)²) / 2.
-    centre: Vector
-    origin: Vector  # The part of `x` that was fixed when the stage began.
-    swerve: Vector  # The change of `x` in half a tick that the primary rows' bends call for.
-    load: Vector  # For each variable, the sum of |force| * curvature over the rows that use it.
-    ease: Vector  # Each variable's damping at rest: 1, or less for a wheel, which bends nothing.
-    axes: Matrix  # Orthonormal. The first span the members, and the rest are free.
-    triangle: Matrix  # rows[members] = triangle @ axes.
-    hessian: Matrix
-    members: Indices
-    counts: Indices
-    scratch: Matrix
+    extents = "rows", "size"
+    rows: Matrix = shaped("rows", "size")
+    curvature: Vector = shaped("rows")  # How fast a row can turn, per radian. Zero if constant.
+    low: Vector = shaped("rows")
+    high: Vector = shaped("rows")
+    target: Vector = shaped("rows")
+    weight: Vector = shaped("rows")
+    least: Vector = shaped("rows")
+    most: Vector = shaped("rows")
+    force: Vector = shaped("rows")  # What a row exerts, sought or held.
+    zone: Indices = shaped("rows")  # Of a sought row's force: -1 at `least`, 1 at `most`, or 0.
+    side: Indices = shaped("rows")  # Of a constraint: 1 if held at `low`, -1 at `high`, or FIXED.
+    listed: Indices = shaped("rows")
+    sole: Indices = shaped("rows")  # Of a listed row with just one entry, its place. Otherwise -1.
+    x: Vector = shaped("size")
+    damping: Vector = shaped("size")  # The cost is also sum(damping * (x - centre)²) / 2.
+    centre: Vector = shaped("size")
+    origin: Vector = shaped("size")  # The part of `x` that was fixed when the stage began.
+    swerve: Vector = shaped("size")  # Its change in half a tick that the primary rows' bends need.
+    load: Vector = shaped("size")  # The sum of |force| * curvature over the rows that use each.
+    ease: Vector = shaped(
+        "size"
+    )  # The damping at rest: 1, or less for a wheel, which bends nothing.
+    axes: Matrix = shaped("size", "size")  # Orthonormal axes: the members', and then the free ones.
+    triangle: Matrix = shaped("size", "size")  # rows[members] = triangle @ axes.
+    hessian: Matrix = shaped("size", "size")
+    members: Indices = shaped("size")
+    counts: Indices = shaped(3)
+    scratch: Matrix = shaped(4, "size")
 
 
-def allocate(count: int, size: int) -> Program:
-    """A program with `count` rows over `size` variables."""
-    by_row = np.zeros((count, size)), *np.zeros((8, count)), *np.zeros((4, count), np.int64)
-    others = *np.zeros((3, size, size)), np.zeros(size, np.int64), np.zeros(3, np.int64)
-    program = Program._make((*by_row, *np.zeros((7, size)), *others, np.zeros((4, size))))
-    program.rows.ravel()[: size * size : size + 1] = program.ease[:] = 1.0
-    return program
+@kernel
+def blank(program: Program) -> None:
+    """Every new program needs this."""
+    for k in range(program.x.size):
+        program.rows[k, k], program.ease[k] = 1.0, 1.0
 
 
 @kernel

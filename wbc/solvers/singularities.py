@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from wbc.arrays import Vector
-from wbc.kernel import inner, interpreted, kernel, largest
-from wbc.kernel.products import add, dot, norm, orthogonalise
+from wbc.kernel import interpreted, kernel
+from wbc.kernel.vectors import add, dot, inner, largest, norm, orthogonalise
 from wbc.solvers import program as lp
 from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.pace import MET
@@ -158,7 +158,7 @@ def level_strain(stack: Stack, bound: float, is_held: bool, missing: float, aske
     """The strain of a level as solved. Held by a wall, a path bends even as it leaves a fold."""
     trust = stack.memory.trust
     if missing > MET:
-        gentle = trust * norm(stack.velocity) + _PER_MISS * missing / (asked + MET)
+        gentle = trust * norm(stack.program.x[: stack.dofs]) + _PER_MISS * missing / (asked + MET)
         return gentle if is_held and stack.miss < SLIGHT else math.inf
     seen = _true_strain(stack, stack.program.counts[lp.SETTLED], bound, True)
     return max(seen, trust * bound * BENT_MET * is_held, 1e-300)

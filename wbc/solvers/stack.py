@@ -1,17 +1,16 @@
 """One tick's velocity problem: the levels, guards and subtasks, as blocks of one program."""
 
 import math
-from dataclasses import dataclass
-from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
-from wbc.kernel import bundle, kernel, weighted_square
-from wbc.kernel.products import add, dot, project
+from wbc.kernel import Packed, entry, kernel, packed, shaped
+from wbc.kernel.vectors import add, dot, project, weighted_square
 from wbc.solvers.barrier import stop_rate
-from wbc.solvers.program import SETTLED, Program, allocate, fix, restart, strain, weigh
+from wbc.solvers.program import SETTLED, Program, blank, fix, restart, strain, weigh
 
 GOAL, BOUND, PUSH = range(3)
 """A subtask's demand is a rate to meet, a least rate, or a rate that matters less near zero."""
@@ -24,58 +23,54 @@ LARGEST = 1e15  # A number that can still be squared and weighted.
 BENT, BENT_MET = 0.4, 0.1  # The share of their bound by which rows are taken to bend; if met.
 STRAIN_PACED, STRAIN_DAMPED = 0.5, 0.7  # Of the way to a fold in a trust time: slows; damps.
 RANK_TOLERANCE = 1e-5  # Of a level's longest row. A right angle typed as 1.5708 is off by 4e-6.
-_BLANK = np.array([-np.inf, np.inf] * 2 + [np.inf] * 2 + [0, 1, 0, 0, 0, np.inf, 0, 0, 0] + [1] * 8)
 
 
-@bundle
-class Demands(NamedTuple):
-    """What a tick asks for. The first eight have an entry for each DOF, the others for each row."""
+@packed
+class Demands(Packed):
+    """What a tick asks for. Subtasks come highest priority first. A command keeps a copy."""
 
-    lower: Vector  # The velocities that keep every limit.
-    upper: Vector
-    lower_wall: Vector  # Those that the joints' stops allow, however fast the joints are.
-    upper_wall: Vector
-    below: Vector  # How far the stops are.
-    above: Vector
-    previous: Vector
-    cost: Vector  # Of its motion: 1, or more for a joint that should move only if it must.
-    wanted: Vector  # A rate less its bend, or a guard's least rate.
-    bend: Vector  # What the path's curvature adds to the rate within the tick.
-    rate: Vector  # What the row got.
-    distance: Vector  # Behind a guard of contact, and otherwise infinite.
-    skin: Vector  # The distance at which such a guard stops.
-    wall: Vector  # A guard's least rate, if the robot could stop at once.
-    drift: Vector  # Of a primary row, only if it waits.
-    weight: Vector
-    length: Vector  # Of the row, or of the longest of its task: a rate per unit of joint speed.
-
-
-@bundle
-class Needs(NamedTuple):
-    """The subtasks, highest priority first. The rows of one task share a rank."""
-
-    rank: Indices
-    role: Indices
-    rows: Matrix  # Of length 1, and then projected into the primary levels' null space.
-    status: Vector
-    engagement: Vector  # Falls from 1 to 0 as a margin or a push goes idle.
-    urgency: Vector
-    presence: Vector  # Rises from 0 to 1 after a subtask is added.
-    foreseeable: Vector  # 1 if the plan may ask its task, and so serve it.
-    exact: Vector  # How far its own demand is met, whatever the plan.
+    extents = "dofs", "rows", "subtasks"
+    lower: Vector = shaped("dofs")  # The velocities that keep every limit.
+    upper: Vector = shaped("dofs")
+    lower_wall: Vector = shaped("dofs")  # Those that the stops allow, however fast the joints are.
+    upper_wall: Vector = shaped("dofs")
+    below: Vector = shaped("dofs")  # How far the stops are.
+    above: Vector = shaped("dofs")
+    previous: Vector = shaped("dofs")
+    cost: Vector = shaped("dofs")  # 1, or more for a joint that should move only if it must.
+    wanted: Vector = shaped("rows")  # A rate less its bend, or a guard's least rate.
+    bend: Vector = shaped("rows")  # What the path's curvature adds to the rate within the tick.
+    rate: Vector = shaped("rows")  # What the row got.
+    distance: Vector = shaped("rows")  # Behind a guard of contact, and otherwise infinite.
+    skin: Vector = shaped("rows")  # The distance at which such a guard stops.
+    wall: Vector = shaped("rows")  # A guard's least rate, if the robot could stop at once.
+    drift: Vector = shaped("rows")  # Of a primary row, only if it waits.
+    weight: Vector = shaped("rows")
+    length: Vector = shaped("rows")  # Of the longest row of its task: a rate per unit of speed.
+    rank: Indices = shaped("subtasks")  # The rows of one task share it.
+    role: Indices = shaped("subtasks")
+    status: Vector = shaped("subtasks")
+    engagement: Vector = shaped("subtasks")  # Falls from 1 to 0 as a margin or a push goes idle.
+    urgency: Vector = shaped("subtasks")
+    presence: Vector = shaped("subtasks")  # Rises from 0 to 1 after a subtask is added.
+    foreseeable: Vector = shaped("subtasks")  # 1 if the plan may ask its task, and so serve it.
+    exact: Vector = shaped("subtasks")  # How far its own demand is met, whatever the plan.
 
 
-@bundle
-@dataclass(slots=True)
-class Memory:
+@packed
+class Memory(Packed):
     """What outlasts a tick, and any change of the rows."""
 
-    peak: Matrix  # Recent damping: of each level, the guards above and below, and the subtasks.
-    motion: Matrix  # The last velocity, its last change, and how far each DOF has fallen behind.
-    fading: Vector  # Times `fade_share`, it hides the jump when a subtask goes.
-    planned: Vector  # The velocity that looking ahead asks for.
-    exits: Vector  # See `singularities._find_exits`.
-    braked: Vector  # s for which the primary motion, and the spare one, have earned too little.
+    extents = "dofs", "size", "stages"
+    peak: Matrix = shaped(
+        "stages", "size"
+    )  # Recent damping: levels, guards above, below, the rest.
+    motion: Matrix = shaped(3, "dofs")  # The last velocity, its last change, and each DOF's lag.
+    spare: Vector = shaped("size")  # The part of that velocity which the levels left free.
+    fading: Vector = shaped("size")  # Times `fade_share`, it hides the jump when a subtask goes.
+    planned: Vector = shaped("size")  # The velocity that looking ahead asks for.
+    exits: Vector = shaped("dofs")  # See `singularities._find_exits`.
+    braked: Vector = shaped(2)  # s for which the primary and the spare motion earned too little.
     belief: float = 0.0  # How far `planned` sets the spare motion.
     stop_time: float = 0.0  # s for the joints to stop, within their acceleration limits.
     goal_stop_time: float = 0.0  # The part of that which a primary goal brakes by.
@@ -92,29 +87,28 @@ class Memory:
     friction: float = 0.0  # That of a spare motion.
 
 
-@bundle
-@dataclass(slots=True)
-class Stack:
+@packed
+class Stack(Packed):
     """The buffers of a tick. Each level adds two variables to the DOFs; see `pace.py`."""
 
     program: Program
     demands: Demands
-    needs: Needs
     memory: Memory
     dofs: int
-    letting_go: Vector  # See `laws.merged_law`.
     primary: slice  # Of the program's rows, as are the next three.
     folds: slice
     guarded: slice
     subtasks: slice
     edges: Indices  # Each level's first row, and the last one's end.
     ranks: IndexMatrix  # For each rank of guards, and each level's folds: first row, end, level.
-    velocity: Vector
-    aim: Vector  # The primary levels' velocity, if the joints could take on any speed at once.
-    paces: Vector  # The share of each level's demand that singularities allowed when last surveyed.
-    directions: Matrix  # See `singularities._decompose`.
     merging: Matrix
-    record: Vector  # What a command keeps of the demands and the needs.
+    extents = "dofs", "size", "levels", "primary", "width", "subtasks"
+    aim: Vector = shaped("size")  # The levels' velocity, if the joints could take on any at once.
+    paces: Vector = shaped("levels")  # The share of each demand that singularities last allowed.
+    directions: Matrix = shaped("primary", "width")  # See `singularities._decompose`.
+    projected: Matrix = shaped("subtasks", "dofs")  # Their unit rows, in the levels' null space.
+    slots: int = 0
+    is_scaled: bool = False  # Whether A itself lets go of idle subtasks.
     is_shared: bool = False  # Which of `laws.py` serves the subtasks.
     dt: float = 0.0
     gamma: float = 0.8
@@ -139,41 +133,47 @@ class Stack:
     culprit: int = -1
     is_strained: bool = False  # Whether `aim` itself falls short.
 
-
-def stack_of(dofs: int, levels: list[int], subtasks: int, guards: list[tuple[int, int]]) -> Stack:
-    """`levels` are row counts, highest first. `guards` are (row count, the level they outrank)."""
-    size, count, counts = dofs + 2 * len(levels), sum(levels), [rows for rows, _ in guards]
-    *spans, _, last = _spans(size, [count, FOLDS * len(levels), sum(counts), subtasks, count, dofs])
-    ranked = _spans(spans[2].start, counts) + _spans(spans[1].start, [FOLDS] * len(levels))
-    above = [level for _, level in guards] + list(range(len(levels)))
-    ranks = np.array([(rows.start, rows.stop, n) for rows, n in zip(ranked, above, strict=True)])
-    record = _BLANK.repeat([dofs] * 8 + [spans[3].stop] * 9 + [subtasks] * 6)
-    demands, urges = unpack(record, dofs, spans[3].stop)
-    needs = Needs._make((*np.zeros((2, subtasks), np.int64), np.zeros((subtasks, dofs)), *urges))
-    lasting: Any = map(np.zeros, [(len(levels) + 3, size), (3, dofs), size, size, dofs, 2])
-    program, memory = allocate(last.stop, size), Memory(*lasting)
-    layout: Any = *spans, np.array([*accumulate(levels, initial=size)]), ranks, program.x[:dofs]
-    shapes: Any = size, len(levels), (count, dofs + 1 + count), (0, subtasks)
-    own: Any = *map(np.zeros, shapes), record
-    return Stack(program, demands, needs, memory, dofs, needs.engagement, *layout, *own)
+    velocity = property(lambda stack: stack.program.x[: stack.dofs])
+    letting_go = property(lambda stack: np.maximum(stack.demands.engagement, stack.is_scaled))
 
 
-def unpack(record: Vector, dofs: int, rows: int) -> tuple[Demands, Matrix]:
-    """The demands in a `record`, and the needs from `status` on."""
-    first, end = 8 * dofs, 8 * dofs + 9 * rows
-    by_dof, by_row = record[:first].reshape(8, dofs), record[first:end].reshape(9, rows)
-    return Demands(*by_dof, *by_row), record[end:].reshape(6, (record.size - end) // 6)
+def stack_of(
+    dofs: int, edges: Indices, ranks: IndexMatrix, guards: int, subtasks: int, memory: Any = None
+) -> Stack:
+    """It takes over `edges` and `ranks`, which count from the first primary row and first guard."""
+    levels, count = edges.size - 1, edges.item(-1)
+    size, *_, end = ends = [
+        *accumulate((dofs + 2 * levels, count, FOLDS * levels, guards, subtasks))
+    ]
+    parts = Program((end + count + dofs, size)), Demands((dofs, end, subtasks))
+    lengths, memory = (
+        (dofs, size, levels, count, dofs + 1 + count, subtasks),
+        memory or Memory((dofs, size, levels + 3)),
+    )
+    layout: Any = *map(slice, ends, ends[1:]), edges, ranks, np.zeros((0, subtasks))
+    _blank(stack := Stack(lengths, *parts, memory, dofs, *layout))
+    return stack
 
 
-def _spans(start: int, counts: list[int]) -> list[slice]:
-    return [slice(*ends) for ends in pairwise(accumulate(counts, initial=start))]
+@entry
+def _blank(stack: Stack) -> None:
+    out, levels = stack.demands, stack.paces.size
+    blank(stack.program)
+    out.below[:], out.above[:], out.distance[:], out.cost[:] = math.inf, math.inf, math.inf, 1.0
+    out.weight[:], out.length[:], out.engagement[:], out.presence[:] = 1.0, 1.0, 1.0, 1.0
+    for k, rank in enumerate(stack.ranks, levels - len(stack.ranks)):
+        if k >= 0:
+            rank[0], rank[1], rank[2] = FOLDS * (k - levels), FOLDS * (k - levels + 1), k
+        rank[0], rank[1] = rank[0] + stack.guarded.start, rank[1] + stack.guarded.start
+    for k in range(levels + 1):
+        stack.edges[k] += stack.primary.start
 
 
 @kernel
 def factor(stack: Stack) -> None:
     """Meet the primary levels with the least velocity, and project the subtasks' unit rows."""
     program, demands, edges, x = stack.program, stack.demands, stack.edges, stack.program.x
-    swerve, pace, miss, projected = program.swerve, stack.memory.pace, 0.0, stack.needs.rows
+    swerve, pace, miss, projected = program.swerve, stack.memory.pace, 0.0, stack.projected
     restart(program, stack.dofs)
     for row in range(edges[0], edges[-1]):  # A bend is made up for in full, at any pace.
         program.target[row] = pace * demands.wanted[row] - (1.0 - pace) * demands.bend[row]

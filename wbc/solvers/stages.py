@@ -7,8 +7,8 @@ is damped by that load, as in Newton's method.
 import math
 
 from wbc.arrays import Vector
-from wbc.kernel import kernel, largest
-from wbc.kernel.products import add, dot, norm
+from wbc.kernel import kernel
+from wbc.kernel.vectors import add, dot, largest, norm
 from wbc.solvers import program as lp
 from wbc.solvers.active_set import minimise
 from wbc.solvers.program import EXACT, Program, split, strain

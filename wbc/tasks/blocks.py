@@ -1,86 +1,120 @@
 """Set one task up, and check the rows that it declares."""
 
+from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from wbc.arrays import IndexMatrix, Matrix, Vector, as_array
+from wbc.arrays import IndexMatrix, Matrix, as_array
 from wbc.errors import ParameterError, TaskError, WbcError
 from wbc.kernel import bundle
-from wbc.tasks.rows import Kind, Row
+from wbc.tasks.rows import Kind, Row, Rows
 from wbc.tasks.state import State
-from wbc.tasks.task import Task, begins_ticks, may_rehearse
+from wbc.tasks.task import Task, begins_ticks, promises, watch
 
 KINDS: tuple[str, ...] = get_args(Kind)
+GOAL, MARGIN, GUARD, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
+EXACT_CONTACT, ROUGH_CONTACT = 1, 2
+UNGUARDED, GUARDED, ABOVE_PRIMARY, BELOW_PRIMARY = range(4)
+WRITTEN = "value", "drift", "clearance"
+TUNING = (
+    "gain", "max_speed", "status_slope", "status_range", "activation", "guard_rate", "level_weight"
+)  # fmt: skip
+
+_KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
+_GUARDS = {
+    False: UNGUARDED, True: GUARDED, "above_primary": ABOVE_PRIMARY, "below_primary": BELOW_PRIMARY
+}  # fmt: skip
 _PRIMARY_DEFAULTS = {"gain": 10.0, "max_speed": 1.5}
 _SUBTASK_DEFAULTS = {"gain": 2.0, "max_speed": 0.5}
-
-
-@bundle
-class Tuning(NamedTuple):
-    """The parameters that every task has, with one entry for each row of the table."""
-
-    gain: Vector
-    max_speed: Vector
-    status_slope: Vector
-    status_range: Vector
-    activation: Vector
-    guard_rate: Vector
-    level_weight: Vector
-
-
-NUMBERS, FACTS = len(Tuning._fields) + 3, 5  # The lines of a block.
-
-
-@bundle
-class Buffers(NamedTuple):
-    """What the tasks write. Each task's `Rows` is a slice of these."""
-
-    jacobian: Matrix
-    value: Vector
-    drift: Vector
-    clearance: Vector
+_tuning_of = attrgetter(*TUNING)
 
 
 class Entry(NamedTuple):
-    """One row of the table. `owner` and `key` identify it while other rows come and go."""
+    """One row, with its full name and that of its task."""
 
     name: str
     owner: str
-    key: str | int
-    task: Task
     row: Row
-    level: int | None  # Of a primary task.
 
 
+class Labels(NamedTuple):
+    """What names a task's rows. It does not keep the task alive."""
+
+    owner: str
+    is_named: bool  # By the user, and not after its plugin.
+    declared: Sequence[Row]
+
+    def entries(self) -> list[Entry]:
+        owner, rows = self.owner, self.declared
+        if len(rows) == 1 and (self.is_named or not rows[0].name):
+            return [Entry(owner, owner, rows[0])]
+        return [Entry(f"{owner}.{row.name or k}", owner, row) for k, row in enumerate(rows)]
+
+
+@bundle
 class Block:
-    """One task's rows, as its `setup` has just declared them.
+    """One task's rows, from one `setup` to the next. The task writes them through `rows`.
 
-    `numbers` has a line for each field of `Tuning`, then for the value, drift and clearance.
-    `facts` has one each for the kind, how far back the first row of that kind and unit is, contact,
-    waiting, and whether the task may be asked about poses that the robot is not in.
+    `edits` counts the parameters that were changed, in all the tasks of a controller.
     """
 
-    def __init__(self, state: State, owner: str, task: Task, level: int | None) -> None:
-        rows = _declared_rows(owner, task, state) if task.enabled else []
-        named = enumerate(zip(_row_names(owner, task, rows), rows, strict=True))
-        self.entries = [
-            Entry(name, owner, row.name or k, task, row, level) for k, (name, row) in named
-        ]
-        self.task, self.is_primary, self.is_asked = task, level is not None, may_rehearse(task)
-        self.begins, self.has_contact = begins_ticks(task), any(row.contact for row in rows)
-        self.margins = [k for k, row in enumerate(rows) if row.kind in ("margin", "guard")]
-        self.scheduled = [k for k, row in enumerate(rows) if row.kind != "guard"]
-        self.is_seen = self.is_asked or all(rows[k].jacobian is not None for k in self.scheduled)
-        self.numbers = np.zeros((NUMBERS, len(rows)))
-        if rows:
-            _tune(self.numbers, owner, task, self.scheduled, self.is_primary)
-        self.facts = _facts(rows, self.is_asked)
-        self.jacobian = np.zeros((len(rows), state.robot.nv))
-        for line, entry in zip(self.jacobian, self.entries, strict=True):
-            if entry.row.jacobian is not None:
-                what = f"The constant Jacobian of {entry.name!r}"
-                line[:] = as_array(entry.row.jacobian, line.shape, what)
+    __slots__ = (
+        "__weakref__", "beginning", "edits", "facts", "guard", "has_contact", "identity",
+        "is_asked", "is_primary", "is_seen", "is_stale", "jacobian", "labels", "level", "numbers",
+        "revision", "rows", "state", "task", "update",
+    )  # fmt: skip
+    jacobian: Matrix
+    numbers: Matrix  # A line for each of WRITTEN, and then of TUNING.
+    facts: IndexMatrix  # Of each row: its kind, contact and waiting, and hashes of unit and name.
+    identity: int  # A hash of the task's name.
+    level: int  # Subtasks come after the last primary level.
+    guard: int
+    is_asked: bool  # About poses that the robot is not in.
+
+    def __init__(
+        self, state: State, owner: str, task: Task, level: int, is_primary: bool, edits: list[int]
+    ) -> None:
+        declared = _declared_rows(owner, task, state) if task.enabled else []
+        self.state, self.task, self.level, self.is_primary = state, task, level, is_primary
+        self.labels, self.identity = Labels(owner, bool(task.name), declared), hash(owner)
+        self.guard, self.is_asked = (
+            _GUARDS[task.guard],
+            promises(task, "side_effect_free", "update"),
+        )
+        self.edits, self.is_stale = edits, False
+        is_timeless = promises(task, "ignores_obstacles", "setup")
+        self.revision = None if is_timeless else state.obstacles.revision
+        self.facts = _facts(owner, declared)
+        self.numbers = _numbers(owner, task, declared, is_primary)
+        self.jacobian = np.zeros((len(declared), state.robot.nv))
+        self._write_constants()
+        # Views, so that a task cannot reshape what a kernel reads.
+        self.rows = rows = Rows(self.jacobian[:], self.numbers[0], self.numbers[1], self.numbers[2])
+        self.update = [(task.update, rows)] if declared else []
+        self.beginning = [(task.begin_tick, rows)] if declared and begins_ticks(task) else []
+        self.has_contact = any(map(attrgetter("contact"), declared))
+        self.is_seen = self.is_asked or all(
+            row.jacobian is not None for row in declared if row.kind != "guard"
+        )
+        watch(task, self)
+
+    def expire(self) -> None:
+        """The task must be set up again."""
+        self.is_stale = True
+        self.edits[0] += 1
+
+    def clear(self) -> None:
+        """Put the buffers back as `setup` declared them."""
+        self.numbers[: len(WRITTEN)] = self.jacobian[:] = 0.0
+        self._write_constants()
+
+    def _write_constants(self) -> None:
+        for k, row in enumerate(self.labels.declared):
+            if row.jacobian is not None:
+                what = f"The constant Jacobian of row {row.name or k!r} of {self.labels.owner!r}"
+                self.jacobian[k] = as_array(row.jacobian, self.jacobian.shape[1:], what)
 
 
 def task_failure(owner: str, method: str, error: Exception) -> TaskError:
@@ -88,60 +122,59 @@ def task_failure(owner: str, method: str, error: Exception) -> TaskError:
     return TaskError(f"Task {owner!r} failed in {method}: {type(error).__name__}: {error}", owner)
 
 
-def _facts(rows: list[Row], is_asked: bool) -> IndexMatrix:
-    firsts: dict[object, int] = {}
-    facts = []
-    for k, row in enumerate(rows):
-        alike = k if row.kind in ("margin", "guard") else (row.kind, row.unit)
-        back = k - firsts.setdefault(alike, k)
-        facts.append((KINDS.index(row.kind), back, bool(row.contact), row.waits, is_asked))
-    return np.array(facts, np.int64).reshape(-1, FACTS).T
-
-
 def _declared_rows(owner: str, task: Task, state: State) -> list[Row]:
     try:
         rows: Any = task.setup(state)
         # A setup that only looks up names, and returns nothing, means the default single row.
-        rows = list(Task.setup(task, state) if rows is None else rows)
+        return list(Task.setup(task, state) if rows is None else rows)
     except WbcError as error:
         error.task = owner
         raise
     except Exception as error:
         raise task_failure(owner, "setup", error) from error
-    for row in rows:
+
+
+def _facts(owner: str, rows: list[Row]) -> IndexMatrix:
+    facts: list[int] = []
+    for k, row in enumerate(rows):
         if not isinstance(row, Row):
             raise TaskError(f"Task {owner!r}: setup must return a list of wbc.Row.", owner)
         if row.kind not in KINDS:
             raise TaskError(
                 f"Task {owner!r}: a row's kind is one of {KINDS}, not {row.kind!r}.", owner
             )
-    return rows
-
-
-def _row_names(owner: str, task: Task, rows: list[Row]) -> list[str]:
-    if len(rows) == 1 and (task.name or not rows[0].name):
-        return [owner]
-    names = [f"{owner}.{row.name or index}" for index, row in enumerate(rows)]
-    if len(set(names)) < len(names):
+        contact = ROUGH_CONTACT if row.contact == "rough" else EXACT_CONTACT if row.contact else 0
+        kind, name = _KIND_NUMBERS[row.kind], hash(str(row.name or k))
+        facts += kind, contact, 1 if row.waits else 0, hash(row.unit), name
+    if len(set(facts[4::5])) < len(rows):
         raise TaskError(f"Task {owner!r} gives two rows one name. Rename one.", owner)
-    return names
+    return np.array(facts, np.int64).reshape(-1, 5)
 
 
-def _tune(tuning: Matrix, owner: str, task: Task, scheduled: list[int], is_primary: bool) -> None:
-    for column, field in zip(tuning, Tuning._fields, strict=False):
-        value = getattr(task, field)
-        if value is None:
-            value = (_PRIMARY_DEFAULTS if is_primary else _SUBTASK_DEFAULTS)[field]
-        if not isinstance(value, list) or len(value) == column.size:
-            column[:] = value
-        elif value and len(value) == len(scheduled):
-            column[:] = value[-1]
-            column[scheduled] = value
-        else:
-            error = ParameterError(
-                f"{owner}: {field} has {len(value)} entries for {len(scheduled) or column.size} "
-                "rows. Give one number, or one for each row.",
-                (field,),
-            )
-            error.task = owner
-            raise error
+def _numbers(owner: str, task: Task, rows: list[Row], is_primary: bool) -> Matrix:
+    numbers = np.zeros((len(WRITTEN) + len(TUNING), len(rows)))
+    defaults = _PRIMARY_DEFAULTS if is_primary else _SUBTASK_DEFAULTS
+    for line, field, value in zip(
+        range(len(WRITTEN), len(numbers)), TUNING, _tuning_of(task), strict=True
+    ):
+        if not isinstance(value, list):
+            numbers[line] = defaults[field] if value is None else value
+        elif rows:
+            numbers[line] = _for_each_row(owner, field, value, rows)
+    return numbers
+
+
+def _for_each_row(owner: str, field: str, given: list[float], rows: list[Row]) -> list[float]:
+    """A list may leave out the guards, which then take its last entry."""
+    scheduled, rest = sum(row.kind != "guard" for row in rows), iter(given)
+    if len(given) == len(rows):
+        return given
+    if given and len(given) == scheduled:
+        return [given[-1] if row.kind == "guard" else next(rest) for row in rows]
+    error = ParameterError(
+        f"{owner}: {field} has {len(given)} entries for {scheduled or len(rows)} rows. "
+        "Give one number, or one for each row.",
+        (field,),
+    )
+    error.task = owner
+    raise error

@@ -1,7 +1,6 @@
 """A controller's tasks by name and rank."""
 
 from collections.abc import Iterable, Mapping
-from copy import copy
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +8,7 @@ from wbc.errors import WbcError, look_up
 from wbc.robot.robot import Robot
 from wbc.tasks.loops import loop_tasks
 from wbc.tasks.state import State
-from wbc.tasks.table import RowTable
+from wbc.tasks.table import RowTable, table_of
 from wbc.tasks.task import Task, plugin_name, robots_using
 
 
@@ -33,7 +32,7 @@ class Roster:
 
     def table(self, state: State, before: RowTable | None = None) -> RowTable:
         """Set the tasks up, but for those that are unchanged since `before`, and lay them out."""
-        return RowTable(state, self.levels, self.subtasks, before)
+        return table_of(state, self.levels, self.subtasks, before)
 
     def named(self, name: str) -> Task:
         tasks = self._fixed | self.subtasks
@@ -45,28 +44,31 @@ class Roster:
         return self._inserting(name, task, len(self.subtasks) if rank is None else rank)
 
     def removing(self, task: Task | str) -> "Roster":
-        changed, leaving = copy(self), self._name_of(task)
-        changed.subtasks = {name: kept for name, kept in self.subtasks.items() if name != leaving}
-        return changed
+        subtasks = self.subtasks.copy()
+        del subtasks[self._name_of(task)]
+        return self._with(subtasks)
 
     def ranking(self, task: Task | str, rank: int) -> "Roster":
         name = self._name_of(task)
         return self.removing(name)._inserting(name, self.subtasks[name], rank)
 
     def _inserting(self, name: str, task: Task, rank: int) -> "Roster":
-        if not isinstance(rank, Integral) or not 0 <= rank <= len(self.subtasks):
+        if not isinstance(rank, int | Integral) or not 0 <= rank <= len(self.subtasks):
             raise WbcError(
                 f"rank must be a whole number from 0 to {len(self.subtasks)}, not {rank!r}."
             )
         ranked = list(self.subtasks.items())
         ranked.insert(rank, (name, task))
-        changed = copy(self)
-        changed.subtasks = dict(ranked)
+        return self._with(dict(ranked))
+
+    def _with(self, subtasks: dict[str, Task]) -> "Roster":
+        changed = object.__new__(Roster)
+        changed.__dict__ = vars(self) | {"subtasks": subtasks}
         return changed
 
     def _name_of(self, task: Task | str) -> str:
         if isinstance(task, str):
-            return look_up(task, self.subtasks, "subtask")
+            return task if task in self.subtasks else look_up(task, self.subtasks, "subtask")
         for name, candidate in self.subtasks.items():
             if candidate is task:
                 return name

@@ -1,155 +1,189 @@
 """Lay out the rows of a controller's tasks in one table, and have the tasks fill it."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from wbc.arrays import Indices, Matrix
+from wbc.arrays import Indices, Matrix, Vector
 from wbc.errors import TaskError
-from wbc.tasks.blocks import FACTS, NUMBERS, Block, Buffers, Entry, Tuning, task_failure
+from wbc.kernel import Packed, entry, kernel, packed, shaped, stacked, unchecked
+from wbc.tasks.blocks import GUARD, MARGIN, WRITTEN, Block, Entry, task_failure
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Row, Rows
 from wbc.tasks.state import State
-from wbc.tasks.task import Task, plugin_name, watch
+from wbc.tasks.task import Task, plugin_name
+
+Updates = list[tuple[Any, Rows]]
 
 
-class RowTable:
-    """Every row of every enabled task, the primary levels first, then by priority.
+@packed
+class RowTable(Packed):
+    """Every row of every enabled task, the primary levels first, then by priority."""
 
-    If the table `before` is still current, its tasks keep their set-up and their buffers' contents.
-    `scheduled` lists each level's rows that ask for motion, and then the subtasks'.
-    """
+    blocks: tuple[Block, ...]
+    levels: int
+    state: State
+    named: dict[str, Block]
+    edits: list[int]  # See `Block`.
+    seen: tuple[int, int]  # The edits and the obstacles' revision that it was laid out for.
+    whole_tick: Updates
 
-    def __init__(
-        self,
-        state: State,
-        levels: Sequence[dict[str, Task]],
-        subtasks: dict[str, Task],
-        before: "RowTable | None" = None,
-    ) -> None:
-        self.stale, self.revision = False, state.obstacles.revision
-        self.state, self.levels = state, max(len(levels), 1)
-        self.entries: list[Entry] = []
-        self.owners: list[int] = []
-        self.margins: list[int] = []
-        self.scheduled: list[list[int]] = [[] for _ in range(self.levels + 1)]
-        self.blocks: dict[str, Block] = {}
-        self._spans: dict[str, slice] = {}
-        kept = before if before is not None and before.is_current else None
-        parts = [(np.zeros((0, state.robot.nv)), np.zeros((NUMBERS, 0)), np.zeros((FACTS, 0), int))]
-        for level, tasks in [*enumerate(levels), (None, subtasks)]:
-            for owner, task in tasks.items():
-                if kept and owner in kept._spans:
-                    block, span = kept.blocks[owner], kept._spans[owner]
-                    parts.append((kept.jacobian[span], kept._numbers[:, span], block.facts))
-                else:
-                    block = Block(state, owner, task, level)
-                    parts.append((block.jacobian, block.numbers, block.facts))
-                self._append(owner, block, -1 if level is None else level)
-        jacobians, numbers, facts = zip(*parts, strict=True)
-        self._numbers: Matrix = np.ascontiguousarray(np.concatenate(numbers, axis=1))
-        self.facts = np.ascontiguousarray(np.concatenate(facts, axis=1))
-        *tuning, self.value, self.drift, clearance = self._numbers
-        self.jacobian: Matrix = np.concatenate(jacobians)
-        self.tuning = Tuning(*tuning)
-        self.buffers = Buffers(self.jacobian, self.value, self.drift, clearance)
-        self._places = {entry[1:3]: row for row, entry in enumerate(self.entries)}
-        self.tasks: dict[str, tuple[Task, Rows]] = {}
-        beginnings, self.updates = [], []
-        for owner, span in self._spans.items():
-            if (block := self.blocks[owner]).entries:
-                rows = Rows(
-                    self.jacobian[span], self.value[span], self.drift[span], clearance[span]
-                )
-                self.tasks[owner] = block.task, rows
-                self.updates.append((block.task.update, rows))
-                if block.begins:
-                    beginnings.append((block.task.begin_tick, rows))
-            watch(block.task, self)
-        self._whole_tick = beginnings + self.updates
-        self.shows_primary = all(own.is_seen for own in self.blocks.values() if own.is_primary)
-
-    def _append(self, owner: str, block: Block, level: int) -> None:
-        start, count = len(self.entries), len(block.entries)
-        self.entries += block.entries
-        self.owners += [len(self.blocks)] * count
-        self.margins += map(start.__add__, block.margins)
-        self.scheduled[level] += map(start.__add__, block.scheduled)
-        self.blocks[owner], self._spans[owner] = block, slice(start, start + count)
-
-    def askable(self, primary: bool = False, contact: bool = False) -> list[tuple[Any, Rows]]:
-        """The updates that may run for any pose: all, or only primary ones, or those of contact."""
-        return [
-            (task.update, rows)
-            for owner, (task, rows) in self.tasks.items()
-            if (block := self.blocks[owner]).is_asked
-            and block.is_primary >= primary
-            and block.has_contact >= contact
-        ]
-
-    def found_in(self, other: "RowTable") -> Indices:
-        """Each row's index in another table, or -1."""
-        return np.array([other._places.get(key, -1) for key in self._places], np.int64)
+    extents = "rows", "dofs"
+    jacobian: Matrix = shaped("rows", "dofs")
+    numbers: Matrix = stacked("rows")  # As in a block.
+    value: Vector = shaped("rows")
+    drift: Vector = shaped("rows")
+    clearance: Vector = shaped("rows")
+    gain: Vector = shaped("rows")
+    max_speed: Vector = shaped("rows")
+    status_slope: Vector = shaped("rows")
+    status_range: Vector = shaped("rows")
+    activation: Vector = shaped("rows")
+    guard_rate: Vector = shaped("rows")
+    level_weight: Vector = shaped("rows")
+    kind: Indices = shaped("rows")
+    contact: Indices = shaped("rows")
+    waits: Indices = shaped("rows")
+    group: Indices = shaped("rows")  # How far back the first row of its task, kind and unit is.
+    name: Indices = shaped("rows")  # A hash of its name within the task.
+    identity: Indices = shaped("rows")  # One of its task's too. It outlasts a new layout.
+    owner: Indices = shaped("rows")  # The index of its block, from which the rest come.
+    level: Indices = shaped("rows")
+    guard: Indices = shaped("rows")
+    is_asked: Indices = shaped("rows")
 
     @property
     def is_current(self) -> bool:
         """Whether the tasks and the set of obstacles are still those that it was laid out for."""
-        return not self.stale and self.revision == self.state.obstacles.revision
+        return self.seen == (self.edits[0], self.state.obstacles.revision)
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        return [entry for block in self.blocks for entry in block.labels.entries()]
+
+    def askable(self, primary: bool = False, contact: bool = False) -> Updates:
+        """The updates that may run for any pose: all, or only primary ones, or those of contact."""
+        return [
+            update
+            for block in self.blocks
+            if block.is_asked and block.is_primary >= primary and block.has_contact >= contact
+            for update in block.update
+        ]
 
     def markers(self) -> list[tuple[str, Marker]]:
         """What the tasks draw for their present rows, each with its task's name."""
         drawn = []
-        for owner, (task, rows) in self.tasks.items():
+        for owner, block in self.named.items():
             try:
-                drawn += [(owner, marker) for marker in task.markers(self.state, rows)]
+                markers = block.task.markers(self.state, block.rows) if block.update else ()
+                drawn += [(owner, marker) for marker in markers]
             except Exception as error:
                 raise task_failure(owner, "markers", error) from error
         return drawn
 
-    def labels(self, rows: list[int]) -> list[tuple[str, ...]]:
-        """The names of these rows, those of their tasks, and their units."""
-        chosen = [(e.name, e.owner, e.row.unit) for e in map(self.entries.__getitem__, rows)]
-        return list(zip(*chosen, strict=True)) or [()] * 3
-
-    def clear(self) -> None:
-        """Put every buffer back as `setup` declared it."""
-        self.value[:] = self.drift[:] = self.buffers.clearance[:] = 0.0
-        for owner, (_, rows) in self.tasks.items():
-            rows.jacobian[:] = self.blocks[owner].jacobian
-
-    def update(self, only: Sequence[tuple[Any, Rows]] | None = None) -> None:
+    def update(self, only: Updates | None = None) -> None:
         """Begin a tick and have every task write its rows, or else run `only` these updates."""
         state = self.state
         try:
-            for update, rows in self._whole_tick if only is None else only:
+            for update, rows in self.whole_tick if only is None else only:
                 update(state, rows)
         except Exception as error:
-            owner = next(name for name, (_, own) in self.tasks.items() if own is rows)
-            self.clear()
-            method = "begin_tick" if update == self.tasks[owner][0].begin_tick else "update"
-            raise task_failure(owner, method, error) from error
+            block = next(block for block in self.blocks if block.rows is rows)
+            self._clear()
+            method = "begin_tick" if update == block.task.begin_tick else "update"
+            raise task_failure(block.labels.owner, method, error) from error
+        collect(self)
 
     def refuse(self, index: int) -> TaskError:
         """The error for a row that holds an unusable number."""
         entry = self.entries[index]
-        buffers = self.buffers._asdict()
-        part = max(
-            buffers, key=lambda name: np.abs(np.nan_to_num(buffers[name][index], nan=np.inf)).max()
-        )
-        found = np.ravel(buffers[part][index])
-        worst = found[np.argmax(np.abs(found))]
-        self.clear()
+        found = {part: np.ravel(getattr(self, part)[index]) for part in ("jacobian", *WRITTEN)}
+        part = max(found, key=lambda part: np.abs(np.nan_to_num(found[part], nan=np.inf)).max())
+        worst = found[part][np.argmax(np.abs(found[part]))]
+        self._clear()
         return TaskError(
             f"Task {entry.owner!r} wrote {worst:g} to rows.{part} of {entry.name!r}. "
             "Write finite numbers of ordinary size.",
             entry.owner,
         )
 
+    def _clear(self) -> None:
+        for block in self.blocks:
+            block.clear()
+        collect(self)
+
+
+def table_of(
+    state: State,
+    levels: Sequence[dict[str, Task]],
+    subtasks: dict[str, Task],
+    before: RowTable | None = None,
+) -> RowTable:
+    """A task of the table `before` keeps its set-up and buffers, unless they are out of date."""
+    kept, edits = (before.named, before.edits) if before else ({}, [0])
+    named, count, last, revision = {}, 0, max(len(levels), 1), state.obstacles.revision
+    beginnings: Updates = []
+    updates: Updates = []
+    for level, tasks in (*enumerate(levels), (last, subtasks)):
+        for owner, task in tasks.items():
+            block = kept.get(owner)
+            if block is None or block.is_stale or block.revision not in (None, revision):
+                block = Block(state, owner, task, level, level < last, edits)
+            named[owner] = block
+            count += len(block.facts)
+            beginnings += block.beginning
+            updates += block.update
+    lengths, seen = (count, state.robot.nv), (edits[0], revision)
+    table = RowTable(
+        lengths, (*named.values(),), last, state, named, edits, seen, beginnings + updates
+    )
+    _fill(table)
+    return table
+
 
 def evaluate(task: Task, state: State) -> tuple[list[Row], Rows]:
     """Set a task up and update it once, outside any controller."""
-    name = task.name or plugin_name(type(task))
-    table = RowTable(state, [], {name: task})
+    table = table_of(state, [], {task.name or plugin_name(type(task)): task})
     table.update()
-    return [entry.row for entry in table.entries], Rows(*table.buffers)
+    return list(table.blocks[0].labels.declared), table.blocks[0].rows
+
+
+@kernel
+def _collect(table: RowTable) -> None:
+    """Copy what the tasks have written."""
+    start = 0
+    for owner in range(len(table.blocks)):
+        block = table.blocks[owner]
+        for k in range(len(block.jacobian)):
+            table.value[start + k], table.drift[start + k] = (
+                block.numbers[0, k],
+                block.numbers[1, k],
+            )
+            table.clearance[start + k] = block.numbers[2, k]
+            for dof in range(block.jacobian.shape[1]):
+                table.jacobian[start + k, dof] = block.jacobian[k, dof]
+        start += len(block.jacobian)
+
+
+collect = unchecked(_collect)
+
+
+@entry
+def _fill(table: RowTable) -> None:
+    row = 0
+    for owner in range(len(table.blocks)):
+        block = table.blocks[owner]
+        for k in range(len(block.facts)):
+            own, first = block.facts[k], 0
+            for line in range(len(block.numbers)):
+                table.numbers[line, row] = block.numbers[line, k]
+            while block.facts[first, 0] != own[0] or block.facts[first, 3] != own[3]:
+                first += 1
+            table.kind[row], table.contact[row], table.waits[row] = own[0], own[1], own[2]
+            table.group[row] = 0 if own[0] in (MARGIN, GUARD) else k - first
+            table.name[row], table.identity[row] = own[4], own[4] ^ (block.identity >> 1)
+            table.owner[row], table.level[row], table.guard[row] = owner, block.level, block.guard
+            table.is_asked[row], row = block.is_asked, row + 1
+    _collect(table)

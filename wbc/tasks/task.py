@@ -92,6 +92,8 @@ class Task:
     """Parameters that `update` reads afresh. Setting any other one runs `setup` again."""
     side_effect_free: ClassVar[bool] = False
     """Whether `update` may also be called for poses that the robot is not in, within a tick."""
+    ignores_obstacles: ClassVar[bool] = False
+    """Whether `setup` need not run again when the set of obstacles changes."""
     example: ClassVar[dict[str, Any]] = {}
     """Parameters with which `wbc check` tries the task on the bundled mobile-ur16e."""
     _plugin_name: ClassVar[str] = ""
@@ -143,11 +145,11 @@ class Task:
             value = _read_in_full(self, field, value, checks[1])
         _store(self, field, value)
         if field not in self.live:
-            for table in getattr(self, "_wbc_tables", ()):
-                table.stale = True
+            for block in getattr(self, "_wbc_blocks", ()):
+                block.expire()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_wbc_tables"}
+        return {key: value for key, value in vars(self).items() if key != "_wbc_blocks"}
 
     def __repr__(self) -> str:
         fields = parameter_model(type(self)).model_fields
@@ -164,11 +166,11 @@ def plugin_name(task_class: type[Task]) -> str:
     return vars(task_class).get("_plugin_name") or task_class.__name__
 
 
-def may_rehearse(task: Task) -> bool:
-    """Whether the class that wrote the task's `update`, or one below, is `side_effect_free`."""
+def promises(task: Task, flag: str, method: str) -> bool:
+    """Whether the class that wrote the task's `method`, or one below it, sets `flag`."""
     for base in (task, *type(task).__mro__):
-        if "side_effect_free" in vars(base) or "update" in vars(base):
-            return vars(base).get("side_effect_free") is True
+        if flag in (own := base.__dict__) or method in own:
+            return own.get(flag) is True
     return False
 
 
@@ -188,9 +190,9 @@ def _read_in_full(task: Task, field: str, value: Any, check: Check) -> Any:
         value = check(in_si(value, parameter_model(type(task)), owner, (field,), pending))
     except ValidationError as error:
         raise explain(error, owner, (field,)) from None
-    tables = [table for table in getattr(task, "_wbc_tables", ()) if not table.stale]
+    blocks = [block for block in getattr(task, "_wbc_blocks", ()) if not block.is_stale]
     for quantity in pending:
-        if not any(_check_in_row_unit(task, quantity, value, table) for table in tables):
+        if not any(_check_in_row_unit(quantity, value, block) for block in blocks):
             _await_rows(task, quantity, value)
     return value
 
@@ -200,9 +202,9 @@ def _await_rows(task: Task, quantity: Quantity, value: Any) -> None:
     vars(task).setdefault("_wbc_unchecked", {})[quantity.location] = quantity, value
 
 
-def _check_in_row_unit(task: Task, quantity: Quantity, value: Any, table: Any) -> bool:
+def _check_in_row_unit(quantity: Quantity, value: Any, block: Any) -> bool:
     """Check against the row of that name or index, or else against any. False if there is none."""
-    own = [entry for entry in table.entries if entry.task is task]
+    own = block.labels.entries()
     part = quantity.location[1] if len(quantity.location) > 1 else None
     if isinstance(part, int) and len(value) == len(own):
         own = [own[part]]
@@ -226,22 +228,22 @@ def _refuse_misspelling(task: Task, field: str, assigner: Any) -> None:
         raise ParameterError(message, (field,))
 
 
-def watch(task: Task, table: Any) -> None:
-    """Have `table.stale` set when one of the task's parameters changes. Its rows are laid out."""
+def watch(task: Task, block: Any) -> None:
+    """Have the `block` of its rows expire when one of the task's parameters changes."""
     own = vars(task)
     for location, (quantity, value) in list(own.get("_wbc_unchecked", {}).items()):
         is_replaced = getattr(task, location[0]) is not value
-        if is_replaced or _check_in_row_unit(task, quantity, value, table):
+        if is_replaced or _check_in_row_unit(quantity, value, block):
             del own["_wbc_unchecked"][location]
-    if "_wbc_tables" not in own:
+    if "_wbc_blocks" not in own:
         _field_checks(type(task))  # Built now, so that the first change stalls no control loop.
-        own["_wbc_tables"] = WeakSet()
-    own["_wbc_tables"].add(table)
+        own["_wbc_blocks"] = WeakSet()
+    own["_wbc_blocks"].add(block)
 
 
 def robots_using(task: Task) -> list[Any]:
     """The robots of the live controllers that hold `task`."""
-    return [table.state.robot for table in getattr(task, "_wbc_tables", ())]
+    return [block.state.robot for block in getattr(task, "_wbc_blocks", ())]
 
 
 @_per_class

@@ -6,11 +6,12 @@ Each constant is a weight on a residual, which is in rad, rad/s or shares of a m
 import math
 from typing import NamedTuple
 
-from wbc.arrays import Indices, Matrix, Vector
+from wbc.arrays import Matrix, Vector
 from wbc.control.ahead.home import Home
-from wbc.control.demands import GOAL, PUSH, RATE, Tick
+from wbc.control.demands import Tick
 from wbc.control.limits import Limits
 from wbc.kernel import bundle, entry, kernel
+from wbc.tasks.blocks import GOAL, PUSH, RATE
 
 _PRIMARY, _WAITING, _HOLDING, _PUSHING = 100.0, 0.09, 0.25, 2.0
 # Below the activation a still margin nudges, and below a share of it, it insists.
@@ -39,7 +40,7 @@ class Knot(NamedTuple):
 def _goal(tick: Tick, row: int, value: float, time: float, exact: float) -> tuple[float, float]:
     """A weight and a residual. A goal that the tick meets exactly closes no faster than it will."""
     now, length = tick.history.value[row], tick.history.length[row]
-    rate = min(tick.tuning.gain[row], tick.tuning.max_speed[row] / (abs(now) + 1e-300))
+    rate = min(tick.table.gain[row], tick.table.max_speed[row] / (abs(now) + 1e-300))
     weight = _PRIMARY if exact < 0.0 else _WAITING + _HOLDING * exact
     error = value - (1.0 - _WAITING / weight) * now * math.exp(-rate * time)
     hopeless = max(abs(error) / (_HOPELESS_ERROR * length), 1.0) if exact < 0.0 else 1.0
@@ -49,8 +50,8 @@ def _goal(tick: Tick, row: int, value: float, time: float, exact: float) -> tupl
 @kernel
 def _margin(tick: Tick, row: int, value: float, time: float) -> tuple[float, float]:
     """The weight and the residual of both zones together. It aims to recover at `max_speed`."""
-    stiffness, force, activation = 0.0, 0.0, tick.tuning.activation[row]
-    furthest = max(tick.history.value[row], 0.0) + tick.tuning.max_speed[row] * time
+    stiffness, force, activation = 0.0, 0.0, tick.table.activation[row]
+    furthest = max(tick.history.value[row], 0.0) + tick.table.max_speed[row] * time
     for edge, weight in ((1.0, _NUDGE), (_INNER, _INSIST)):
         short = max(min(edge * activation, furthest) - value, 0.0) / activation
         own = (short > 0.0) * (weight / activation) ** 2 / max(short / _HOPELESS_DEPTH, 1.0)
@@ -101,25 +102,22 @@ def write_row(
 
 
 @entry
-def write_residuals(
-    tick: Tick, places: Indices, knot: Knot, time: float, home: Home, out: Matrix
-) -> int:
+def write_residuals(tick: Tick, knot: Knot, time: float, home: Home, out: Matrix) -> int:
     """Write the residuals of a knot that is `time` seconds ahead, as rows over its state.
 
-    `places` has each row's index among the subtasks, or -1. Returns how many were written. The
-    margins that drift are left to `hazard.py`.
+    Returns how many were written. The margins that drift are left to `hazard.py`.
     """
-    kinds, limits = tick.plan.kind, tick.limits
+    kinds, places, limits = tick.table.kind, tick.plan.place, tick.limits
     count, trust = 2 * limits.free.size, math.exp(-DOUBT * time)
     out[:count] = 0.0
     _joints(tick, knot, home, out)
     for row, value in enumerate(knot.value):
-        exact = tick.stack.needs.exact[places[row]] if places[row] >= 0 else -1.0
+        exact = tick.stack.demands.exact[places[row]] if places[row] >= 0 else -1.0
         by_pose, by_rate, residual = 0.0, 0.0, 0.0
         if kinds[row] == GOAL:
             by_pose, residual = _goal(tick, row, value, time, exact)
         elif kinds[row] in (RATE, PUSH):
-            engaged = min(abs(value) / (tick.tuning.status_range[row] + 1e-300), 1.0)
+            engaged = min(abs(value) / (tick.table.status_range[row] + 1e-300), 1.0)
             weight = _PRIMARY if exact < 0.0 else _WAITING + _HOLDING * exact
             if kinds[row] == PUSH and exact >= 0.0:
                 weight = _PUSHING * math.exp(-_PUSH_DOUBT * time) * math.sqrt(engaged)

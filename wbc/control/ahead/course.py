@@ -11,8 +11,8 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import Matrix, Vector
-from wbc.kernel import bundle, entry, total
-from wbc.kernel.products import add, assign, combine, project
+from wbc.kernel import bundle, entry
+from wbc.kernel.vectors import add, assign, combine, project, total
 
 KNOTS = 10
 _STRETCH = 3.0  # The last span over the first: the near future needs the most detail.

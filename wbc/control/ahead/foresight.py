@@ -7,7 +7,7 @@ import numpy as np
 from wbc.control.ahead.course import Course
 from wbc.control.ahead.home import Homing
 from wbc.control.ahead.planner import Planner
-from wbc.control.workspace import Workspace
+from wbc.control.demands import Tick
 
 _PERIOD = 0.05  # s, or a tick, over which the jobs of one step on the plan are spread.
 _STALE = 4  # Periods after which a plan that could not be renewed is given up.
@@ -20,20 +20,20 @@ class Foresight:
 
     def __init__(self, span: float) -> None:
         self._span, self._belief, self._due = span, 0.0, 0.0
-        self._work: Workspace | None = None
+        self._tick: Tick | None = None
         self._eased = np.zeros(0)
 
-    def advance(self, work: Workspace) -> None:
+    def advance(self, tick: Tick) -> None:
         """Do this tick's share of the planning. The tick must have been accepted."""
-        stack = work.stack
-        moves = stack.has_drift and self._span and work.slots and work.subtask_count
+        stack = tick.stack
+        moves = stack.has_drift and self._span and stack.slots and tick.plan.subtasks.size
         if not moves and not self._belief:
-            if self._work is not None:
-                self._work, work.history.foreseen[:] = None, np.inf
+            if self._tick is not None:
+                self._tick, tick.history.foreseen[:] = None, np.inf
             return
         period = max(_PERIOD, stack.dt)
-        if work is not self._work:
-            self._adopt(work)
+        if tick is not self._tick:
+            self._adopt(tick)
             self._jobs = self._planner.run(period)
         self._due += stack.dt / period
         try:
@@ -49,7 +49,7 @@ class Foresight:
 
         self._age += stack.dt
         if is_lost := self._age > _STALE * period:
-            work.history.foreseen[:] = np.inf
+            tick.history.foreseen[:] = np.inf
         change = 1.0 / _RISE if moves and not is_lost else -1.0 / _FALL
         self._belief = min(max(self._belief + change * stack.dt, 0.0), 1.0)
         planned = self._planner.course.velocities[0]
@@ -58,16 +58,16 @@ class Foresight:
 
     def recall(self) -> None:
         """Have the tasks write the present again, for whoever reads their rows after a tick."""
-        if self._work is not None and self._work.table.is_current:
-            self._planner.future.ask(self._work.table.state.q.copy(), 0.0)
+        if self._tick is not None and self._tick.table.is_current:
+            self._planner.future.ask(self._tick.table.state.q.copy(), 0.0)
 
-    def _adopt(self, work: Workspace) -> None:
+    def _adopt(self, tick: Tick) -> None:
         """The course and the home outlast a change of the rows."""
-        if self._work is None:
-            model, velocity = work.table.state.robot.model, work.stack.velocity
-            course = Course(model, work.tick.limits.expand, self._span, velocity)
+        if self._tick is None:
+            model, velocity = tick.table.state.robot.model, tick.stack.velocity
+            course = Course(model, tick.limits.expand, self._span, velocity)
             self._eased, self._age, homing = velocity.copy(), 0.0, None
         else:
             course, homing = self._planner.course, self._planner.homing
-        self._work, self._due = work, 0.0
-        self._planner: Planner = Planner(work, course, Homing(work, homing))
+        self._tick, self._due = tick, 0.0
+        self._planner: Planner = Planner(tick, course, Homing(tick, homing))

@@ -8,8 +8,9 @@ import pinocchio as pin
 from wbc.arrays import Vector
 from wbc.control.ahead.costs import Knot
 from wbc.control.ahead.things import Things
-from wbc.control.demands import GOAL, PUSH, RATE, Tick
-from wbc.tasks.table import RowTable
+from wbc.control.demands import Tick
+from wbc.tasks.blocks import GOAL, PUSH, RATE
+from wbc.tasks.table import collect
 
 # s by which a rate is taken to have fallen by e: a thing may turn, and a hand turns sooner.
 _DRIFTS_COAST, _TARGETS_COAST = 2.0, 1.0
@@ -21,13 +22,14 @@ class Future:
     Call it after a tick. The state and the obstacles are put back, but not the table.
     """
 
-    def __init__(self, table: RowTable, tick: Tick) -> None:
+    def __init__(self, tick: Tick) -> None:
+        table = tick.table
         self._table, self._history, self._updates = table, tick.history, table.askable()
-        kinds = tick.plan.kind
+        kinds = tick.table.kind
         self._is_goal, self._is_value = kinds == GOAL, (kinds != RATE) & (kinds != PUSH)
-        self._unasked = np.flatnonzero(self._is_value & (tick.plan.is_asked == 0))
+        self._unasked = np.flatnonzero(self._is_value & (tick.table.is_asked == 0))
         # How fast the world was seen to change each goal. `_rates` are added: to goals, to others.
-        self._seen, self._trend = np.zeros((2, len(table.entries)))
+        self._seen, self._trend = np.zeros((2, kinds.size))
         self._kinds = 1.0 * np.array([self._is_goal, ~self._is_goal])
         self._rates = 0.0 * self._kinds
         self.things = Things(table.state.obstacles)
@@ -71,6 +73,7 @@ class Future:
             self.things.carry(time)
             for update, rows in self._updates:
                 update(state, rows)
+            collect(self._table)
             return state.joints.copy()
         finally:
             poses[:], state.obstacles.velocities[:] = places, velocities

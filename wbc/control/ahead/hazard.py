@@ -12,9 +12,10 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.ahead.costs import DOUBT, Knot, rate_of, write_row
-from wbc.control.demands import GOAL, PUSH, RATE, Tick
+from wbc.control.demands import Tick
 from wbc.kernel import bundle, entry, kernel
-from wbc.kernel.products import dot
+from wbc.kernel.vectors import dot
+from wbc.tasks.blocks import GOAL, PUSH, RATE
 from wbc.tasks.table import RowTable
 
 _USUAL = 0.12
@@ -74,10 +75,10 @@ def write_hazards(tick: Tick, knot: Knot, k: int, time: float, met: Exposure, ou
     count, met.depth[k], heed = 0, 0.0, math.exp(-DOUBT * time)
     lead = _LEAD * (time < _SOON)
     for row, value in enumerate(knot.value):
-        if knot.drift[row] == 0.0 or tick.plan.kind[row] in (GOAL, RATE, PUSH):
+        if knot.drift[row] == 0.0 or tick.table.kind[row] in (GOAL, RATE, PUSH):
             continue
-        thing, unit = met.thing[row], tick.tuning.activation[row] / _USUAL
-        if tick.plan.is_contact[row]:  # A wide activation makes no obstacle less certain.
+        thing, unit = met.thing[row], tick.table.activation[row] / _USUAL
+        if tick.table.contact[row]:  # A wide activation makes no obstacle less certain.
             unit = min(unit, 1.0)
         met.depth[k, thing] = max(met.depth[k, thing], (_NEAR - value / unit) / _USUAL)
         unrest = met.unrest[thing] if thing < met.unrest.size else 0.0

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc.arrays import Vector
-from wbc.control.demands import GOAL
-from wbc.control.workspace import Workspace
+from wbc.control.demands import Tick
 from wbc.kernel import bundle
+from wbc.tasks.blocks import GOAL
 
 _WEIGHT = 0.35  # Per rad or m: about that of a goal which holds a slot.
 _RETURN = 3.0  # s after the last threat, which is enough to come back. Then home is where it is.
@@ -30,13 +30,13 @@ class Home(NamedTuple):
 class Homing:
     """For one layout of the rows. It carries on from the homing of the layout `before`."""
 
-    def __init__(self, work: Workspace, before: "Homing | None") -> None:
-        state, limits, subtasks = work.table.state, work.tick.limits, work.plan.subtasks
+    def __init__(self, tick: Tick, before: "Homing | None") -> None:
+        state, limits, subtasks = tick.table.state, tick.limits, tick.plan.subtasks
         joints = before.home.joints if before else state.joints.copy()
         self.home: Home = Home(joints, np.zeros(joints.size))
         self._calm: float = before._calm if before else math.inf
         # A joint that a subtask's goal moves has a place already. One that travels needs none.
-        goals = work.table.jacobian[subtasks[work.plan.kind[subtasks] == GOAL]]
+        goals = tick.table.jacobian[subtasks[tick.table.kind[subtasks] == GOAL]]
         self._is_homed = ~(goals.any(axis=0) | state.robot.continuous)
         self._is_homed[[*state.robot.base_dofs, *limits.free[limits.travels]]] = False
 

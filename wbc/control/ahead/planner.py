@@ -10,7 +10,7 @@ from wbc.control.ahead.course import KNOTS, Course
 from wbc.control.ahead.future import Future
 from wbc.control.ahead.hazard import Exposure, peril, things_of, write_hazards
 from wbc.control.ahead.home import Homing
-from wbc.control.workspace import Workspace
+from wbc.control.demands import Tick
 from wbc.solvers.program import SETTLED
 
 _FURTHEST, _SCOUTS_FURTHEST = 0.3, 0.5  # rad or m that a step may move a knot.
@@ -33,16 +33,14 @@ class _Candidate:
 class Planner:
     """For one layout of the rows. `jobs` is how many the present period has."""
 
-    def __init__(self, work: Workspace, course: Course, homing: Homing) -> None:
-        self._work, self.future = work, Future(work.table, work.tick)
-        self._sources = things_of(work.table), self.future.things.unrest
+    def __init__(self, tick: Tick, course: Course, homing: Homing) -> None:
+        self._tick, self.future = tick, Future(tick)
+        self._sources = things_of(tick.table), self.future.things.unrest
         self._best, self.jobs = _Candidate(course, *self._sources), KNOTS + 2
         self._scout: _Candidate | None = None
         self.homing, self._is_threatened = homing, False
         self._random = np.random.default_rng(0)
-        self._places = np.full(len(work.table.entries), -1)
-        self._places[work.plan.subtasks] = range(work.subtask_count)
-        self._residuals = np.zeros((self._places.size + 2 * work.stack.dofs, course.size))
+        self._residuals = np.zeros((tick.table.kind.size + 2 * tick.stack.dofs, course.size))
 
     @property
     def course(self) -> Course:
@@ -55,7 +53,7 @@ class Planner:
 
     def run(self, period: float) -> Iterator[bool]:
         """One step on each course, with a job before each `yield`. The last one yields True."""
-        state, velocity = self._work.table.state, self._work.stack.velocity
+        state, velocity = self._tick.table.state, self._tick.stack.velocity
         candidates = [self._best] if self._scout is None else [self._best, self._scout]
         self.jobs = KNOTS * len(candidates) + 2
         self.future.watch()
@@ -74,14 +72,14 @@ class Planner:
             each.course.finish(velocity, _FURTHEST if each is self._best else _SCOUTS_FURTHEST)
             each.steps += 1
         self._choose()
-        history, values = self._work.history, self._best.values
+        history, values = self._tick.history, self._best.values
         history.foreseen[:], history.soon[:] = values.min(axis=0), values[0]
         yield True
 
     def _visit(self, each: _Candidate, k: int, time: float) -> None:
-        course, tick, out = each.course, self._work.tick, self._residuals
+        course, tick, out = each.course, self._tick, self._residuals
         knot = self.future.knot(course.poses[k + 1], time, course.velocities[k])
-        count = write_residuals(tick, self._places, knot, time, self.homing.home, out)
+        count = write_residuals(tick, knot, time, self.homing.home, out)
         threats = write_hazards(tick, knot, k, time, each.exposure, out[count:])
         self._is_threatened |= threats > 0
         course.add(k, out[: count + threats])
@@ -98,7 +96,7 @@ class Planner:
 
     def _detour(self) -> Matrix:
         """The primary motion, and two random legs in the freedom that it leaves."""
-        program, dofs = self._work.stack.program, self._work.stack.dofs
+        program, dofs = self._tick.stack.program, self._tick.stack.dofs
         free = program.axes[program.counts[SETTLED] :, :dofs]
         legs = self._random.normal(size=(2, len(free))) @ free
         legs *= _DETOUR / (np.linalg.norm(legs, axis=1, keepdims=True) + 1e-300)

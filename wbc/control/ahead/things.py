@@ -8,7 +8,7 @@ import numpy as np
 from wbc.arrays import Matrix, Vector
 from wbc.collision.obstacles import Obstacles
 from wbc.kernel import bundle, entry
-from wbc.kernel.products import dot, norm
+from wbc.kernel.vectors import dot, norm
 
 _SMOOTHING, _AT_FIRST = 0.2, 0.4  # s of each of two low-pass stages; at most this share of the age.
 _NOISE = 0.1  # m/s² that a camera's noise leaves after both stages.

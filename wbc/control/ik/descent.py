@@ -13,8 +13,9 @@ from wbc.arrays import Vector
 from wbc.control.ik.robots import joints_of
 from wbc.control.ik.step import DONE, Levels, Progress, iterate
 from wbc.errors import WbcError
-from wbc.solvers.program import allocate
-from wbc.tasks.table import Entry, RowTable
+from wbc.solvers.program import Program, blank
+from wbc.tasks.blocks import Entry
+from wbc.tasks.table import RowTable
 
 
 class Effort(NamedTuple):
@@ -54,7 +55,7 @@ class Descent:
             np.zeros(1, np.int64),
             np.zeros(self.robot.nv),
         )
-        program = allocate(size + levels.order.size, size)
+        blank(program := Program((size + levels.order.size, size)))
         self._iterate = partial(iterate, levels, program, self._progress)
         self._updates = _updates(table, self.rows)
         self._goal_updates = _updates(table, self.rows[1:]) if self.rows[0] else self._updates
@@ -116,11 +117,12 @@ def _sorted_rows(table: RowTable) -> tuple[list[list[int]], int]:
     primary: dict[int, list[int]] = {}
     spare: dict[str, list[int]] = {}
     for row, entry in enumerate(table.entries):
+        block = table.named[entry.owner]
         if entry.row.kind in ("margin", "guard"):
-            margins += [row] if entry.task.guard or entry.level is not None else []
-        elif entry.level is not None:
+            margins += [row] if block.task.guard or block.is_primary else []
+        elif block.is_primary:
             _refuse_speed(entry)
-            primary.setdefault(entry.level, []).append(row)
+            primary.setdefault(block.level, []).append(row)
         elif entry.row.kind == "goal":
             spare.setdefault(entry.owner, []).append(row)
     return [margins, *primary.values(), *spare.values()], 1 + len(primary)
@@ -136,7 +138,7 @@ def _refuse_speed(entry: Entry) -> None:
 
 
 def _levels(table: RowTable, rows: list[list[int]], tolerance: float) -> Levels:
-    weights, scale = table.tuning.level_weight.tolist(), [1.0] * len(rows[0])
+    weights, scale = table.level_weight.tolist(), [1.0] * len(rows[0])
     for level in rows[1:]:
         lightest = min(weights[row] for row in level)
         scale += [math.sqrt(weights[row] / lightest) for row in level]
@@ -154,4 +156,4 @@ def _levels(table: RowTable, rows: list[list[int]], tolerance: float) -> Levels:
 
 def _updates(table: RowTable, levels: list[list[int]]) -> list:
     owners = {table.entries[row].owner for level in levels for row in level}
-    return [(task.update, rows) for owner, (task, rows) in table.tasks.items() if owner in owners]
+    return [block.update[0] for owner, block in table.named.items() if owner in owners]

@@ -18,7 +18,6 @@ from wbc.errors import WbcError
 from wbc.robot.robot import Robot
 from wbc.tasks.roster import Roster
 from wbc.tasks.state import State, check_scene
-from wbc.tasks.table import RowTable
 from wbc.tasks.task import Task
 
 _PRESSED = 10.0  # Tolerances within which a margin counts as being in the way.
@@ -82,10 +81,10 @@ def solve_ik(
     except IndexError:
         state = State(robot, obstacles)
     roster = Roster(robot, fresh_copies(primary, state), fresh_copies(subtasks, state))
-    table = RowTable(state, roster.levels, roster.subtasks)
+    table = roster.table(state)
     state.update(robot.configuration(q) if q is None or isinstance(q, Mapping) else q)
     # The tasks take up what they hold. No tick begins, so no filter delays a target.
-    table.update([(task.update, rows) for task, rows in table.tasks.values()])
+    table.update([update for block in table.blocks for update in block.update])
     descent = Descent(table, within_ranges(robot, state.q), _positive(tolerance, "tolerance"))
     if timeout is not None:
         descent.deadline = began + _positive(timeout, "timeout")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel, unchecked
-from wbc.kernel.products import add, dot
+from wbc.kernel.vectors import add, dot
 from wbc.solvers.active_set import minimise
 from wbc.solvers.program import EXACT, Program, fix, restart
 

@@ -1,12 +1,54 @@
-"""What kernels would take from BLAS and LAPACK, whose calls cost more than such small sums do."""
+"""NumPy's sums and SVD for kernels: its own allocate, cost more to call, and compile slowly."""
 
 import math
+
+from numba.extending import register_jitable
 
 from wbc.arrays import Matrix, Vector
 from wbc.kernel import kernel
 
 _SWEEPS = 30  # They converge quadratically: ten are rare.
 _ROUNDING, _LAST = 1e-26, 1e-10  # Squared cosines: not worth a turn; leaves that much after one.
+
+
+@register_jitable
+def largest(values: Vector) -> float:
+    most = -math.inf
+    for value in values:
+        most = max(most, value)
+    return most
+
+
+@register_jitable
+def total(values: Vector) -> float:
+    found = 0.0
+    for value in values:
+        found += value
+    return found
+
+
+@register_jitable
+def smallest(values: Vector) -> float:
+    least = math.inf
+    for value in values:
+        least = min(least, value)
+    return least
+
+
+@register_jitable
+def inner(first: Vector, second: Vector) -> float:
+    found = 0.0
+    for k, value in enumerate(first):
+        found += value * second[k]
+    return found
+
+
+@register_jitable
+def weighted_square(weights: Vector, values: Vector) -> float:
+    found = 0.0
+    for k in range(values.size):
+        found += weights[k] * values[k] * values[k]
+    return found
 
 
 @kernel

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from wbc.kernel.products import combine, orthogonalise, project
+from wbc.kernel.vectors import combine, orthogonalise, project
 
 seeds, sizes = st.integers(0, 2**32 - 1), st.integers(0, 19)
 

@@ -1,0 +1,68 @@
+"""The names behind a command's numbers. They are spelt out when someone first asks."""
+
+from functools import cached_property
+
+import numpy as np
+
+from wbc.arrays import Indices, Vector
+from wbc.control.layout import Plan
+from wbc.control.limits import Limits
+from wbc.solvers.stack import Stack
+from wbc.tasks.blocks import Entry
+from wbc.tasks.table import RowTable
+
+
+class Legend:
+    """For one layout. A command keeps it, so it holds neither the tasks nor the stack."""
+
+    def __init__(self, table: RowTable, plan: Plan, stack: Stack, limits: Limits) -> None:
+        self._labels, self._activation = [block.labels for block in table.blocks], table.activation
+        self.plan, self.limits, self.dof_names = plan, limits, table.state.robot.dof_names
+        self.primary, self.guarded, self.subtasks = stack.primary, stack.guarded, stack.subtasks
+
+    @cached_property
+    def subtask_names(self) -> tuple[str, ...]:
+        return tuple(entry.name for entry in self._of(self.plan.subtasks))
+
+    @property
+    def subtask_owners(self) -> tuple[str, ...]:
+        return tuple(entry.owner for entry in self._of(self.plan.subtasks))
+
+    @property
+    def subtask_units(self) -> tuple[str, ...]:
+        return tuple(entry.row.unit for entry in self._of(self.plan.subtasks))
+
+    @cached_property
+    def margin_rows(self) -> Indices:
+        return np.flatnonzero([entry.row.kind in ("margin", "guard") for entry in self._entries])
+
+    @cached_property
+    def margin_names(self) -> tuple[str, ...]:
+        return tuple(entry.name for entry in self._of(self.margin_rows))
+
+    @property
+    def margin_units(self) -> tuple[str, ...]:
+        return tuple(entry.row.unit for entry in self._of(self.margin_rows))
+
+    @property
+    def margin_activation(self) -> Vector:
+        return self._activation[self.margin_rows]
+
+    def owner(self, primary: int) -> str:
+        """The name of a primary row's task."""
+        return self._entries[self.plan.primary[primary]].owner
+
+    def guard(self, guard: int) -> str:
+        return self._entries[self.plan.guards[guard]].name
+
+    def cause(self, guard: int) -> str:
+        """A pair of bodies goes by its own name, without that of its task."""
+        name, _, row = self._entries[self.plan.guards[guard]]
+        return (row.contact and row.name) or name
+
+    @cached_property
+    def _entries(self) -> list[Entry]:
+        return [entry for labels in self._labels for entry in labels.entries()]
+
+    def _of(self, rows: Indices) -> list[Entry]:
+        return [self._entries[row] for row in rows.tolist()]

@@ -1,0 +1,124 @@
+"""Keep a bundle's arrays in one block of memory, so that making or copying it is one allocation.
+
+The block starts with the lengths of the bundle's `extents`, from which each array's place follows.
+"""
+
+import math
+from dataclasses import dataclass, field
+from struct import Struct
+from typing import Any, ClassVar, Literal, NamedTuple, Self, get_args, get_type_hints
+
+import numpy as np
+
+from wbc.arrays import Indices, Matrix, Vector
+
+Shape = tuple[int, tuple[int, ...]]
+"""A number times the lengths of some axes, which are given by their index."""
+
+
+class Place(NamedTuple):
+    """An array's first word in the block, as a sum, and its sizes."""
+
+    start: tuple[Shape, ...]
+    sizes: tuple[Shape, ...]
+
+
+class _Open:
+    """Python's views of the arrays are kept in the instance's dict."""
+
+
+@dataclass(slots=True, eq=False)
+class Packed(_Open):
+    """Base of a `packed` class. Its first argument has a length for each of `extents`."""
+
+    lengths: tuple[int, ...]
+    block: Indices = field(init=False)
+
+    extents: ClassVar[tuple[str, ...]] = ()
+    places: ClassVar[dict[str, Place]]
+    _end: ClassVar[tuple[Shape, ...]]
+    _head: ClassVar[Struct]
+
+    def __post_init__(self) -> None:
+        self.block = np.zeros(_total(self._end, self.lengths), np.int64)
+        self._head.pack_into(self.block, 0, *self.lengths)  # type: ignore[arg-type]
+
+    def __getstate__(self) -> Any:
+        """Without the views, which a copy would cut off from its block."""
+        return None, super(Packed, self).__getstate__()[1]  # type: ignore[index]
+
+    @classmethod
+    def over(cls, block: Indices) -> Self:
+        """The arrays in a copy of an instance's `block`."""
+        packed = object.__new__(cls)
+        packed.lengths, packed.block = cls._head.unpack_from(block), block  # type: ignore[arg-type]
+        return packed
+
+
+class _Array:
+    """A field's view, which is made when Python first asks for it."""
+
+    name: str
+    place: Place
+    dtype: np.dtype
+
+    def __init__(self, axes: tuple[str | int, ...], is_stack: bool = False) -> None:
+        self.axes, self.is_stack = axes, is_stack
+
+    def __get__(self, packed: Any, _: type) -> Any:
+        if packed is None:
+            return self
+        (start, sizes), lengths = self.place, packed.lengths
+        shape = [_total((size,), lengths) for size in sizes]
+        view = np.ndarray(shape, self.dtype, packed.block, 8 * _total(start, lengths))
+        packed.__dict__[self.name] = view
+        return view
+
+
+def shaped(*axes: str | int, init: Literal[False] = False) -> Any:
+    """Declare an array that starts as zeros. An axis is one of `extents`, or a fixed length."""
+    return _Array(axes)
+
+
+def stacked(axis: str, init: Literal[False] = False) -> Any:
+    """Declare a matrix whose rows are the class's vectors of that type along `axis`, in order."""
+    return _Array((axis,), is_stack=True)
+
+
+def place_arrays(cls: Any) -> None:
+    """Give each array its place. It is then no field for `dataclass` to fill."""
+    hints, alike = get_type_hints(cls, include_extras=True), {}  # type: ignore[var-annotated]
+    for name, array in vars(cls).items():
+        if isinstance(array, _Array):
+            array.name, is_real = name, hints[name] in (Vector, Matrix)
+            array.dtype = np.dtype(np.float64 if is_real else np.int64)
+            if get_args(hints[name])[1] != len(array.axes) + array.is_stack:
+                raise TypeError(f"{cls.__name__}.{name} has other axes than its annotation.")
+            alike.setdefault((array.axes, is_real), []).append(array)
+    cls.places, end = {}, [(len(cls.extents), ())]
+    for (axes, _), arrays in alike.items():
+        sizes = tuple((1, (cls.extents.index(a),)) if isinstance(a, str) else (a, ()) for a in axes)
+        words, factors = math.prod(n for n, _ in sizes), sum((own for _, own in sizes), ())
+        own = [array for array in arrays if not array.is_stack]
+        for array in arrays:
+            start = *end, (0 if array.is_stack else words * own.index(array), factors)
+            whole = ((len(own), ()), *sizes) if array.is_stack else sizes
+            array.place = cls.places[array.name] = Place(_gathered(start), whole)
+        end.append((words * len(own), factors))  # type: ignore[arg-type]
+    cls._end, cls._head = _gathered(end), Struct(f"{len(cls.extents)}q")
+
+
+def _gathered(terms: Any) -> tuple[Shape, ...]:
+    sums: dict[tuple[int, ...], int] = {}
+    for number, factors in terms:
+        sums[factors] = sums.get(factors, 0) + number
+    return tuple((number, factors) for factors, number in sums.items() if number)
+
+
+def _total(terms: tuple[Shape, ...], lengths: tuple[int, ...]) -> int:
+    total = 0
+    for number, factors in terms:
+        for axis in factors:
+            number *= lengths[axis]
+        total += number
+    return total
