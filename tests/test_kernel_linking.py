@@ -3,13 +3,10 @@
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 from tests.pages import run_python
-from wbc.kernel import helpers, kernel
-from wbc.kernel.vectors import inner, largest, total, weighted_square
-from wbc.toolkit import Matrix, Vector
+from wbc.kernel import helpers
 
 PADDING = "    x += 0.0\n" * 10  # Too long to be inlined.
 MODULE = f"""
@@ -85,18 +82,3 @@ def test_a_program_that_embeds_python_is_not_started_again(started, monkeypatch)
 def test_a_helper_can_import_the_controller_with_nothing_compiled(tmp_path):
     program = helpers._PROGRAM.format(10**6, 1) + "; print(len(own.postponed))"
     assert int(run_python(tmp_path, "-c", program)) > 30
-
-
-@kernel
-def reduce_columns(table: Matrix, found: Vector) -> None:
-    first, second = table[:, 0], table[:, 1]
-    found[0], found[1] = largest(first), total(first)
-    found[2], found[3] = inner(first, second), weighted_square(first, second)
-
-
-@pytest.mark.parametrize("size", [0, 1, 7, 40])
-def test_the_reductions_are_numpys(size):
-    table, found = np.random.default_rng(size).normal(size=(size, 2)) - 2.0, np.zeros(4)
-    reduce_columns(table, found)
-    a, b = table.T
-    assert found == pytest.approx([a.max(initial=-np.inf), a.sum(), a @ b, a @ b**2])

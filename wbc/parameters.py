@@ -185,3 +185,10 @@ def choose(choice: Any, kind: str, method: str) -> tuple[str, dict[str, Any]]:
         f"A {kind} is a name, a mapping with 'type', or an object with {method}; "
         f"got {repr(choice)[:80]}."
     )
+
+
+def is_built_in(given: Any, classes: Mapping[str, type], method: str) -> bool:
+    """Whether `given` is of one of the `classes` itself, and its `method` has not been replaced."""
+    # Not by `vars`, after which CPython would read every attribute more slowly.
+    own = getattr(getattr(given, method), "__func__", None)
+    return type(given) in classes.values() and own is getattr(type(given), method)

@@ -18,6 +18,7 @@ _FLOAT = np.dtype(np.float64)
 _LARGEST = 1e12
 _ROUNDING = 1e-2  # Lets 0.707 pass for the root of a half.
 _ORIENTATION_FORMS = "a 3 x 3 rotation, {rpy: [3]} or {quaternion: [x, y, z, w]}"
+_NOT_RIGID = "must be a finite, rigid transform or rotation"
 _POSE_FORMS = "[x, y, z], a 4 x 4 transform, a pin.SE3 or {position, rpy or quaternion}"
 
 
@@ -68,10 +69,10 @@ def as_vector(value: Any, size: int | None = 3) -> Vector:
 
 def _pose(value: Any) -> Any:
     """A position (3), a rotation (3 x 3) or a transform (4 x 4)."""
-    if type(value) is pin.SE3 and _make_rigid(array := value.homogeneous.copy()):
-        return array
     if type(value) is pin.SE3:
-        value = value.homogeneous
+        if _make_rigid(array := value.homogeneous.copy()):
+            return array
+        raise ValueError(_NOT_RIGID)
     if type(value) is not ndarray:
         if value is None:
             return None
@@ -83,7 +84,7 @@ def _pose(value: Any) -> Any:
     shape = array.shape
     if shape == (4, 4) or shape == (3, 3):
         if not _make_rigid(array):
-            raise ValueError("must be a finite, rigid transform or rotation")
+            raise ValueError(_NOT_RIGID)
     elif shape != (3,):
         raise ValueError(f"must be {_POSE_FORMS}")
     elif not hypot(*array.tolist()) < _LARGEST:
@@ -113,6 +114,7 @@ def _from_mapping(value: Mapping[str, Any]) -> Any:
 
 
 def _triple_or_none(value: Any) -> Any:
+    """`as_vector`, with two calls less for what a loop assigns."""
     is_plain = type(value) is ndarray and value.dtype is _FLOAT and value.shape == (3,)
     if is_plain and hypot(*value.tolist()) < _LARGEST:
         return value.copy()
@@ -136,7 +138,7 @@ def _orientation(value: Any) -> Any:
 def _twist(value: Any) -> Any:
     if value is None:
         return None
-    twist = value.copy() if type(value) is ndarray and value.dtype is _FLOAT else _copy(value)
+    twist = _copy(value)
     if twist.shape not in ((3,), (6,)):
         raise ValueError("must be 3 numbers (m/s), or 6 (m/s, then rad/s)")
     if not hypot(*twist.tolist()) < _LARGEST:

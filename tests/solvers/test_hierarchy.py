@@ -8,7 +8,7 @@ from tests.solvers.literal import optimality_gap, random_problem, seeds
 from wbc.solvers.active_set import minimise
 from wbc.solvers.drivers import drive
 from wbc.solvers.laws import WEAKEST_UNDAMPED
-from wbc.solvers.program import FAILED, Program, blank, restart
+from wbc.solvers.program import FAILED, Program, restart
 
 
 def limits(rng, dofs):
@@ -43,7 +43,7 @@ def test_each_level_is_optimal_when_limits_bind(qp_solver, rank_loss, seed):
 def test_the_active_set_method_meets_the_conditions_of_optimality(seed):
     """On a face with no interior, with rows that are one-sided, capped, loose or repeated."""
     rng, size = np.random.default_rng(seed), 6
-    blank(program := Program((24, size)))
+    program = Program((24, size))
     restart(program, size)
     rows, x = program.rows, program.x
     rows[size:], x[:] = rng.normal(size=(18, size)), rng.normal(size=size)

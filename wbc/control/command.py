@@ -1,5 +1,6 @@
 """What a tick returns."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -29,12 +30,12 @@ class Command:
         self, legend: Legend, stack: Stack, rows: History, sent: Vector, time: float
     ) -> None:
         self._legend, self._values = legend, rows.value.copy()
-        self._record, self._trouble = (
-            stack.demands.block.copy(),
+        self._record, self._dt, self._gamma = stack.demands.block.copy(), stack.dt, stack.gamma
+        self._trouble, self._stop_time = (
             (stack.outcome, stack.unmet, stack.culprit),
+            stack.stop_time,
         )
-        self._foreseen = rows.foreseen.copy() if stack.memory.belief else np.nan
-        self._dt, self._stop_time, self._gamma = stack.dt, stack.stop_time, stack.gamma
+        self._foreseen = rows.foreseen.copy() if stack.memory.belief else math.nan
         self.velocity, self.time, self.primary_error = sent, time, stack.error
         self.merging, self.failure = stack.merging, stack.failure
 
@@ -96,7 +97,7 @@ class Command:
     @property
     def value(self) -> Vector:
         """Each subtask's error or margin, in its own unit."""
-        return self._values[self._legend.plan.subtasks]
+        return self._values[self._legend.subtask_rows]
 
     @property
     def demand(self) -> Vector:

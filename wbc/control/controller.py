@@ -11,12 +11,12 @@ from wbc.collision.obstacles import Obstacles
 from wbc.control.ahead.foresight import Foresight
 from wbc.control.command import Command
 from wbc.control.demands import Tick, gather
+from wbc.control.hindsight import look_back, start
 from wbc.control.jerk import JerkFilter
 from wbc.control.joints import as_latency, joint_costs
+from wbc.control.layout import carry_over, lay_out, misses
 from wbc.control.limits import limits_of
 from wbc.control.rehearsal import calibrate, rehearse
-from wbc.control.rest import look_back
-from wbc.control.workspace import carry_over, tick_of
 from wbc.errors import WbcError
 from wbc.robot.robot import Robot
 from wbc.scheduling import as_scheduler, schedule_of
@@ -71,9 +71,9 @@ class Controller:
         self.obstacles, self._roster = self.state.obstacles, Roster(robot, primary, subtasks)
         self.jerk_filter = JerkFilter(robot, acceleration_limit, jerk_limit)
         limits = limits_of(robot, self.jerk_filter.accelerations, as_latency(latency))
-        self._setting = limits, guards, joint_costs(robot, joint_weights)
-        self._tick = tick = tick_of(self._roster.table(self.state), *self._setting)
-        self.scheduler = as_scheduler(scheduler, tick.stack.slots, tick.plan.subtasks.size)
+        self._costs = joint_costs(robot, joint_weights)
+        self._tick = tick = lay_out(self._roster.table(self.state), limits, guards)
+        self.scheduler = as_scheduler(scheduler, tick.stack.slots, tick.subtasks.size)
         self._schedule, self._runner = schedule_of(self.scheduler), runner_of(self.solver)
         self._slots = tick.stack.slots
         self.reset()
@@ -88,15 +88,15 @@ class Controller:
         state.update(q)
         jerk.lead(state)
         state.__dict__["time"], state.__dict__["dt"] = time, dt  # Past its slow guard.
-        table, plan, _, history, _, _, stack, legend = tick = self._current()
+        stack = (tick := self._current()).stack
 
-        table.update()
+        tick.table.update()
         if stack.full_rank < 0:
             stack.full_rank = calibrate(tick)
         if (unusable := gather(tick, dt, self._horizon, self._shift_time)) >= 0:
-            raise table.refuse(unusable)
+            raise tick.table.refuse(unusable)
         if stack.slots != self._slots:  # The primary rows have shown their rank.
-            self._rearrange(stack.slots, np.arange(plan.subtasks.size))
+            self._rearrange(stack.slots, np.arange(tick.subtasks.size))
         stack.merging, stack.failure = self._schedule(stack, dt), None
         solver.run(stack)
         rehearse(tick, solver)
@@ -105,7 +105,7 @@ class Controller:
         self._foresight.advance(tick)
 
         self.__dict__["_time"] = time + dt
-        return Command(legend, stack, history, jerk.follow(state, dt), time)
+        return Command(tick.legend, stack, tick.history, jerk.follow(state, dt), time)
 
     def reset(self, velocity: Any = None) -> None:
         """Start again at time zero: tasks forget held poses, and the scheduler its past.
@@ -117,11 +117,9 @@ class Controller:
             task.reset()
         self.state.velocity[:] = self.jerk_filter.sent[:] = moving
         self.state.time = self._time = 0.0
-        self._tick = tick_of(self._current().table, *self._setting)
-        stack, own = (
-            self._tick.stack,
-            partial(getattr, self.scheduler),
-        )  # It need have none of these.
+        self._tick = lay_out(self._current().table, self._tick.limits, self.guards)
+        start(self._tick, self._costs)
+        stack, own = self._tick.stack, partial(getattr, self.scheduler)  # It may lack any of these.
         stack.slots, stack.gamma = self._slots, as_gamma(own("gamma", stack.gamma))
         stack.is_shared = isinstance(own("blend", None), Blend)
         stack.is_scaled = bool(own("scales_by_status", False))
@@ -186,7 +184,7 @@ class Controller:
         """The robot's free DOFs less the rank of the primary rows, which the first tick finds."""
         return self._current().stack.slots
 
-    latency = property(lambda self: self._setting[0].latency, doc="As it was given, in seconds.")
+    latency = property(lambda self: self._tick.limits.latency, doc="As it was given, in seconds.")
     subtask_names = _label("subtask_names", "One name for each one-row subtask: the columns of A.")
     subtask_owners = _label("subtask_owners", "The name of the task behind each of those.")
     subtask_units = _label("subtask_units", "The unit of each of `subtask_names`.")
@@ -200,13 +198,13 @@ class Controller:
 
     def _change(self, roster: Roster) -> Tick:
         old, memory = self._tick, self._tick.stack.memory
-        new = tick_of(roster.table(self.state, old.table), *self._setting, memory)
-        previous, is_running = np.empty_like(new.plan.subtasks), self._time > 0.0
-        is_same, misses = carry_over(old, new, previous, is_running)
+        new = lay_out(roster.table(self.state, old.table), old.limits, self.guards, memory)
+        previous, is_running = np.empty_like(new.subtasks), self._time > 0.0
+        is_same = carry_over(old, new, previous, is_running)
         keeps_holders = new.stack.slots == self._slots and (is_same or new.stack.is_shared)
         if not (is_same and keeps_holders):
             self._rearrange(new.stack.slots, previous)
-        if is_running and (misses or not keeps_holders):
+        if is_running and (not keeps_holders or misses(old, new)):
             memory.fade_share, memory.has_jumped = 1.0, True
         vars(self).update(_roster=roster, _tick=new)
         return new

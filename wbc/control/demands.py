@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
-from wbc.arrays import Vector
+from wbc.arrays import Indices, Vector
 from wbc.control.history import History, take_in
-from wbc.control.layout import CONTACT, DEMANDING, Plan
 from wbc.control.legend import Legend
 from wbc.control.limits import Limits, write_window
 from wbc.kernel import bundle, entry, kernel
@@ -35,13 +34,16 @@ class Tick(NamedTuple):
     """A tick's arrays, from what the tasks write to what the solver reads."""
 
     table: RowTable
-    plan: Plan
     limits: Limits
     history: History
-    joints: Vector
-    velocity: Vector
     stack: Stack
     legend: Legend
+    primary: Indices  # Rows of the table, as are the next two.
+    guards: Indices
+    subtasks: Indices
+    contacts: int  # The row of the stack at which the guards of contact end.
+    joints: Vector
+    velocity: Vector
 
 
 @kernel
@@ -61,13 +63,12 @@ def _feedback(table: RowTable, row: int, kind: int, value: float, dt: float, sto
 @kernel
 def _gather_primary(tick: Tick, dt: float, stop_time: float) -> float:
     """Write J1 and x1, and return the norm of the error. A task is capped as a whole."""
-    table, plan, out = tick.table, tick.plan, tick.stack.demands
-    owner, error, excess = -1, 0.0, 1.0
-    for place, row in enumerate(plan.primary, tick.stack.primary.start):
+    table, out, owner, error, excess = tick.table, tick.stack.demands, -1, 0.0, 1.0
+    for place, row in enumerate(tick.primary, tick.stack.primary.start):
         kind, value, active, bend = table.kind[row], table.value[row], True, 0.0
         if table.owner[row] != owner:
             owner, square = table.owner[row], 0.0
-            for own in plan.primary:
+            for own in tick.primary:
                 if table.owner[own] == owner and table.kind[own] == GOAL:
                     asked = _feedback(table, own, GOAL, table.value[own], dt, stop_time)
                     square += (asked / table.max_speed[own]) ** 2
@@ -118,16 +119,15 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
 @kernel
 def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
     """The robot's own motion must be able to brake, and must make way for what comes at it."""
-    table, plan, history = tick.table, tick.plan, tick.history
-    limits, out, first = tick.limits, tick.stack.demands, tick.stack.guarded.start
+    table, history, limits, out = tick.table, tick.history, tick.limits, tick.stack.demands
     is_late = False  # Whether, on the last tick, anything came nearer than the robot could prevent.
     for place, distance in enumerate(out.distance):
         is_short = out.rate[place] < out.wanted[place] - SLIGHT or distance < out.skin[place]
         is_late |= is_short and distance < math.inf and out.drift[place] < 0.0
-    for place, row in enumerate(plan.guards, first):
-        gap, drift, style = table.value[row], table.drift[row], plan.style[place - first]
+    for place, row in enumerate(tick.guards, tick.stack.guarded.start):
+        gap, drift, is_contact = table.value[row], table.drift[row], place < tick.contacts
         rate, skin = stop_rate(dt, table.guard_rate[row]), _WALL_SKIN * table.activation[row]
-        receding, length, is_contact = max(drift, 0.0), history.longest[row], style == CONTACT
+        receding, length = max(drift, 0.0), history.longest[row]
         if is_contact:
             distance = out.distance[place] = gap + table.clearance[row]
             skin = out.skin[place] = max(_SKIN * table.clearance[row], _THINNEST * limits.size)
@@ -145,7 +145,7 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
         least = -closing_speed(gap - wary / 2, rate, to_match if gap > wary / 2 else stop_time)
         least = max(min(least, table.max_speed[row]) - drift, -max(closing, 0.0) - receding)
         wall = least + closing - wall_speed(gap - wary, skin, closing, dt)
-        if style == DEMANDING:
+        if not is_contact and table.kind[row] == MARGIN and table.level[row] < table.levels:
             least = wall = max(least, _feedback(table, row, MARGIN, gap, dt, stop_time) - drift)
         out.wanted[place], out.wall[place], out.drift[place] = least, wall, drift
 
@@ -158,13 +158,12 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
     of two rates: under the last command, and under its primary part. If it is guarded, only the
     second can lift it above a goal, or it would take that slot, recover, and lose it for ever.
     """
-    table, plan, history = tick.table, tick.plan, tick.history
-    program, out, first = tick.stack.program, tick.stack.demands, tick.stack.subtasks.start
-    for k, row in enumerate(plan.subtasks):
-        place, kind, value = first + k, table.kind[row], table.value[row]
+    table, history, program, out = tick.table, tick.history, tick.stack.program, tick.stack.demands
+    for k, row in enumerate(tick.subtasks):
+        place, kind, value = tick.stack.subtasks.start + k, table.kind[row], table.value[row]
         asked, bend = _feedback(table, row, kind, value, dt, stop_time), 0.0
         drift = 0.0 if kind in (RATE, PUSH) else table.drift[row]
-        is_guarded = kind == MARGIN and table.guard[row] != UNGUARDED and plan.guards.size > 0
+        is_guarded = kind == MARGIN and table.guard[row] != UNGUARDED and tick.guards.size > 0
         out.role[k] = roles.BOUND if kind == MARGIN else roles.PUSH if kind == PUSH else roles.GOAL
         out.rank[k], out.foreseeable[k] = table.owner[row], table.is_asked[row]
         if kind == GOAL:
@@ -198,17 +197,16 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
 @entry
 def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
     """Fill and factor the stack. Returns a row that is NaN or absurd, or -1."""
-    table, plan, limits, history = tick.table, tick.plan, tick.limits, tick.history
-    stack, out, memory, has_drift = tick.stack, tick.stack.demands, tick.stack.memory, False
+    table, stack, memory, has_drift = tick.table, tick.stack, tick.stack.memory, False
     for row, value in enumerate(table.value):
         size = abs(value) + abs(table.drift[row]) + abs(table.clearance[row])
         if not size + norm(table.jacobian[row]) < LARGEST:
             return row
         has_drift |= table.drift[row] != 0.0 and table.kind[row] in (MARGIN, GUARD)
-    assign(out.previous, 1.0, memory.motion[0])
+    assign(stack.demands.previous, 1.0, memory.motion[0])
     stack.dt, stack.patience, stack.stop_time = dt, memory.patience, memory.stop_time
-    write_window(limits, tick.joints, dt, memory.stop_time, out)
-    memory.quiet *= not take_in(table, limits, stack, history)
+    write_window(tick.limits, tick.joints, dt, memory.stop_time, stack.demands)
+    memory.quiet *= not take_in(table, tick.limits, stack, tick.history)
     _gather_guards(tick, dt, memory.stop_time)
     _gather_subtasks(tick, dt, memory.stop_time, horizon, shift)
     stack.error, stack.has_drift = _gather_primary(tick, dt, memory.goal_stop_time), has_drift
@@ -217,5 +215,5 @@ def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
     memory.doubt = dt * (math.sqrt(1.0 + memory.inertia) - 1.0)  # So that it does not swing.
     factor(stack)
     stack.full_rank = max(stack.rank, stack.full_rank)
-    stack.slots = stack.dofs - min(stack.full_rank, plan.fixed)
+    stack.slots = stack.dofs - min(stack.full_rank, table.fixed)
     return -1

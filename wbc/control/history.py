@@ -42,7 +42,6 @@ class History(Packed):
     absence: Vector = shaped("rows")  # Falls from 1 to 0 after a subtask is added.
     is_curved: Vector = shaped("rows")
     last_dt: Vector = shaped("rows")  # Zero for a new row.
-    shapes: Vector = shaped("rows")  # Above zero if the row shaped the last command.
 
 
 @kernel
@@ -52,7 +51,7 @@ def take_in(table: RowTable, limits: Limits, stack: Stack, history: History) -> 
     A row's mean rate under the command is its rate now plus a bend: what the previous velocity's
     rate has changed over the last tick, times the ticks `ahead`. It is Adams and Bashforth's rule.
     """
-    out, previous, dt, kinds = stack.demands, stack.demands.previous, stack.dt, table.kind
+    cost, previous, dt, kinds = stack.memory.cost, stack.demands.previous, stack.dt, table.kind
     speed, line, is_stirred = norm(previous), stack.program.scratch[0, : previous.size], False
     for row, value in enumerate(table.value):
         own, past, known = table.jacobian[row], history.jacobian[row], history.last_dt[row] > 0.0
@@ -65,7 +64,7 @@ def take_in(table: RowTable, limits: Limits, stack: Stack, history: History) -> 
         for k in range(previous.size):
             now, then = own[k], past[k]
             rate, last, past[k] = rate + now * previous[k], last + then * previous[k], now
-            moved, square = moved + (now - then) * (now - then), square + now * now / out.cost[k]
+            moved, square = moved + (now - then) * (now - then), square + now * now / cost[k]
         history.is_curved[row] = max(history.is_curved[row], known * (moved > 1e-24 * square))
         news = history.news[row] + known * (value - history.value[row] - dt * (rate + last) / 2)
         length, drift = history.length[row], table.drift[row]
@@ -87,11 +86,8 @@ def take_in(table: RowTable, limits: Limits, stack: Stack, history: History) -> 
 
     group, size = table.group, limits.size  # Each gets the length of its longest, as x, y and z do.
     for row, back in enumerate(group):
-        longest, bends = (
-            history.longest[row - back],
-            history.is_curved[row] or table.contact[row] > 0,
-        )
+        longest, bends = history.longest[row - back], history.is_curved[row] or table.contact[row]
         is_alone = not back and (row + 1 == group.size or group[row + 1] != 1)
         history.length[row] = max(longest, _SHORTEST * size)
-        history.curvature[row] = bends * max(longest, _LEAST_BEND * size * is_alone)
+        history.curvature[row] = (bends > 0) * max(longest, _LEAST_BEND * size * is_alone)
     return is_stirred

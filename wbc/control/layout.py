@@ -1,85 +1,113 @@
-"""Decide where each row of the table goes in the stack."""
+"""Decide where each row of the table goes in the stack, and what it keeps from the last layout."""
 
-from typing import NamedTuple
+import math
+from functools import partial
 
 import numpy as np
 
 from wbc.arrays import IndexMatrix, Indices
-from wbc.kernel import bundle, entry, kernel
-from wbc.solvers.stack import BELOW, Memory, Stack, stack_of
-from wbc.tasks import blocks
-from wbc.tasks.blocks import ABOVE_PRIMARY, BELOW_PRIMARY, GUARD, MARGIN
-from wbc.tasks.table import RowTable
+from wbc.control.demands import Tick
+from wbc.control.history import History
+from wbc.control.legend import Legend
+from wbc.control.limits import Limits
+from wbc.control.rehearsal import peek
+from wbc.kernel import entry, kernel
+from wbc.kernel.vectors import assign
+from wbc.solvers.stack import BELOW, BOUND, FOLDS, Memory, stack_of
+from wbc.tasks.blocks import ABOVE_PRIMARY, BELOW_PRIMARY, GUARD, MARGIN, ROUGH, UNGUARDED
+from wbc.tasks.table import RowTable, find_row
 
-PLAIN, CONTACT, DEMANDING = range(3)
-"""A guard keeps a margin, or the distance behind it, or a primary margin's whole demand."""
-
-
-@bundle
-class Plan(NamedTuple):
-    """The table's rows, in the order of the stack."""
-
-    primary: Indices
-    subtasks: Indices
-    guards: Indices
-    style: Indices  # Of each guard.
-    place: Indices  # Of each of the table's rows among the subtasks, or -1.
-    fixed: int  # The primary rows that are no margins, and so always take up a DOF.
+_SLACK = 1e-6  # m/s or rad/s beyond its least rate, at which a margin no longer shapes the command.
 
 
-def lay_out(table: RowTable, dofs: int, guards: bool, memory: Memory | None) -> tuple[Plan, Stack]:
-    lists, edges = (
-        np.empty((4, 2 * table.lengths[0]), np.int64),
-        np.zeros(table.levels + 1, np.int64),
-    )
-    ranks = np.zeros((len(table.blocks) + edges.size, 3), np.int64)
-    scheduled, fixed, guarded, ranked = _sort(table, guards, lists, edges, ranks)
-    rows, count = lists[0, :scheduled], edges.item(-1)
-    plan = Plan(rows[:count], rows[count:], lists[1, :guarded], lists[2], lists[3], fixed)
-    stack = stack_of(
-        dofs, edges, ranks[: ranked + table.levels], guarded, scheduled - count, memory
-    )
-    stack.slots = max(dofs - fixed, 0)
-    return plan, stack
+def lay_out(table: RowTable, limits: Limits, guards: bool, memory: Memory | None = None) -> Tick:
+    """The arrays of a tick. `carry_over` completes them, or else `hindsight.start`."""
+    (count, _), state, levels, dofs = table.lengths, table.state, table.levels, limits.free.size
+    order, edges = np.empty(3 * count, np.int64), np.full(levels + 1, dofs + 2 * levels)
+    ranks = np.empty((len(table.blocks) + levels + 1, 3), np.int64)
+    primary, scheduled, end, ranked, firm = _sort(table, guards, order, edges, ranks)
+    stack = stack_of(dofs, edges, ranks[:ranked], end - scheduled, scheduled - primary, memory)
+    rows = order[:primary], order[scheduled:end], order[primary:scheduled]
+    history, legend = History((count, dofs)), Legend(table, stack, limits, *rows)
+    # It must not hold the stack, or each old one would wait for the collector.
+    stack.peek = partial(peek, table, limits, history, rows[0])
+    stack.sees_all, stack.slots = table.shows_primary, max(dofs - table.fixed, 0)
+    return Tick(table, limits, history, stack, legend, *rows, firm, state.joints, state.velocity)
 
 
 @kernel
-def _is_firm(table: RowTable, row: int) -> bool:
-    """Whether a row's contact outranks every task. A rough one leaves that to an exact one."""
-    is_firm = table.contact[row] > 0 and table.guard[row] != BELOW_PRIMARY
-    for other in range(table.kind.size if table.contact[row] == blocks.ROUGH_CONTACT else 0):
-        is_exact = table.contact[other] == blocks.EXACT_CONTACT
-        if is_exact and table.guard[other] in (blocks.GUARDED, ABOVE_PRIMARY):
-            is_firm &= table.name[other] != table.name[row]
-    return is_firm
+def _has_guard(table: RowTable, row: int, level: int) -> bool:
+    """Whether a row has one above `level`, or with -1 for its contact, which may be rough."""
+    guard, is_left = table.guard[row], False
+    if guard == UNGUARDED or table.kind[row] not in (MARGIN, GUARD):
+        return False
+    if level >= 0:
+        return level == (0 if guard == ABOVE_PRIMARY else table.level[row])
+    for other, name in enumerate(table.name[: table.name.size * (table.contact[row] == ROUGH)]):
+        is_exact = 0 < table.contact[other] < ROUGH and 0 < table.guard[other] < BELOW_PRIMARY
+        is_left |= is_exact and name == table.name[row]
+    return table.contact[row] > 0 and guard != BELOW_PRIMARY and not is_left
 
 
 @entry
 def _sort(
-    table: RowTable, guards: bool, lists: IndexMatrix, edges: Indices, ranks: IndexMatrix
-) -> tuple[int, int, int, int]:
-    """Contact ranks first. Any other guard ranks by its task, above a level or below them all."""
-    scheduled, fixed, guarded, ranked, last = 0, 0, 0, 0, table.levels
+    table: RowTable, guards: bool, order: Indices, edges: Indices, ranks: IndexMatrix
+) -> tuple[int, int, int, int, int]:
+    """List the primary rows, the subtasks and the guards. Returns the ends of each, of the ranks,
+    and of contact, which ranks first. Other guards rank by task, above a level or below them all.
+    """
+    count, ranked, firm, last = 0, 0, 0, table.levels
     for row, level in enumerate(table.level):
-        lists[3, row] = (
-            scheduled - edges[last] if level == last and table.kind[row] != GUARD else -1
-        )
-        if table.kind[row] != GUARD:
-            lists[0, scheduled], scheduled, edges[level + 1 :] = row, scheduled + 1, scheduled + 1
-            fixed += level < last and table.kind[row] != MARGIN
+        order[count], count = row, count + (table.kind[row] != GUARD)
+        edges[level + 1 :] = edges[0] + count
+        is_subtask = level == last and table.kind[row] != GUARD
+        table.place[row] = count - 1 - edges[last] + edges[0] if is_subtask else -1
+    scheduled, start, shift = count, count, edges[last] + FOLDS * last - count
     for level in range(-1, last + 1 if guards else -1):
-        owner = -1
-        for row, kind in enumerate(table.kind):
-            own = 0 if table.guard[row] == ABOVE_PRIMARY else table.level[row]
-            is_guard = kind in (MARGIN, GUARD) and table.guard[row] != blocks.UNGUARDED
-            if is_guard and (_is_firm(table, row) if level < 0 else own == level):
-                style = DEMANDING if table.level[row] < last and kind == MARGIN else PLAIN
-                lists[1, guarded], lists[2, guarded] = row, CONTACT if level < 0 else style
-                if owner < 0 or (level >= 0 and table.owner[row] != owner):
-                    ranks[ranked, 0], owner, ranked = guarded, table.owner[row], ranked + 1
-                ranks[ranked - 1, 2], guarded = (
-                    BELOW if level == last else max(level, 0),
-                    guarded + 1,
-                )
-                ranks[ranked - 1, 1] = guarded
-    return scheduled, fixed, guarded, ranked
+        for row, owner in enumerate(table.owner):
+            order[count], count = row, count + _has_guard(table, row, level)
+            is_last = row + 1 == table.owner.size or (level >= 0 and table.owner[row + 1] != owner)
+            if is_last and count > start:
+                rank, above = ranks[ranked], BELOW if level == last else max(level, 0)
+                rank[0], rank[1], rank[2] = start + shift, count + shift, above
+                start, ranked, firm = count, ranked + 1, rank[1] if level < 0 else firm
+    for level, rank in enumerate(ranks[ranked : ranked + last]):
+        rank[0] = edges[last] + FOLDS * level
+        rank[1], rank[2] = rank[0] + FOLDS, level
+    return edges[last] - edges[0], scheduled, count, ranked + last, firm
+
+
+@entry
+def carry_over(old: Tick, new: Tick, previous: Indices, is_running: bool) -> bool:
+    """Write each subtask's `previous` index, or -1. Returns whether they are all the same."""
+    past, history, before, stack, at = old.history, new.history, old.stack, new.stack, 0
+    history.absence[:], history.foreseen[:], stack.memory.quiet = is_running, math.inf, 0.0
+    keeps_rank, is_same = new.primary.size == old.primary.size, previous.size == old.subtasks.size
+    for row, identity in enumerate(new.table.identity):
+        at, place = find_row(old.table, identity, at), new.table.place[row]
+        keeps_rank &= at == row or new.table.level[row] == new.table.levels
+        if at >= 0:
+            assign(history.jacobian[row], 1.0, past.jacobian[at])
+            for line in range(len(past.lines)):
+                history.lines[line, row] = past.lines[line, at]
+        if place >= 0:
+            previous[place] = old.table.place[at] if at >= 0 else -1
+            is_same &= previous[place] == place
+    if keeps_rank:
+        stack.slots, stack.full_rank = before.slots, before.full_rank
+        assign(stack.program.ease, 1.0, before.program.ease)
+    assign(stack.program.origin, 1.0, before.program.origin)
+    stack.gamma, stack.is_shared, stack.is_scaled = before.gamma, before.is_shared, before.is_scaled
+    return is_same
+
+
+@entry
+def misses(old: Tick, new: Tick) -> bool:
+    """Whether a subtask or guard that shaped the last command is gone. Before any, all count."""
+    out, first, is_gone = old.stack.demands, old.stack.subtasks.start, False
+    for k in range(-old.guards.size, old.subtasks.size):
+        shapes = out.wanted[first + k] - out.rate[first + k] > -_SLACK
+        shapes = shapes if k < 0 else out.engagement[k] > 0.0 and (shapes or out.role[k] != BOUND)
+        row = old.guards[k] if k < 0 else old.subtasks[k]
+        is_gone |= shapes and find_row(new.table, old.table.identity[row], row) < 0
+    return is_gone

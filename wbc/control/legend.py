@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from wbc.arrays import Indices, Vector
-from wbc.control.layout import Plan
 from wbc.control.limits import Limits
 from wbc.solvers.stack import Stack
 from wbc.tasks.blocks import Entry
@@ -15,22 +14,24 @@ from wbc.tasks.table import RowTable
 class Legend:
     """For one layout. A command keeps it, so it holds neither the tasks nor the stack."""
 
-    def __init__(self, table: RowTable, plan: Plan, stack: Stack, limits: Limits) -> None:
+    def __init__(self, table: RowTable, stack: Stack, limits: Limits, *rows: Indices) -> None:
+        """`rows` are the table's primary ones, those of the guards, and those of the subtasks."""
         self._labels, self._activation = [block.labels for block in table.blocks], table.activation
-        self.plan, self.limits, self.dof_names = plan, limits, table.state.robot.dof_names
+        self._primary_rows, self._guard_rows, self.subtask_rows = rows
+        self.limits, self.dof_names = limits, table.state.robot.dof_names
         self.primary, self.guarded, self.subtasks = stack.primary, stack.guarded, stack.subtasks
 
     @cached_property
     def subtask_names(self) -> tuple[str, ...]:
-        return tuple(entry.name for entry in self._of(self.plan.subtasks))
+        return tuple(entry.name for entry in self._of(self.subtask_rows))
 
     @property
     def subtask_owners(self) -> tuple[str, ...]:
-        return tuple(entry.owner for entry in self._of(self.plan.subtasks))
+        return tuple(entry.owner for entry in self._of(self.subtask_rows))
 
     @property
     def subtask_units(self) -> tuple[str, ...]:
-        return tuple(entry.row.unit for entry in self._of(self.plan.subtasks))
+        return tuple(entry.row.unit for entry in self._of(self.subtask_rows))
 
     @cached_property
     def margin_rows(self) -> Indices:
@@ -50,14 +51,14 @@ class Legend:
 
     def owner(self, primary: int) -> str:
         """The name of a primary row's task."""
-        return self._entries[self.plan.primary[primary]].owner
+        return self._entries[self._primary_rows[primary]].owner
 
     def guard(self, guard: int) -> str:
-        return self._entries[self.plan.guards[guard]].name
+        return self._entries[self._guard_rows[guard]].name
 
     def cause(self, guard: int) -> str:
         """A pair of bodies goes by its own name, without that of its task."""
-        name, _, row = self._entries[self.plan.guards[guard]]
+        name, _, row = self._entries[self._guard_rows[guard]]
         return (row.contact and row.name) or name
 
     @cached_property

@@ -6,7 +6,7 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import bundle, kernel
-from wbc.kernel.vectors import inner
+from wbc.kernel.vectors import combine
 from wbc.robot.robot import Robot
 from wbc.robot.size import size_of
 from wbc.solvers.barrier import WALL_SKIN, closing_speed, stop_rate, wall_speed
@@ -89,11 +89,15 @@ def base_pace(limits: Limits, stack: Stack, behind: Vector) -> tuple[float, int]
     """
     rows, wanted = stack.program.rows[stack.primary], stack.demands.wanted[stack.primary]
     lead, dt = max(_LEAD - stack.error, _LEAD_WHEN_LATE), stack.dt
-    pace, slowest, square = 1.0, -1, _FAINT
+    pace, slowest, square, pulls = 1.0, -1, _FAINT, stack.program.scratch[0]
+    combine(wanted, rows, pulls)
     for k in limits.travels:  # So that none stands in for another that points the right way.
-        square = max(square, inner(rows[:, k], rows[:, k]))
+        column = 0.0
+        for row in range(len(rows)):
+            column += rows[row, k] ** 2
+        square = max(square, column)
     for k in limits.travels:
-        along, most = inner(rows[:, k], wanted), limits.speed[k] * dt
+        along, most = pulls[k], limits.speed[k] * dt
         keeps_up = most / (abs(along / square) * dt + 1e-300)
         own = max(1.0 - (abs(behind[k]) - lead) / _EASING, keeps_up)
         owed = behind[k] + min(own, 1.0) * along / square * dt

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from wbc.arrays import Matrix, Vector
+from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.demands import Tick
 from wbc.control.history import History
-from wbc.control.layout import Plan
 from wbc.control.limits import Limits
 from wbc.kernel import entry
 from wbc.kernel.vectors import dot, norm
@@ -40,17 +39,15 @@ def _visit(table: RowTable, limits: Limits, updates: list, step: Vector) -> None
             state.update(home)
 
 
-def peek(table: RowTable, plan: Plan, limits: Limits, now: History, step: Vector) -> Matrix:
-    """How the primary rows change over a step."""
-    _visit(table, limits, table.askable(primary=True), step)
-    return table.jacobian.take(plan.primary, 0).dot(limits.expand) - now.jacobian.take(
-        plan.primary, 0
-    )
+def peek(table: RowTable, limits: Limits, now: History, rows: Indices, step: Vector) -> Matrix:
+    """How the primary `rows` change over a step."""
+    _visit(table, limits, table.askable.primary, step)
+    return table.jacobian.take(rows, 0).dot(limits.expand) - now.jacobian.take(rows, 0)
 
 
 def calibrate(tick: Tick) -> int:
     """Before the first tick: learn what bends the primary rows. Returns their rank, or -1."""
-    table, (rows, *_), limits, history, _, _, stack, _ = tick
+    table, limits, history, stack, _, rows, *_ = tick
     stack.program.ease[: stack.dofs] = ease_of(table.state.robot)[limits.free]
     history.jacobian[rows] = here = table.jacobian[rows] @ limits.expand
     for k in may_roll(table.state.robot, limits.free):
@@ -58,7 +55,7 @@ def calibrate(tick: Tick) -> int:
         if stack.sees_all and bend < DEPENDENT < np.linalg.norm(here[:, k]):
             stack.program.ease[k] = ROLLING
     change = stack.peek(_NUDGE * np.cos(np.arange(stack.dofs)))
-    table.update(table.askable(primary=True))
+    table.update(table.askable.primary)
     if not rows.size or not np.isfinite(here + change).all():
         return -1
     history.is_curved[rows] = np.abs(change).max(axis=1) > 1e-12
@@ -71,8 +68,7 @@ def rehearse(tick: Tick, solver: Any) -> None:
     stack, (bends, is_near) = tick.stack, _doubts(tick, tick.stack.dt)
     if not (bends or is_near) or isinstance(solver, ForeignSolver):  # It is asked once a tick.
         return
-    table, limits, dt = tick.table, tick.limits, stack.dt
-    every, contact = table.askable(), table.askable(contact=True)
+    table, limits, dt, (every, _, contact) = tick.table, tick.limits, stack.dt, tick.table.askable
     _visit(table, limits, every if bends else contact, dt * stack.velocity)
     for turns_left in reversed(range(_CORRECTIONS if bends else 1)):
         if not _correct(tick, dt, bends):
@@ -110,11 +106,11 @@ def _doubts(tick: Tick, dt: float) -> tuple[bool, bool]:
 @entry
 def _correct(tick: Tick, dt: float, bends: bool) -> bool:
     """Move the demands by what the rehearsed step has shown. Returns whether any has moved."""
-    table, plan, limits, history = tick.table, tick.plan, tick.limits, tick.history
-    program, out, stack = tick.stack.program, tick.stack.demands, tick.stack
+    table, limits, history, stack = tick.table, tick.limits, tick.history, tick.stack
+    program, out = stack.program, stack.demands
     starts = stack.primary.start, stack.guarded.start, stack.subtasks.start
     changed, square = False, norm(out.previous) ** 2 + norm(program.x[: limits.free.size]) ** 2
-    for block, rows in enumerate((plan.primary, plan.guards, plan.subtasks)):
+    for block, rows in enumerate((tick.primary, tick.guards, tick.subtasks)):
         for place, row in enumerate(rows, starts[block]):
             change, distance = table.value[row] - history.value[row], out.distance[place]
             extra = change / dt - dot(program.rows[place], program.x)
@@ -137,11 +133,9 @@ def _safe_share(tick: Tick, dt: float) -> tuple[int, float]:
     """The guard whose last gap the step would close first, or -1, and the share that would not."""
     table, history, program, out = tick.table, tick.history, tick.stack.program, tick.stack.demands
     culprit, share = -1, 1.0
-    for place, row in enumerate(tick.plan.guards, tick.stack.guarded.start):
+    for place, row in enumerate(tick.guards, tick.stack.guarded.start):
         distance, fall = out.distance[place], -dot(program.rows[place], program.x) * dt
-        fall = (
-            max(fall, history.value[row] - table.value[row]) if tick.table.is_asked[row] else fall
-        )
+        fall = max(fall, history.value[row] - table.value[row]) if table.is_asked[row] else fall
         room = max(distance - _LAST_GAP * out.skin[place], distance / 1e5)
         if distance > 0.0 and fall * share > room:
             culprit, share = place, room / fall

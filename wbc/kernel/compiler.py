@@ -13,7 +13,7 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import register_jitable
 
 from wbc.kernel.fingerprint import overloads_of
-from wbc.kernel.lowering import EXTREMES, Lower
+from wbc.kernel.lowering import FOLDS, Lower
 from wbc.kernel.sources import is_own
 
 # For closures, `with` blocks and array expressions, which our kernels do without.
@@ -40,7 +40,7 @@ class _Library(codegen.JITCodeLibrary):
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _Substitute(FunctionPass):
-    """Call the quicker `min` and `max`, and have this compiler compile our helpers too."""
+    """Call the quicker `min`, `max` and `sum`, and have this compiler compile our helpers too."""
 
     _name = "wbc_substitute"
 
@@ -51,7 +51,7 @@ class _Substitute(FunctionPass):
         for block in state.func_ir.blocks.values():
             for name in (step.value for step in block.find_insts(ir.Assign)):
                 if isinstance(name, ir.Global) and isinstance(name.value, BuiltinFunctionType):
-                    name.value = EXTREMES.get(name.value, name.value)
+                    name.value = FOLDS.get(name.value, name.value)
                 elif isinstance(name, ir.Global) and isinstance(name.value, FunctionType):
                     name.value = _as_helper(name.value)
         state.typingctx.refresh()  # It has yet to hear of the new helpers.

@@ -1,7 +1,10 @@
 """Write the commonest steps of a kernel in few instructions, which leaves less to compile."""
 
+import math
+from functools import partial, reduce
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils, lowering
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
@@ -80,31 +83,48 @@ def view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> 
     return array
 
 
-def _extreme(comparison: str) -> Any:
-    """`min` or `max` of numbers. Numba compiles a function for each mix of their types."""
+def _fold(pair: Any, empty: float) -> Any:
+    """`min` or `max` of numbers, or either or `sum` of a vector. Numba compiles one for each use."""
 
-    def extreme(*_: Any) -> None: ...
+    def fold(*_: Any) -> None: ...
 
     class Typing(AbstractTemplate):
-        key = extreme
+        key = fold
 
         def generic(self, given: Any, _: Any) -> Any:
             kinds = [types.unliteral(kind) for kind in given]
+            if len(kinds) == 1 and isinstance(kinds[0], types.Array):
+                is_vector = (kinds[0].ndim, kinds[0].dtype) == (1, types.float64)
+                return signature(types.float64, *kinds) if is_vector else None
             if len(kinds) < 2 or not {types.float64, types.int64, types.boolean} >= set(kinds):
                 return None
             kind = types.float64 if types.float64 in kinds else types.int64
             return signature(kind, *[kind] * len(kinds))
 
-    @lower_builtin(extreme, types.VarArg(types.Number))
-    def choose(_: Any, builder: Any, whole: Any, numbers: Any) -> Any:
-        is_real, best = whole.return_type == types.float64, numbers[0]
-        compare = builder.fcmp_ordered if is_real else builder.icmp_signed
-        for number in numbers[1:]:
-            best = builder.select(compare(comparison, number, best), number, best)
-        return best
+    @lower_builtin(fold, types.VarArg(types.Number))
+    def of_numbers(_: Any, builder: Any, __: Any, numbers: Any) -> Any:
+        return reduce(partial(pair, builder), numbers)
 
-    infer_global(extreme, types.Function(Typing))
-    return extreme
+    @lower_builtin(fold, types.Array)
+    def of_vector(context: Any, builder: Any, whole: Any, given: Any) -> Any:
+        vector = context.make_array(whole.args[0])(context, builder, given[0])
+        found = cgutils.alloca_once_value(builder, context.get_constant(types.float64, empty))
+        with cgutils.for_range(builder, vector.nitems) as loop:
+            place = cgutils.get_item_pointer(context, builder, whole.args[0], vector, [loop.index])
+            builder.store(pair(builder, builder.load(found), builder.load(place)), found)
+        return builder.load(found)
+
+    infer_global(fold, types.Function(Typing))
+    return fold
 
 
-EXTREMES = {min: _extreme("<"), max: _extreme(">")}
+def _choose(comparison: str, builder: Any, best: Any, number: Any) -> Any:
+    compare = builder.icmp_signed if isinstance(best.type, ir.IntType) else builder.fcmp_ordered
+    return builder.select(compare(comparison, number, best), number, best)
+
+
+FOLDS = {
+    min: _fold(partial(_choose, "<"), math.inf),
+    max: _fold(partial(_choose, ">"), -math.inf),
+    sum: _fold(lambda builder, total, number: builder.fadd(total, number), 0.0),
+}

@@ -2,8 +2,6 @@
 
 import math
 
-from numba.extending import register_jitable
-
 from wbc.arrays import Matrix, Vector
 from wbc.kernel import kernel
 
@@ -11,39 +9,7 @@ _SWEEPS = 30  # They converge quadratically: ten are rare.
 _ROUNDING, _LAST = 1e-26, 1e-10  # Squared cosines: not worth a turn; leaves that much after one.
 
 
-@register_jitable
-def largest(values: Vector) -> float:
-    most = -math.inf
-    for value in values:
-        most = max(most, value)
-    return most
-
-
-@register_jitable
-def total(values: Vector) -> float:
-    found = 0.0
-    for value in values:
-        found += value
-    return found
-
-
-@register_jitable
-def smallest(values: Vector) -> float:
-    least = math.inf
-    for value in values:
-        least = min(least, value)
-    return least
-
-
-@register_jitable
-def inner(first: Vector, second: Vector) -> float:
-    found = 0.0
-    for k, value in enumerate(first):
-        found += value * second[k]
-    return found
-
-
-@register_jitable
+@kernel
 def weighted_square(weights: Vector, values: Vector) -> float:
     found = 0.0
     for k in range(values.size):
@@ -90,17 +56,14 @@ def sole_entry(vector: Vector) -> int:
 @kernel
 def project(rows: Matrix, vector: Vector, parts: Vector) -> None:
     """Write `rows @ vector`, four rows at a time. Many vectors end in zeros, or have one entry."""
-    end, last = vector.size, len(rows) - 1
+    first, end, last = 0, vector.size, len(rows) - 1
     while end and vector[end - 1] == 0.0:
         end -= 1
-    first = 0
     while first < end and vector[first] == 0.0:
         first += 1
-    if first == end - 1:
-        for i in range(len(rows)):
-            parts[i] = rows[i, first] * vector[first]
-        return
-    for i in range(0, len(rows), 4):
+    for i in range(len(rows) if first == end - 1 else 0):
+        parts[i] = rows[i, first] * vector[first]
+    for i in range(0, 0 if first == end - 1 else len(rows), 4):
         j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
         a, b, c, d = 0.0, 0.0, 0.0, 0.0
         for n in range(end):

@@ -7,7 +7,7 @@ import numpy as np
 
 from wbc.arrays import Matrix, as_array
 from wbc.errors import WbcError, look_up
-from wbc.parameters import choose
+from wbc.parameters import choose, is_built_in
 from wbc.scheduling.adaptive import AdaptiveScheduler
 from wbc.scheduling.base import BaseScheduler
 from wbc.scheduling.baselines import FixedScheduler, WeightedScheduler
@@ -45,20 +45,17 @@ def as_scheduler(choice: Any, slots: int, subtasks: int) -> Any:
 
 def schedule_of(scheduler: Any) -> Callable[[Stack, float], Matrix]:
     """What a controller calls for A. Only a built-in scheduler's answer goes unchecked."""
-    if type(scheduler) in SCHEDULERS.values() and "update" not in vars(scheduler):
+    if is_built_in(scheduler, SCHEDULERS, "update"):
         return scheduler.schedule
     name, is_adaptive = type(scheduler).__name__, isinstance(scheduler, AdaptiveScheduler)
 
     def checked(stack: Stack, dt: float) -> Matrix:
-        needs = stack.demands
-        status, rows = (
-            (needs.urgency, [stack.projected.copy()]) if is_adaptive else (needs.status, [])
-        )
+        status = stack.demands.urgency if is_adaptive else stack.demands.status
         try:
-            merging = scheduler.update(status.copy(), dt, *rows)
+            merging = scheduler.update(status.copy(), dt, *[stack.projected.copy()] * is_adaptive)
         except Exception as error:
             raise WbcError(f"Scheduler {name} failed: {type(error).__name__}: {error}") from error
-        merging = as_array(merging, (None, needs.status.size), f"The A of scheduler {name}")
+        merging = as_array(merging, (None, status.size), f"The A of scheduler {name}")
         if np.abs(merging).max(initial=0.0) > _LARGEST_WEIGHT:
             raise WbcError(f"The A of scheduler {name} holds a weight over {_LARGEST_WEIGHT:g}.")
         return merging

@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from wbc.arrays import Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
 from wbc.kernel import bundle, entry
-from wbc.kernel.vectors import assign
+from wbc.kernel.vectors import add, assign
 from wbc.scheduling.auction import auction
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.laws import Blend
@@ -110,6 +110,7 @@ def _turn(rota: _Rota, need: Vector, rank: Indices, rows: Matrix, step: float, f
     for age in range(1, _KEPT):
         progress = min((rota.clock - rota.made[age]) / _RAMP, 1.0)
         arrived = full * progress * progress * (3.0 - 2.0 * progress)
-        for k in range(merging.size if arrived > newer else 0):
-            merging[k] = min(merging[k] + (arrived - newer) * seats[age, k], full)
+        add(merging, max(arrived - newer, 0.0), seats[age])
         newer = arrived
+    for k in range(merging.size):
+        merging[k] = min(merging[k], full)

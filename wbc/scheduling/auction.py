@@ -6,7 +6,7 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
 from wbc.kernel import kernel
-from wbc.kernel.vectors import add, dot, largest, total
+from wbc.kernel.vectors import add, dot
 
 _BAND = 0.15  # Soft priority: of the bids within this of the best one, the highest priority wins.
 _LOYALTY = 0.11  # A holder's advantage. Below the band, so that priority pre-empts it.
@@ -32,10 +32,10 @@ def _bid(urgency: float, left: float, holds: bool, upset: bool) -> float:
 @kernel
 def _pick(bids: Vector, ranks: Indices, held: Vector, left: Vector) -> int:
     """The best row of the highest-ranking task that bids enough."""
-    scale = min(0.5 + 0.5 * largest(bids), 1.0)  # So that a mild need still beats an idle holder.
+    scale = min(0.5 + 0.5 * max(bids), 1.0)  # So that a mild need still beats an idle holder.
     for j, bid in enumerate(bids):
         bids[j] = bid + _LOYALTY * scale if held[j] else -1.0 if 0.0 <= bid < _IDLE else bid
-    best, winner, merit = largest(bids), -1, -1.0
+    best, winner, merit = max(bids), -1, -1.0
     for j, bid in enumerate(bids):
         if bid >= best - _BAND * scale and (winner < 0 or ranks[j] == ranks[winner]):
             own = max(bid, 0.0) * math.sqrt(left[j]) * (_TENURE if held[j] else 1.0)
@@ -53,12 +53,12 @@ def auction(urgency: Vector, ranks: Indices, rows: Matrix, seats: Matrix) -> boo
     (slots, count), rest, upset, queued, seated = seats.shape, rows.copy(), False, 0, 0
     left, bids, held, queue = np.empty(count), np.empty(count), np.empty(count), np.empty(slots)
     for j in range(count):  # `left` is the squared share of a row that the winners have left.
-        held[j], left[j] = total(seats[:, j]), dot(rest[j], rest[j]) if rest.size else 1.0
+        held[j], left[j] = sum(seats[:, j]), dot(rest[j], rest[j]) if rest.size else 1.0
         bids[j] = _OUT if left[j] < _VOID**2 else 0.0
-    for _ in range(slots):
+    for _ in range(min(slots, count)):
         for j in range(count):
             bids[j] = _bid(urgency[j], left[j], held[j] > 0, upset) if bids[j] != _OUT else _OUT
-        if largest(bids) == _OUT:
+        if max(bids) == _OUT:
             break
         won = _pick(bids, ranks, held, left)
         queue[queued], queued = won, queued + (not held[won])  # Only a newcomer needs a slot.
@@ -71,6 +71,6 @@ def auction(urgency: Vector, ranks: Indices, rows: Matrix, seats: Matrix) -> boo
         if held[j]:  # It has not won again.
             seats[:, j], upset = 0.0, True
     for slot in seats:
-        if seated < queued and not total(slot):
+        if seated < queued and not sum(slot):
             slot[int(queue[seated])], seated = 1.0, seated + 1
     return upset

@@ -6,7 +6,7 @@ import numpy as np
 
 from wbc.arrays import Matrix, Vector, as_array
 from wbc.errors import WbcError, look_up
-from wbc.parameters import choose
+from wbc.parameters import choose, is_built_in
 from wbc.solvers.drivers import BUILT_IN
 from wbc.solvers.hierarchy import AnalyticSolver, HierarchicalSolver
 from wbc.solvers.laws import FASTEST_UNDAMPED, WEAKEST_UNDAMPED, Blend
@@ -31,13 +31,12 @@ def as_solver(choice: Any) -> Any:
 
 def runner_of(solver: Any) -> Any:
     """What runs `solver` on a stack. Only a built-in one, unchanged, sees the stack itself."""
-    is_built_in = type(solver) in SOLVERS.values() and "solve" not in vars(solver)
-    return solver if is_built_in else ForeignSolver(solver)
+    return solver if is_built_in(solver, SOLVERS, "solve") else ForeignSolver(solver)
 
 
 def as_gamma(given: Any) -> float:
     """The sum of a full row of A, checked."""
-    if not 1e-3 <= (given if type(given) is float else as_array(given, (), "gamma")) <= 1.0:
+    if not 1e-3 <= as_array(given, (), "gamma") <= 1.0:
         raise WbcError(f"gamma must lie between 0.001 and 1, not {given!r}.")
     return float(given)
 
@@ -80,7 +79,7 @@ def resolve(
         library = {"qp_solver": qp_solver} if look_up(solver, SOLVERS, "solver") == "qp" else {}
         solver = create_solver(solver, damping=damping, **library)
 
-    stack = stack_of(dofs, np.array([0, count]), np.zeros((1, 3), int), 0, len(subtasks))
+    stack = stack_of(dofs, np.array([2, count + 2]) + dofs, np.zeros((1, 3), int), 0, len(subtasks))
     rows, demands = stack.program.rows[:, :dofs], stack.demands
     # Bounds are all the geometry that there is here, so the primary task makes the best of them.
     demands.lower[:] = demands.lower_wall[:] = low
@@ -89,13 +88,12 @@ def resolve(
     rows[stack.subtasks], demands.wanted[stack.subtasks] = subtasks, wanted
     demands.length[stack.subtasks] = np.maximum(np.linalg.norm(subtasks, axis=1), 1e-9)
     stack.merging, stack.gamma, stack.tolerance = merging, _gamma(merging, gamma), 1e-11
-    stack.demands.rank[:], stack.is_shared = range(len(subtasks)), blend is not None
+    demands.rank[:], stack.is_shared = range(len(subtasks)), blend is not None
+    stack.floor, stack.memory.cost[:] = 0.0, 1.0
     if blend is not None:
         if not isinstance(blend, Blend) or np.shape(blend.engagement) != wanted.shape:
             raise WbcError("blend must be the `blend` of the adaptive scheduler that returned A.")
-        stack.demands.engagement[:] = as_array(blend.engagement, wanted.shape, "blend").clip(
-            0.0, 1.0
-        )
+        demands.engagement[:] = as_array(blend.engagement, wanted.shape, "blend").clip(0.0, 1.0)
     factor(stack)
     runner_of(as_solver(solver)).run(stack)
     if stack.failure:

@@ -10,29 +10,24 @@ from pydantic import NonNegativeFloat
 
 from wbc.arrays import Vector
 from wbc.kernel import entry, kernel
-from wbc.kernel.vectors import assign, largest, norm
+from wbc.kernel.vectors import assign, norm
 from wbc.parameters import Parameters, validate
 from wbc.solvers import stages
 from wbc.solvers.drivers import BUILT_IN, Driver, drive
 from wbc.solvers.laws import merged_law, shared_law
-from wbc.solvers.pace import MET, keep_pace
-from wbc.solvers.program import FAILED, fix
+from wbc.solvers.pace import MET, haste, keep_pace
+from wbc.solvers.program import FAILED, MEMBERS, fix
 from wbc.solvers.singularities import level_strain, survey
 from wbc.solvers.stack import BELOW, BLOCKED, SLIGHT, SLOWED, STRAIN_DAMPED, UNREACHABLE, Stack
 
 
-class _Options(Parameters):
-    damping: NonNegativeFloat = 0.0
+class AnalyticSolver:
+    """The null-space law, bounded near singularities. It enforces no limit and no guard."""
 
+    name, enforces = "analytic", False
 
-class HierarchicalSolver:
-    """A strict hierarchy of QPs. A lower level never worsens a higher one, and limits are exact."""
-
-    name = "qp"
-    enforces = True  # Whether limits and guards count.
-
-    class Options(_Options):
-        qp_solver: str = BUILT_IN
+    class Options(Parameters):
+        damping: NonNegativeFloat = 0.0
 
     def __init__(self, **options: Any) -> None:
         self.options: Any = validate(self.Options, options, f"solver {self.name}")
@@ -51,10 +46,19 @@ class HierarchicalSolver:
             stack.failure = "A level's solve did not converge. It keeps all that ranks above it."
 
 
-class AnalyticSolver(HierarchicalSolver):
-    """The null-space law, bounded near singularities. It enforces no limit and no guard."""
+class HierarchicalSolver(AnalyticSolver):
+    """A strict hierarchy of QPs. A lower level never worsens a higher one, and limits are exact."""
 
-    name, enforces, Options = "analytic", False, _Options  # type: ignore[assignment]
+    name, enforces = "qp", True
+
+    class Options(AnalyticSolver.Options):
+        qp_solver: str = BUILT_IN
+
+
+@kernel
+def _is_wall(stack: Stack, row: int) -> bool:
+    """Whether a constraint is a joint's stop or a guard, and not a fold."""
+    return row >= stack.folds.stop or 0 <= row < stack.folds.start
 
 
 @kernel
@@ -66,13 +70,12 @@ def _aim(stack: Stack, level: int) -> None:
     stages.guard(stack, demands.wall, level, True)
     bound, _ = stages.meet(stack, level, pace * held.pace, 0.0, SLIGHT)
     unmet, culprit, missing, asked = stages.shortfall(stack, level)
-    is_held = culprit >= stack.folds.stop or 0 <= culprit < fold  # By a stop or a guard.
-    bent = level_strain(stack, bound, is_held, missing, asked)
+    bent = level_strain(stack, bound, _is_wall(stack, culprit), missing, asked)
     time = (held.trust + held.doubt) * max(1.0 - STRAIN_DAMPED / bent, 0.0)
     is_first = stack.outcome <= SLOWED
     if is_first:
         held.peak[level] = 0.0  # Only a level above that is stuck makes the free axes turn.
-    if time or (held.brake and missing > MET) or largest(held.peak[level]):
+    if time or (held.brake and missing > MET) or max(held.peak[level]):
         stages.damp(stack, level, time)
         unmet, culprit, missing, _ = stages.shortfall(stack, level)
     if missing > stages.STRAY and norm(demands.drift[first:end]):
@@ -82,7 +85,7 @@ def _aim(stack: Stack, level: int) -> None:
         is_stuck = is_short and (not is_met or stack.patience > 0.5 or held.brake > 0.0)
         stack.outcome = UNREACHABLE if is_stuck and missing > asked / 2 else SLOWED
         stack.unmet, stack.culprit = unmet, culprit if is_short and not is_met else fold
-        if is_short and (culprit >= stack.folds.stop or 0 <= culprit < fold):
+        if is_short and _is_wall(stack, culprit):
             stack.outcome, stack.culprit = BLOCKED, culprit
     fix(program, first, end, stack.tolerance)
 
@@ -91,7 +94,7 @@ def _aim(stack: Stack, level: int) -> None:
 def _serve_subtasks(stack: Stack, is_driven: bool) -> None:
     """When a subtask that shaped the command goes, the jump is added back, and fades."""
     program, memory = stack.program, stack.memory
-    stages.damp_spare(program, stack.demands.cost, memory.peak[-1], memory.friction)
+    stages.damp_spare(program, stack.memory.cost, memory.peak[-1], memory.friction)
     shared_law(stack) if stack.is_shared else merged_law(stack)
     if memory.has_jumped:
         stages.solve(stack, 0.0)
@@ -104,27 +107,38 @@ def _serve_subtasks(stack: Stack, is_driven: bool) -> None:
     stages.solve(stack, memory.inertia)
 
 
+@kernel
+def _suffices(stack: Stack, is_driven: bool) -> bool:
+    """Serve the subtasks. Returns whether spare motion alone has kept the limits and the guards."""
+    force = 1.0 / (1.0 / haste(stack) + stack.memory.trust)  # With more, the levels would slow.
+    if stack.enforces and (stack.was_held or is_driven):  # Then one solve will probably do.
+        stages.comply(stack, force)
+    _serve_subtasks(stack, is_driven)
+    members = stack.program.counts[MEMBERS]
+    is_kept = not stack.enforces or stages.comply(stack, force)
+    if is_kept and stack.program.counts[MEMBERS] > members:
+        stages.solve(stack, 0.0)
+    return is_kept
+
+
 @entry
 def _run(stack: Stack, is_driven: bool) -> bool:
     """Returns whether every solve converged."""
     program, demands, stack.program.counts[FAILED] = stack.program, stack.demands, 0
-    if stack.is_gentle:  # Most ticks need only the last stage.
-        _serve_subtasks(stack, is_driven)
-        if not stack.enforces or stages.is_allowed(stack):
-            return not program.counts[FAILED]
-    else:
+    if not stack.is_gentle:
         survey(stack)
-    stages.begin(program, demands.lower_wall, demands.upper_wall, stack.enforces, stack.dofs)
-    for level in range(stack.paces.size):
-        _aim(stack, level)
-    if largest(demands.cost) > 1.0:  # Or the pace would count on the costly joints.
-        stages.damp_spare(program, demands.cost, stack.memory.peak[-1], 0.0)
-        stages.solve(stack, 0.0)
-    assign(stack.aim, 1.0, program.x)
-    stack.is_strained = stack.outcome > 0
-    keep_pace(stack)
-    stages.guard(stack, demands.wanted, BELOW, True)
-    _serve_subtasks(stack, is_driven)
+    if not (stack.is_gentle and _suffices(stack, is_driven)):
+        stages.begin(program, demands.lower_wall, demands.upper_wall, stack.enforces, stack.dofs)
+        for level in range(stack.paces.size):
+            _aim(stack, level)
+        if max(stack.memory.cost) > 1.0:  # Or the pace would count on the costly joints.
+            stages.damp_spare(program, stack.memory.cost, stack.memory.peak[-1], 0.0)
+            stages.solve(stack, 0.0)
+        assign(stack.aim, 1.0, program.x)
+        stack.is_strained = stack.outcome > 0
+        keep_pace(stack)
+        stages.guard(stack, demands.wanted, BELOW, True)
+        _serve_subtasks(stack, is_driven)
     for dof in range(stack.dofs * stack.enforces):
         program.x[dof] = min(max(program.x[dof], demands.lower[dof]), demands.upper[dof])
     return not program.counts[FAILED]

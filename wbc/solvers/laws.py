@@ -7,7 +7,7 @@ import numpy as np
 
 from wbc.arrays import Indices, Vector
 from wbc.kernel import interpreted, kernel
-from wbc.kernel.vectors import dot, total
+from wbc.kernel.vectors import dot
 from wbc.solvers.program import EXACT, SETTLED
 from wbc.solvers.stack import BOUND, FORCE, GOAL, Stack
 from wbc.solvers.stages import shift
@@ -37,23 +37,18 @@ def least_rates(role: Indices, demand: Vector) -> Vector:
 @kernel
 def shared_law(stack: Stack) -> None:
     """The adaptive law: one weighted least squares, whose weights rise with the share of A."""
-    program, demands, rows, belief = (
-        stack.program,
-        stack.demands,
-        stack.projected,
-        stack.memory.belief,
-    )
+    program, demands, belief = stack.program, stack.demands, stack.memory.belief
     if belief:  # No row is sought yet, so only the damping's centre moves.
         shift(program, belief, stack.memory.planned)
     rank, role, merging, gamma = demands.rank, demands.role, stack.merging, stack.gamma
-    start, pull, first = 0, 0.0, demands.wanted.size - rank.size
+    start, pull, first, rows = 0, 0.0, stack.subtasks.start, stack.projected
     while start < rank.size:
         # A task's goals share one weight, so that it matters how many hold a slot, but not which.
         end, held, waiting, strongest, heaviest = start, 0.0, 0.0, _FAINT, 1.0
         while end == start or (
             end < rank.size and rank[end] == rank[start] and role[end] == role[start] != BOUND
         ):
-            share, square = total(merging[:, end]) / gamma, dot(rows[end], rows[end])
+            share, square = sum(merging[:, end]) / gamma, dot(rows[end], rows[end])
             waiting = max(waiting, (1.0 - share) * min(square / _VOID, 1.0))
             heaviest = max(heaviest, demands.weight[first + end])
             end, held, strongest = end + 1, min(held + share, 1.0), max(strongest, square)
@@ -61,9 +56,7 @@ def shared_law(stack: Stack) -> None:
         for j in range(start, end):
             row, length = first + j, demands.length[first + j]
             demands.exact[j] = held * (1.0 - crowd) * (role[j] == GOAL)
-            own = 1.0 - belief * demands.foreseeable[j] * (
-                1.0 - demands.exact[j]
-            )  # Not the plan's.
+            own = 1.0 - belief * demands.foreseeable[j] * (1.0 - demands.exact[j])  # Not planned.
             unsure = stack.damping**2 + 1.0 / (demands.presence[j] * own) - 1.0
             asked = (demands.wanted[row] + demands.drift[row]) / length
             drag = -(demands.drift[row] + dot(program.rows[row], program.origin)) / length

@@ -7,15 +7,20 @@ shares are variables, in units of speed, and common to the level. So a row that 
 import math
 
 from wbc.kernel import kernel
-from wbc.kernel.vectors import add, assign, dot, norm
+from wbc.kernel.vectors import add, dot, norm
 from wbc.solvers.program import EXACT, FIXED, fix
 from wbc.solvers.stack import SLOWED, Stack
-from wbc.solvers.stages import begin, guard, is_allowed, shortfall, solve
+from wbc.solvers.stages import begin, comply, guard, shortfall, solve
 
 MET = 1e-4  # m/s or rad/s. What is left of it is an error of 0.01 mm or mrad.
 _HASTE = 5.0  # rad/s of spare motion that the primary tasks will spend on each rad/s of progress.
 _SHORT = 0.2  # rad in a trust time that halve the haste: the spare motion must be able to turn.
 _TURN_FIRST = 10.0  # Dropping the old direction counts this many times more than gaining speed.
+
+
+@kernel
+def haste(stack: Stack) -> float:
+    return _HASTE / (1.0 + (norm(stack.demands.previous) * stack.memory.trust / _SHORT) ** 2)
 
 
 @kernel
@@ -27,7 +32,7 @@ def _seek(stack: Stack, first: int, end: int) -> None:
         is_off |= abs(program.target[row] - dot(program.rows[row], program.x)) > 1e-12
     if is_off:
         for k, now in enumerate(program.x):
-            cost = program.damping[k] = stack.demands.cost[k] if k < dofs else 1.0
+            cost = program.damping[k] = stack.memory.cost[k] if k < dofs else 1.0
             program.centre[k] = aim[k] + (now - aim[k]) / cost * (k >= dofs or first >= aim.size)
         solve(stack, stack.memory.inertia)
 
@@ -36,10 +41,7 @@ def _seek(stack: Stack, first: int, end: int) -> None:
 def keep_pace(stack: Stack) -> None:
     """Unless the aim is in trouble itself, the outcome names the row that lags furthest."""
     program, demands, aim, edges = stack.program, stack.demands, stack.aim, stack.edges
-    if stack.enforces and is_allowed(stack):  # All of it can be done. Only the bounds tighten.
-        assign(program.low, 1.0, demands.lower)
-        assign(program.high, 1.0, demands.upper)
-        assign(program.low[edges[-1] :], 1.0, demands.wanted[edges[-1] : stack.guarded.stop])
+    if stack.enforces and comply(stack, 1e-300):  # All of it can be done.
         return
     dofs, previous, bounds = demands.previous.size, demands.previous, demands.rate  # Scratch.
     speed, lines = max(norm(aim), norm(previous), 1e-3), bounds.size - edges[0]
@@ -58,13 +60,12 @@ def keep_pace(stack: Stack) -> None:
                 line[dofs + 2 * level + 1] = -(bend + dot(aim, rates)) / speed
                 program.target[own] = -bend
 
-    haste = _HASTE / (1.0 + (norm(previous) * stack.memory.trust / _SHORT) ** 2)
     begin(program, demands.lower, demands.upper, stack.enforces, aim.size)
     for k in range(aim.size):  # As near to the aim as the limits allow, with all of its share.
         if k >= dofs:
             program.low[k], program.high[k] = 0.0, speed
             program.target[k] = speed * ((k - dofs) % 2)
-            program.most[k] = haste * (1.0 if program.target[k] else _TURN_FIRST)
+            program.most[k] = haste(stack) * (1.0 if program.target[k] else _TURN_FIRST)
         start = aim[k] if k < dofs else program.target[k]
         program.x[k] = min(max(start, program.low[k]), program.high[k])
     for level in range(edges.size - 1):

@@ -6,7 +6,7 @@ import numpy as np
 
 from wbc.arrays import Matrix, Vector, as_array
 from wbc.errors import WbcError
-from wbc.solvers.hierarchy import AnalyticSolver, HierarchicalSolver
+from wbc.solvers.hierarchy import AnalyticSolver
 from wbc.solvers.laws import least_rates
 from wbc.solvers.stack import BELOW, Stack, factor
 
@@ -52,7 +52,7 @@ class Problem:
         """The velocity that ignores limits and guards."""
         return self.solved_by(AnalyticSolver(damping=damping))
 
-    def solved_by(self, solver: HierarchicalSolver) -> Vector:
+    def solved_by(self, solver: AnalyticSolver) -> Vector:
         """A built-in solver's velocity, for the arrays as they are now."""
         stack, views, merging = self._stack, self._views, self._stack.merging
         before = {name: view.copy() for name, view in views.items()}

@@ -45,22 +45,13 @@ class Program(Packed):
     origin: Vector = shaped("size")  # The part of `x` that was fixed when the stage began.
     swerve: Vector = shaped("size")  # Its change in half a tick that the primary rows' bends need.
     load: Vector = shaped("size")  # The sum of |force| * curvature over the rows that use each.
-    ease: Vector = shaped(
-        "size"
-    )  # The damping at rest: 1, or less for a wheel, which bends nothing.
+    ease: Vector = shaped("size")  # Damping at rest: 1, or less for a wheel, which bends nothing.
     axes: Matrix = shaped("size", "size")  # Orthonormal axes: the members', and then the free ones.
     triangle: Matrix = shaped("size", "size")  # rows[members] = triangle @ axes.
     hessian: Matrix = shaped("size", "size")
     members: Indices = shaped("size")
     counts: Indices = shaped(3)
     scratch: Matrix = shaped(4, "size")
-
-
-@kernel
-def blank(program: Program) -> None:
-    """Every new program needs this."""
-    for k in range(program.x.size):
-        program.rows[k, k], program.ease[k] = 1.0, 1.0
 
 
 @kernel
@@ -105,7 +96,7 @@ def restart(program: Program, free: int) -> None:
     program.x[:], program.centre[:], program.damping[:], program.axes[:] = 0.0, 0.0, 1.0, 0.0
     program.counts[:FAILED] = size - free
     for k in range(size):
-        program.axes[k, (k + free) % size] = 1.0
+        program.rows[k, k], program.axes[k, (k + free) % size] = 1.0, 1.0
     for k in range(size - free):
         program.triangle[k] = 0.0
         program.triangle[k, k], program.members[k], program.side[free + k] = 1.0, free + k, FIXED

@@ -9,9 +9,8 @@ import math
 
 import numpy as np
 
-from wbc.arrays import Vector
 from wbc.kernel import interpreted, kernel
-from wbc.kernel.vectors import add, dot, inner, largest, norm, orthogonalise
+from wbc.kernel.vectors import add, assign, combine, dot, norm, orthogonalise, project
 from wbc.solvers import program as lp
 from wbc.solvers.barrier import SETTLED, WALL_SKIN, closing_speed, goal_speed, stop_rate, wall_speed
 from wbc.solvers.pace import MET
@@ -39,9 +38,9 @@ def _decompose(stack: Stack, level: int, done: int) -> tuple[int, int]:
     """
     program, demands, dofs, rank = stack.program, stack.demands, stack.dofs, 0
     first, end = stack.edges[level], stack.edges[level + 1]
-    own, heaviest = stack.directions[done : done + end - first], largest(demands.weight[first:end])
+    own, weights = stack.directions[done : done + end - first], demands.weight[first:end]
     for row in range(first, end):
-        line, scale = own[row - first], math.sqrt(demands.weight[row] / heaviest)
+        line, scale = own[row - first], math.sqrt(demands.weight[row] / max(weights))
         line[:], line[dofs + 1 + row - stack.edges[0]] = 0.0, scale
         add(line[:dofs], scale, program.rows[row])
         for k in range(done):
@@ -58,50 +57,85 @@ def _decompose(stack: Stack, level: int, done: int) -> tuple[int, int]:
 
 
 @interpreted
-def _has_fold(stack: Stack, row: int, i: int, length: float, asked: float, free: int) -> bool:
-    """Guard the fold along direction `i`, if any. Its level leaves the axes from `free` on."""
-    along, mix = stack.directions[i, : stack.dofs], stack.directions[i, stack.dofs + 1 :]
-    sign, sigma = math.copysign(1.0, stack.directions[i, stack.dofs]), norm(along)
-    step = along * (sign * _PEEK / sigma) if sigma else _PEEK * _way_out(stack, sign * mix, free)
-    kappa, demands = sign * dot(step, change := mix.dot(stack.peek(step))) / _PEEK**2, stack.demands
-    if not (is_bent := abs(kappa) > _FLAT * length / 2) or sigma > _NEAR_FOLD * abs(kappa):
-        return is_bent
-    way, slope = step / _PEEK, change * (sign / _PEEK)  # The gradient of `sigma`.
-    distance = (sigma or _SINGULAR) / abs(kappa)
+def _way_out(stack: Stack, i: int, sign: float, first: int) -> None:
+    """Make `step` the free direction that bends most towards the target, by power iteration.
+
+    Both signs do. It starts towards the side on which each joint has more room.
+    """
+    free = (axes := stack.program.axes[first:, : stack.dofs]).T @ axes
+    above, below = np.clip([stack.demands.above, stack.demands.below], 0.01, math.pi)
+    way = free @ (np.log(above / below) + 0.1 * np.cos(np.arange(stack.dofs)))
+    for _ in range(_SEARCH_TURNS):
+        way /= np.linalg.norm(way) + 1e-300
+        slope = free @ (sign * stack.directions[i, stack.dofs + 1 :] @ stack.peek(_PEEK * way))
+        way = slope + 0.5 * np.linalg.norm(slope) * way
+    stack.step[:] = _PEEK * way / (np.linalg.norm(way) + 1e-300)
+
+
+@interpreted
+def _find_exits(stack: Stack, distance: float, wanted: float) -> None:
+    """Find the joints that would leave a fold on a side that a stop soon ends, as behind a knee."""
+    room, way = np.minimum([stack.demands.above, stack.demands.below], math.tau), stack.step / _PEEK
+    ahead, behind = np.where(way > 0.0, room, room[::-1])
+    width, exits = ahead + distance * np.abs(way), stack.memory.exits
+    is_dead = width < np.minimum(np.minimum(_DEAD_END, wanted * np.abs(way)), behind - width)
+    is_new = is_dead & (np.abs(stack.slope) > np.abs(stack.slope).max() / 2) & (exits == 0.0)
+    exits[is_new] = -np.copysign(width + 2 * _SHORT_OF_FOLD, way)[is_new]
+
+
+@interpreted
+def _peek(stack: Stack) -> None:
+    stack.change[:] = stack.peek(stack.step)
+
+
+@kernel
+def _guard_fold(stack: Stack, row: int, kappa: float, distance: float, asked: float) -> None:
     beyond = -2.0 * asked / (kappa * goal_speed(1.0, 1 / _ERROR_TIME, stack.memory.goal_stop_time))
     # Stop as far short as the target is beyond, so that one that is just within reach is reached.
-    wanted = math.sqrt(abs(distance**2 - beyond))
+    wanted, demands = math.sqrt(abs(distance**2 - beyond)), stack.demands
     if kappa > 0.0:
-        _find_exits(stack, way, slope, distance, wanted)
+        _find_exits(stack, distance, wanted)
     short = min(wanted, _SHORT_OF_FOLD)
     gap, rate = max(distance - short, min(distance - SETTLED * short, 0.0)), stop_rate(stack.dt)
     # Far from a fold, other joints change sigma freely: a wrist may pass through straight.
     near = min(max(3.0 - distance / (2.0 * _SHORT_OF_FOLD), 0.0), 1.0)
-    stack.program.rows[row, : stack.dofs] = (way * kappa * (1 - near) + slope * near) / abs(kappa)
+    assign(stack.program.rows[row], kappa / abs(kappa) * (1.0 - near) / _PEEK, stack.step)
+    add(stack.program.rows[row, : stack.dofs], near / abs(kappa), stack.slope)
     speed = closing_speed(gap, rate, stack.memory.stop_time)
     demands.wanted[row], demands.wall[row] = -speed, -wall_speed(gap, WALL_SKIN, speed, stack.dt)
     # Slowing down does not help with a target that is out of reach, but only for as long as it is.
     stack.patience = max(stack.patience, min(beyond / distance**2 - 1.0, 1.0))
-    return True
 
 
-@interpreted
-def _seen_strain(stack: Stack, free: int, bound: float, met: bool) -> float:
-    way = stack.velocity / math.sqrt(stack.velocity @ stack.velocity)
-    slope = stack.program.force[stack.primary] @ stack.peek(_PEEK * way) / _PEEK
-    leaving = min(max(float(way @ slope) / (_LEAVES * bound), 0.0), 1.0)
-    least = bound * ((1.0 - leaving) * (BENT_MET if met else BENT) + leaving * _BENT_LEAVING)
-    left = norm(stack.program.axes[free:, : stack.dofs] @ slope)
-    return max(least, left * (1.0 + leaving * (_STRAIN_LEAVING - 1.0)))
+@kernel
+def _has_fold(stack: Stack, row: int, i: int, length: float, asked: float, free: int) -> bool:
+    """Guard the fold along direction `i`, if any. Its level leaves the axes from `free` on."""
+    along, mix = stack.directions[i, : stack.dofs], stack.directions[i, stack.dofs + 1 :]
+    sign, sigma = math.copysign(1.0, stack.directions[i, stack.dofs]), norm(along)
+    assign(stack.step, sign * _PEEK / sigma, along) if sigma else _way_out(stack, i, sign, free)
+    _peek(stack)
+    combine(mix, stack.change, stack.slope)
+    assign(stack.slope, sign / _PEEK, stack.slope)  # The gradient of `sigma`.
+    kappa = dot(stack.step, stack.slope) / _PEEK
+    if abs(kappa) > _FLAT * length / 2 and sigma <= _NEAR_FOLD * abs(kappa):
+        _guard_fold(stack, row, kappa, (sigma or _SINGULAR) / abs(kappa), asked)
+    return abs(kappa) > _FLAT * length / 2
 
 
 @kernel
 def _true_strain(stack: Stack, free: int, bound: float, met: bool) -> float:
     """How far a trust time at `x` goes towards a fold, along the axes from number `free` on."""
-    trust = stack.memory.trust
+    program, trust, x = stack.program, stack.memory.trust, stack.program.x[: stack.dofs]
     if not stack.sees_all or trust * bound * BENT < STRAIN_PACED / 2:
         return trust * bound * BENT
-    return trust * _seen_strain(stack, free, bound, met)
+    assign(stack.step, _PEEK / norm(x), x)
+    _peek(stack)
+    combine(program.force[stack.primary], stack.change, stack.slope)
+    leaving = min(max(dot(stack.step, stack.slope) / (_PEEK**2 * _LEAVES * bound), 0.0), 1.0)
+    least = bound * ((1.0 - leaving) * (BENT_MET if met else BENT) + leaving * _BENT_LEAVING)
+    project(program.axes[free:], stack.slope, program.scratch[0])
+    left = norm(program.scratch[0, : program.x.size - free]) / _PEEK
+    return trust * max(least, left * (1.0 + leaving * (_STRAIN_LEAVING - 1.0)))
 
 
 @interpreted
@@ -123,8 +157,9 @@ def survey(stack: Stack) -> None:
     moved, free = dot(demands.previous, demands.previous), program.x.size - dofs
     for level in range(stack.paces.size):
         (rank, count), fold = _decompose(stack, level, done), edges[-1] + FOLDS * level
-        last, own = fold + FOLDS - 1, stack.directions[done : done + count]
-        whole = math.sqrt(inner(own[:, dofs], own[:, dofs]))
+        last, own, whole = fold + FOLDS - 1, stack.directions[done : done + count], 0.0
+        for i in range(count):
+            whole = math.hypot(whole, own[i, dofs])
         program.x[:], program.force[:] = 1e-99, 0.0  # Never zero, so that it has a direction.
         for i in range(count - 1, -1, -1):  # The weakest first.
             line, mix, length, bend = own[i], own[i, dofs + 1 :], 0.0, 0.0
@@ -134,7 +169,7 @@ def survey(stack: Stack) -> None:
                 bend += part * demands.bend[row] * (row >= edges[level])
             # A bend is an estimate from the last step, which a weak direction would magnify.
             doubt, weights = (0.5 * length * stack.dt) ** 2 * moved, demands.weight
-            bend *= doubt / (doubt + sigma**2) * largest(weights[edges[level] : edges[level + 1]])
+            bend *= doubt / (doubt + sigma**2) * max(weights[edges[level] : edges[level + 1]])
             for row in range(edges[level], edges[level + 1]):
                 demands.bend[row] -= bend * mix[row - edges[0]] / weights[row]
                 demands.wanted[row] += bend * mix[row - edges[0]] / weights[row]
@@ -162,28 +197,3 @@ def level_strain(stack: Stack, bound: float, is_held: bool, missing: float, aske
         return gentle if is_held and stack.miss < SLIGHT else math.inf
     seen = _true_strain(stack, stack.program.counts[lp.SETTLED], bound, True)
     return max(seen, trust * bound * BENT_MET * is_held, 1e-300)
-
-
-def _way_out(stack: Stack, mix: Vector, first: int) -> Vector:
-    """The free direction that bends most towards the target, by power iteration.
-
-    Both signs do. It starts towards the side on which each joint has more room.
-    """
-    free = (axes := stack.program.axes[first:, : stack.dofs]).T @ axes
-    above, below = np.clip([stack.demands.above, stack.demands.below], 0.01, math.pi)
-    way = free @ (np.log(above / below) + 0.1 * np.cos(np.arange(stack.dofs)))
-    for _ in range(_SEARCH_TURNS):
-        way /= np.linalg.norm(way) + 1e-300
-        slope = free @ (mix @ stack.peek(_PEEK * way)) / _PEEK
-        way = slope + 0.5 * np.linalg.norm(slope) * way
-    return way / (np.linalg.norm(way) + 1e-300)
-
-
-def _find_exits(stack: Stack, way: Vector, slope: Vector, distance: float, wanted: float) -> None:
-    """Find the joints that would leave a fold on a side that a stop soon ends, as behind a knee."""
-    room = np.minimum([stack.demands.above, stack.demands.below], math.tau)
-    ahead, behind = np.where(way > 0.0, room, room[::-1])
-    width, exits = ahead + distance * np.abs(way), stack.memory.exits
-    is_dead = width < np.minimum(np.minimum(_DEAD_END, wanted * np.abs(way)), behind - width)
-    is_new = is_dead & (np.abs(slope) > np.abs(slope).max() / 2) & (exits == 0.0)
-    exits[is_new] = -np.copysign(width + 2 * _SHORT_OF_FOLD, way)[is_new]

@@ -10,7 +10,7 @@ from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.kernel import Packed, entry, kernel, packed, shaped
 from wbc.kernel.vectors import add, dot, project, weighted_square
 from wbc.solvers.barrier import stop_rate
-from wbc.solvers.program import SETTLED, Program, blank, fix, restart, strain, weigh
+from wbc.solvers.program import MEMBERS, SETTLED, Program, fix, restart, strain, weigh
 
 GOAL, BOUND, PUSH = range(3)
 """A subtask's demand is a rate to meet, a least rate, or a rate that matters less near zero."""
@@ -37,7 +37,6 @@ class Demands(Packed):
     below: Vector = shaped("dofs")  # How far the stops are.
     above: Vector = shaped("dofs")
     previous: Vector = shaped("dofs")
-    cost: Vector = shaped("dofs")  # 1, or more for a joint that should move only if it must.
     wanted: Vector = shaped("rows")  # A rate less its bend, or a guard's least rate.
     bend: Vector = shaped("rows")  # What the path's curvature adds to the rate within the tick.
     rate: Vector = shaped("rows")  # What the row got.
@@ -62,9 +61,8 @@ class Memory(Packed):
     """What outlasts a tick, and any change of the rows."""
 
     extents = "dofs", "size", "stages"
-    peak: Matrix = shaped(
-        "stages", "size"
-    )  # Recent damping: levels, guards above, below, the rest.
+    cost: Vector = shaped("dofs")  # 1, or more for a joint that should move only if it must.
+    peak: Matrix = shaped("stages", "size")  # Recent damping: levels, guards twice, subtasks.
     motion: Matrix = shaped(3, "dofs")  # The last velocity, its last change, and each DOF's lag.
     spare: Vector = shaped("size")  # The part of that velocity which the levels left free.
     fading: Vector = shaped("size")  # Times `fade_share`, it hides the jump when a subtask goes.
@@ -76,7 +74,7 @@ class Memory(Packed):
     goal_stop_time: float = 0.0  # The part of that which a primary goal brakes by.
     pace: float = 1.0  # The share of the primary demand that a slow base keeps up with.
     patience: float = 0.0  # The least pace near a singularity: slowing does not help if blocked.
-    has_jumped: bool = False  # Whether `fading` is still the last spare motion itself.
+    has_jumped: bool = False  # Whether `fading` has yet to be found.
     fade_share: float = 0.0
     quiet: float = 0.0  # s since anything outside the robot has changed.
     zigzags: bool = False
@@ -107,12 +105,15 @@ class Stack(Packed):
     paces: Vector = shaped("levels")  # The share of each demand that singularities last allowed.
     directions: Matrix = shaped("primary", "width")  # See `singularities._decompose`.
     projected: Matrix = shaped("subtasks", "dofs")  # Their unit rows, in the levels' null space.
+    step: Vector = shaped("dofs")  # Of the latest peek; what it showed; and a mix of those rows.
+    change: Matrix = shaped("primary", "dofs")
+    slope: Vector = shaped("dofs")
     slots: int = 0
     is_scaled: bool = False  # Whether A itself lets go of idle subtasks.
     is_shared: bool = False  # Which of `laws.py` serves the subtasks.
     dt: float = 0.0
     gamma: float = 0.8
-    floor: float = 0.0
+    floor: float = 0.05  # Weaker merged rows are damped, and so an idle holder lets go gently.
     tolerance: float = RANK_TOLERANCE
     damping: float = 0.0  # This and the next two are the solver's.
     enforces: bool = False
@@ -125,6 +126,7 @@ class Stack(Packed):
     has_drift: bool = False  # Whether the world changes any margin.
     miss: float = 0.0  # How far the primary rows contradict each other.
     is_gentle: bool = False  # Whether they can all be met, far from any singularity.
+    was_held: bool = False  # Whether a limit or a guard held the last answer.
     patience: float = 0.0  # This and the next begin as the memory's.
     stop_time: float = 0.0
     failure: str | None = None
@@ -140,33 +142,20 @@ class Stack(Packed):
 def stack_of(
     dofs: int, edges: Indices, ranks: IndexMatrix, guards: int, subtasks: int, memory: Any = None
 ) -> Stack:
-    """It takes over `edges` and `ranks`, which count from the first primary row and first guard."""
-    levels, count = edges.size - 1, edges.item(-1)
-    size, *_, end = ends = [
-        *accumulate((dofs + 2 * levels, count, FOLDS * levels, guards, subtasks))
-    ]
-    parts = Program((end + count + dofs, size)), Demands((dofs, end, subtasks))
-    lengths, memory = (
-        (dofs, size, levels, count, dofs + 1 + count, subtasks),
-        memory or Memory((dofs, size, levels + 3)),
-    )
+    """The first of `edges` is the number of variables."""
+    levels, size, count = edges.size - 1, edges.item(0), edges.item(-1) - edges.item(0)
+    *_, end = ends = [*accumulate((size, count, FOLDS * levels, guards, subtasks))]
+    memory = memory or Memory((dofs, size, levels + 3))
+    parts = Program((end + count + dofs, size)), Demands((dofs, end, subtasks)), memory, dofs
     layout: Any = *map(slice, ends, ends[1:]), edges, ranks, np.zeros((0, subtasks))
-    _blank(stack := Stack(lengths, *parts, memory, dofs, *layout))
+    _blank(stack := Stack((dofs, size, levels, count, dofs + 1 + count, subtasks), *parts, *layout))
     return stack
 
 
 @entry
 def _blank(stack: Stack) -> None:
-    out, levels = stack.demands, stack.paces.size
-    blank(stack.program)
-    out.below[:], out.above[:], out.distance[:], out.cost[:] = math.inf, math.inf, math.inf, 1.0
-    out.weight[:], out.length[:], out.engagement[:], out.presence[:] = 1.0, 1.0, 1.0, 1.0
-    for k, rank in enumerate(stack.ranks, levels - len(stack.ranks)):
-        if k >= 0:
-            rank[0], rank[1], rank[2] = FOLDS * (k - levels), FOLDS * (k - levels + 1), k
-        rank[0], rank[1] = rank[0] + stack.guarded.start, rank[1] + stack.guarded.start
-    for k in range(levels + 1):
-        stack.edges[k] += stack.primary.start
+    out, stack.program.ease[:], stack.demands.distance[:] = stack.demands, 1.0, math.inf
+    out.weight[:], out.engagement[:], out.presence[:] = 1.0, 1.0, 1.0
 
 
 @kernel
@@ -174,6 +163,7 @@ def factor(stack: Stack) -> None:
     """Meet the primary levels with the least velocity, and project the subtasks' unit rows."""
     program, demands, edges, x = stack.program, stack.demands, stack.edges, stack.program.x
     swerve, pace, miss, projected = program.swerve, stack.memory.pace, 0.0, stack.projected
+    stack.was_held = program.counts[MEMBERS] > program.counts[SETTLED]
     restart(program, stack.dofs)
     for row in range(edges[0], edges[-1]):  # A bend is made up for in full, at any pace.
         program.target[row] = pace * demands.wanted[row] - (1.0 - pace) * demands.bend[row]
@@ -191,10 +181,10 @@ def factor(stack: Stack) -> None:
     horizon = stack.memory.trust + BENT / stop_rate(stack.dt) if stack.dt else 0.0
     stack.is_gentle, stack.miss = strain(program) * horizon < 1.0 and miss < 1e-9, miss
     stack.rank, stack.outcome, stack.is_strained, projected[:] = settled - first, TRACKING, False, 0
-    free, costs, first = program.axes[settled:], program.scratch[0], stack.subtasks.start
+    free, gains, first = program.axes[settled:], program.scratch[0], stack.subtasks.start
     for k in range(len(free)):
-        costs[k] = math.sqrt(weighted_square(program.ease, free[k]))  # Less for a wheel's turning.
+        gains[k] = 1.0 / math.sqrt(weighted_square(program.ease, free[k]))  # More for a wheel.
     for j, length in enumerate(demands.length[first:]):
         project(free, program.rows[first + j], projected[j])
         for k in range(len(free)):
-            projected[j, k] /= length * costs[k]
+            projected[j, k] *= gains[k] * (1.0 / length)

@@ -8,7 +8,7 @@ import math
 
 from wbc.arrays import Vector
 from wbc.kernel import kernel
-from wbc.kernel.vectors import add, dot, largest, norm
+from wbc.kernel.vectors import add, assign, dot, norm
 from wbc.solvers import program as lp
 from wbc.solvers.active_set import minimise
 from wbc.solvers.program import EXACT, Program, split, strain
@@ -70,7 +70,7 @@ def guard(stack: Stack, bounds: Vector, level: int, learns: bool) -> None:
     for turn in range(0 if stack.enforces else 2 * (len(ranks) - stack.paces.size), 2 * len(ranks)):
         rank, ceiling, seeks = ranks[turn // 2], math.inf if turn % 2 else 0.0, False
         rows = range(rank[0], rank[1] if rank[2] == level and (turn % 2 or level == 0) else 0)
-        if largest(bounds[rows.start : rows.stop]) > -math.inf:
+        if rows.stop > rows.start and max(bounds[rows.start : rows.stop]) > -math.inf:
             split(program, program.x, program.origin)
         for row in rows:
             line, bound = program.rows[row], min(bounds[row], ceiling)
@@ -85,7 +85,7 @@ def guard(stack: Stack, bounds: Vector, level: int, learns: bool) -> None:
                     program.target[row], program.weight[row] = bound, EXACT / length**2
                     program.least[row], program.zone[row], seeks = 0.0, 0, True
         if seeks:
-            damp_spare(program, demands.cost, peak, held.friction if level == BELOW else held.brake)
+            damp_spare(program, held.cost, peak, held.friction if level == BELOW else held.brake)
             solve(stack, held.inertia)
             note_load(program, (held.trust + held.doubt) * learns, MOST_DAMPING, peak)
             for row in rows:
@@ -116,11 +116,10 @@ def meet(stack: Stack, level: int, pace: float, cut: float, slight: float) -> tu
     """Solve a level undamped, less a `cut` of its drift. Returns its strain and dropped force."""
     program, demands = stack.program, stack.demands
     first, end = stack.edges[level], stack.edges[level + 1]
-    heaviest = largest(demands.weight[first:end])
     for row in range(first, end):
         asked = demands.wanted[row] + cut * demands.drift[row]
         program.target[row] = pace * asked - (1.0 - pace) * demands.bend[row]
-        program.weight[row] = EXACT * demands.weight[row] / heaviest
+        program.weight[row] = EXACT * demands.weight[row] / max(demands.weight[first:end])
         program.least[row], program.most[row] = -math.inf, math.inf
     program.damping[:], program.centre[:] = 1.0, 0.0
     solve(stack, 0.0)
@@ -140,16 +139,17 @@ def damp(stack: Stack, level: int, time: float) -> None:
     A joint that no row of the level uses may still ease a constraint, and is damped the most.
     """
     program, held, peak = stack.program, stack.memory, stack.memory.peak[level]
-    for row in range(program.force.size):
+    rows, program.force[:] = range(stack.edges[level], stack.edges[level + 1]), 0.0
+    for row in rows:
         program.force[row] = program.weight[row] * program.target[row]
     for _ in range(2):
         strain(program)
         split(program, program.x, program.centre)
-        heaviest, most = largest(program.load), largest(peak)
+        heaviest, most = max(program.load), max(peak)
         for k in range(peak.size):
             own = max(time * heaviest, most) * program.ease[k]
-            for row, weight in enumerate(program.weight):
-                if weight > 0.0 and abs(program.rows[row, k]) > lp.DEPENDENT:
+            for row in rows:
+                if abs(program.rows[row, k]) > lp.DEPENDENT:
                     own = max(time * program.load[k], peak[k])
             program.damping[k] = 1.0 + own + held.brake * _BRAKE_TIME * heaviest
         solve(stack, held.inertia)
@@ -185,11 +185,25 @@ def shift(program: Program, share: float, move: Vector) -> None:
 
 
 @kernel
-def is_allowed(stack: Stack) -> bool:
-    """Whether `x` keeps every limit, and every guard."""
-    program, demands, is_kept = stack.program, stack.demands, True
-    for dof in range(demands.lower.size):
-        is_kept &= demands.lower[dof] <= program.x[dof] <= demands.upper[dof]
-    for row in range(stack.folds.start, stack.guarded.stop):
-        is_kept &= dot(program.rows[row], program.x) >= demands.wanted[row] - _KEPT
-    return is_kept
+def comply(stack: Stack, force: float) -> bool:
+    """Move `x` onto each limit and guard that it breaks, and keep to them all from then on.
+
+    False if one of them would take more than this `force`.
+    """
+    program, demands, x, row = stack.program, stack.demands, stack.program.x, 0
+    while row < stack.guarded.stop:
+        line, is_joint = program.rows[row], row < stack.dofs
+        rate, low = (
+            (x[row], demands.lower[row]) if is_joint else (dot(line, x), demands.wanted[row])
+        )
+        miss = min(max(rate, low), demands.upper[row] if is_joint else math.inf) - rate
+        if abs(miss) > _KEPT:
+            k, shortest = program.counts[lp.MEMBERS], math.sqrt(abs(miss) * norm(line) / force)
+            if not lp.admit(program, row, 1 if miss > 0.0 else -1, shortest):
+                return False
+            add(x, miss / program.triangle[k, k], program.axes[k])
+        row = 0 if abs(miss) > _KEPT else stack.folds.start if row + 1 == stack.dofs else row + 1
+    assign(program.low, 1.0, demands.lower)
+    assign(program.high, 1.0, demands.upper)
+    assign(program.low[stack.folds.start :], 1.0, demands.wanted[stack.folds.start : row])
+    return True

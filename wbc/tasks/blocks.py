@@ -15,7 +15,7 @@ from wbc.tasks.task import Task, begins_ticks, promises, watch
 
 KINDS: tuple[str, ...] = get_args(Kind)
 GOAL, MARGIN, GUARD, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
-EXACT_CONTACT, ROUGH_CONTACT = 1, 2
+EXACT, ROUGH = 1, 2  # A row's contact, if it has any.
 UNGUARDED, GUARDED, ABOVE_PRIMARY, BELOW_PRIMARY = range(4)
 WRITTEN = "value", "drift", "clearance"
 TUNING = (
@@ -143,7 +143,7 @@ def _facts(owner: str, rows: list[Row]) -> IndexMatrix:
             raise TaskError(
                 f"Task {owner!r}: a row's kind is one of {KINDS}, not {row.kind!r}.", owner
             )
-        contact = ROUGH_CONTACT if row.contact == "rough" else EXACT_CONTACT if row.contact else 0
+        contact = ROUGH if row.contact == "rough" else EXACT if row.contact else 0
         kind, name = _KIND_NUMBERS[row.kind], hash(str(row.name or k))
         facts += kind, contact, 1 if row.waits else 0, hash(row.unit), name
     if len(set(facts[4::5])) < len(rows):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,14 @@ from wbc.tasks.task import Task, plugin_name
 Updates = list[tuple[Any, Rows]]
 
 
+class Askable(NamedTuple):
+    """The updates that may run for any pose."""
+
+    every: Updates
+    primary: Updates
+    contact: Updates
+
+
 @packed
 class RowTable(Packed):
     """Every row of every enabled task, the primary levels first, then by priority."""
@@ -27,7 +35,8 @@ class RowTable(Packed):
     state: State
     named: dict[str, Block]
     edits: list[int]  # See `Block`.
-    seen: tuple[int, int]  # The edits and the obstacles' revision that it was laid out for.
+    edited: int  # The edits, and the obstacles' revision, that it was laid out for.
+    revision: int
     whole_tick: Updates
 
     extents = "rows", "dofs"
@@ -53,24 +62,31 @@ class RowTable(Packed):
     level: Indices = shaped("rows")
     guard: Indices = shaped("rows")
     is_asked: Indices = shaped("rows")
+    place: Indices = shaped("rows")  # Among the subtasks, or -1. The layout writes it.
+    fixed: int = 0  # The primary rows that are no margins, and so always take up a DOF.
 
     @property
     def is_current(self) -> bool:
         """Whether the tasks and the set of obstacles are still those that it was laid out for."""
-        return self.seen == (self.edits[0], self.state.obstacles.revision)
+        return self.edits[0] == self.edited and self.state.obstacles.revision == self.revision
+
+    @property
+    def shows_primary(self) -> bool:
+        """Whether every primary row is known for any pose."""
+        return all(block.is_seen for block in self.blocks if block.is_primary)
 
     @cached_property
     def entries(self) -> list[Entry]:
         return [entry for block in self.blocks for entry in block.labels.entries()]
 
-    def askable(self, primary: bool = False, contact: bool = False) -> Updates:
-        """The updates that may run for any pose: all, or only primary ones, or those of contact."""
-        return [
-            update
-            for block in self.blocks
-            if block.is_asked and block.is_primary >= primary and block.has_contact >= contact
-            for update in block.update
-        ]
+    @cached_property
+    def askable(self) -> Askable:
+        asked = [block for block in self.blocks if block.is_asked and block.update]
+        return Askable(
+            [block.update[0] for block in asked],
+            [block.update[0] for block in asked if block.is_primary],
+            [block.update[0] for block in asked if block.has_contact],
+        )
 
     def markers(self) -> list[tuple[str, Marker]]:
         """What the tasks draw for their present rows, each with its task's name."""
@@ -137,7 +153,7 @@ def table_of(
             updates += block.update
     lengths, seen = (count, state.robot.nv), (edits[0], revision)
     table = RowTable(
-        lengths, (*named.values(),), last, state, named, edits, seen, beginnings + updates
+        lengths, (*named.values(),), last, state, named, edits, *seen, beginnings + updates
     )
     _fill(table)
     return table
@@ -148,6 +164,16 @@ def evaluate(task: Task, state: State) -> tuple[list[Row], Rows]:
     table = table_of(state, [], {task.name or plugin_name(type(task)): task})
     table.update()
     return list(table.blocks[0].labels.declared), table.blocks[0].rows
+
+
+@kernel
+def find_row(table: RowTable, identity: int, near: int) -> int:
+    """The row with this `identity`, or -1. The search starts at row `near`."""
+    count = table.identity.size
+    for row in range(max(near, 0), max(near, 0) + count):
+        if table.identity[row % count] == identity:
+            return row % count
+    return -1
 
 
 @kernel
@@ -186,4 +212,5 @@ def _fill(table: RowTable) -> None:
             table.name[row], table.identity[row] = own[4], own[4] ^ (block.identity >> 1)
             table.owner[row], table.level[row], table.guard[row] = owner, block.level, block.guard
             table.is_asked[row], row = block.is_asked, row + 1
+            table.fixed += block.level < table.levels and own[0] not in (MARGIN, GUARD)
     _collect(table)

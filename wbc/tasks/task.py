@@ -143,7 +143,7 @@ class Task:
             value = checks[0](value)
         except ValueError:
             value = _read_in_full(self, field, value, checks[1])
-        _store(self, field, value)
+        self.__dict__[field] = value
         if field not in self.live:
             for block in getattr(self, "_wbc_blocks", ()):
                 block.expire()

@@ -75,7 +75,7 @@ def _joints(tick: Tick, knot: Knot, home: Home, out: Matrix) -> None:
         down = min(max(place - limits.lowest[k], 0.0) / _TO_STOP, most)
         up = min(max(limits.highest[k] - place, 0.0) / _TO_STOP, most)
         over = speed - min(max(speed, -down), up)
-        slow = _MOTION**2 * ease * tick.stack.demands.cost[k]
+        slow = _MOTION**2 * ease * tick.stack.memory.cost[k]
         out[2 * k + 1, dofs + k] = math.sqrt(slow + _TOO_FAST**2 * (over != 0.0))
         out[2 * k + 1, -1] = (slow * speed + _TOO_FAST**2 * over) / out[2 * k + 1, dofs + k]
 
@@ -107,7 +107,7 @@ def write_residuals(tick: Tick, knot: Knot, time: float, home: Home, out: Matrix
 
     Returns how many were written. The margins that drift are left to `hazard.py`.
     """
-    kinds, places, limits = tick.table.kind, tick.plan.place, tick.limits
+    kinds, places, limits = tick.table.kind, tick.table.place, tick.limits
     count, trust = 2 * limits.free.size, math.exp(-DOUBT * time)
     out[:count] = 0.0
     _joints(tick, knot, home, out)

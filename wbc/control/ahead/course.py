@@ -12,7 +12,7 @@ import pinocchio as pin
 
 from wbc.arrays import Matrix, Vector
 from wbc.kernel import bundle, entry
-from wbc.kernel.vectors import add, assign, combine, project, total
+from wbc.kernel.vectors import add, assign, combine, project
 
 KNOTS = 10
 _STRETCH = 3.0  # The last span over the first: the near future needs the most detail.
@@ -85,7 +85,7 @@ class Course:
 def _take_in(own: _Recursion, knot: int, residuals: Matrix) -> float:
     """Carry the cost back over a knot, whose own cost it returns."""
     to_go, table, step, free = own.to_go, own.table, own.step, own.start.size
-    (inputs, size), mean_span, later = step.shape, total(own.spans) / KNOTS, to_go[-1, -1]
+    (inputs, size), mean_span, later = step.shape, sum(own.spans) / KNOTS, to_go[-1, -1]
     for row in range(len(residuals)):
         for i in range(size):
             add(to_go[i], own.spans[knot] / mean_span * residuals[row, i], residuals[row])
@@ -125,7 +125,7 @@ def _take_step(own: _Recursion, velocity: Vector, furthest: float, states: Matri
         states[0, dofs + k], states[0, -1] = velocity[k] - start, 1.0
     for knot in range(KNOTS):
         project(own.steps[knot * size : (knot + 1) * size], states[knot], states[knot + 1])
-        if not math.isfinite(total(states[knot + 1])):
+        if not math.isfinite(sum(states[knot + 1])):
             raise FloatingPointError
         for dof in range(dofs):
             longest = max(longest, abs(states[knot + 1, dof]))

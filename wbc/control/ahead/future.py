@@ -24,7 +24,7 @@ class Future:
 
     def __init__(self, tick: Tick) -> None:
         table = tick.table
-        self._table, self._history, self._updates = table, tick.history, table.askable()
+        self._table, self._history, self._updates = table, tick.history, table.askable.every
         kinds = tick.table.kind
         self._is_goal, self._is_value = kinds == GOAL, (kinds != RATE) & (kinds != PUSH)
         self._unasked = np.flatnonzero(self._is_value & (tick.table.is_asked == 0))

@@ -31,7 +31,7 @@ class Homing:
     """For one layout of the rows. It carries on from the homing of the layout `before`."""
 
     def __init__(self, tick: Tick, before: "Homing | None") -> None:
-        state, limits, subtasks = tick.table.state, tick.limits, tick.plan.subtasks
+        state, limits, subtasks = tick.table.state, tick.limits, tick.subtasks
         joints = before.home.joints if before else state.joints.copy()
         self.home: Home = Home(joints, np.zeros(joints.size))
         self._calm: float = before._calm if before else math.inf

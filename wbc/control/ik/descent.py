@@ -13,7 +13,7 @@ from wbc.arrays import Vector
 from wbc.control.ik.robots import joints_of
 from wbc.control.ik.step import DONE, Levels, Progress, iterate
 from wbc.errors import WbcError
-from wbc.solvers.program import Program, blank
+from wbc.solvers.program import Program
 from wbc.tasks.blocks import Entry
 from wbc.tasks.table import RowTable
 
@@ -55,7 +55,7 @@ class Descent:
             np.zeros(1, np.int64),
             np.zeros(self.robot.nv),
         )
-        blank(program := Program((size + levels.order.size, size)))
+        program = Program((size + levels.order.size, size))
         self._iterate = partial(iterate, levels, program, self._progress)
         self._updates = _updates(table, self.rows)
         self._goal_updates = _updates(table, self.rows[1:]) if self.rows[0] else self._updates

@@ -1,11 +1,12 @@
-"""Why the robot comes to rest: it gains inertia in a zigzag, and brakes what earns too little."""
+"""Learn from a tick. To come to rest, a robot gains inertia and brakes what earns too little."""
 
 import math
 
+from wbc.arrays import Vector
 from wbc.control.demands import Tick
 from wbc.control.limits import base_pace, time_to_stop
 from wbc.kernel import entry, kernel
-from wbc.kernel.vectors import add, assign, dot, largest, norm, project, smallest, weighted_square
+from wbc.kernel.vectors import add, assign, dot, norm, project, weighted_square
 from wbc.solvers.program import FIXED, split
 from wbc.solvers.stack import BLOCKED, BOUND, GOAL, PUSH, SLOWED, Stack
 from wbc.solvers.stages import MOST_DAMPING, begin, note_load
@@ -18,9 +19,17 @@ _GRACE, _GRIP, _SLIP = 0.5, 0.1, 0.005  # s before braking, and for it to grow o
 _STILL, _LEADS = 3e-4, 0.01  # rad/s: needs no more braking; a primary motion that frees the spare.
 _ZIGZAG = 0.005  # rad/s. Smaller changes by turns are left alone.
 _LAG, _ALERT = 0.5, 3.0  # s for which inertia delays and lasts; its most ticks while things move.
-GOAL_BRAKING = 0.6  # Of the stop time. A primary goal takes two thirds of the acceleration limits.
+_GOAL_BRAKING = 0.6  # Of the stop time. A primary goal takes two thirds of the acceleration limits.
 _STEERING, _LEFT = 1 / 3, 0.1  # Of the limits, free for bends. At twice that, this share brakes.
 _MEMORY_TIME = 0.2  # s for damping to fall, and for patience to change, by a factor of e.
+
+
+def start(tick: Tick, costs: Vector) -> None:
+    """With no past but the state's velocity."""
+    memory, free, tick.history.foreseen[:] = tick.stack.memory, tick.limits.free, math.inf
+    memory.cost[:], memory.motion[0] = costs[free], tick.velocity[free]
+    memory.stop_time = time_to_stop(tick.limits, memory.motion[0])
+    memory.goal_stop_time = _GOAL_BRAKING * memory.stop_time
 
 
 @kernel
@@ -97,14 +106,14 @@ def look_back(tick: Tick) -> bool:
     if memory.pace < 1.0 and not stack.outcome:
         stack.outcome, stack.unmet, stack.culprit = SLOWED, stack.primary.start, slowest
     # The origin counts on costly joints.
-    primary, swerve = (x if largest(out.cost) > 1 else program.origin)[: stack.dofs], program.swerve
+    primary, swerve = (x if max(memory.cost) > 1 else program.origin)[: stack.dofs], program.swerve
     add(swerve[: stack.dofs], -dot(primary, swerve) / (dot(primary, primary) + 1e-300), primary)
     left = min(max(2.0 - time_to_stop(limits, swerve) / (_STEERING * dt / 2), _LEFT), 1.0)
     # Half of each change at a time, or speed and stop time would chase each other.
     memory.stop_time += 0.5 * (time_to_stop(limits, x) - memory.stop_time)
-    braking = GOAL_BRAKING * time_to_stop(limits, primary) / left
+    braking = _GOAL_BRAKING * time_to_stop(limits, primary) / left
     memory.goal_stop_time += 0.5 * (braking - memory.goal_stop_time)
-    grown = min(max(memory.patience, smallest(stack.paces)) / kept, 1.0)
+    grown = min(max(memory.patience, min(stack.paces)) / kept, 1.0)
     memory.patience = grown if stack.outcome == BLOCKED else memory.patience * kept**3
     memory.pace = pace if stack.enforces else 1.0
     return is_finite
