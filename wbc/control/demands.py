@@ -107,6 +107,8 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
         most, down, up = limits.acceleration[dof] * to_rest, slope, slope
         for other in others:
             lever = rows[other, dof] * (out.wanted[other] > min(out.rate[other] - SLIGHT, 0.0))
+            if lever * slope > 0.0 and out.distance[other] > _HIT * out.skin[other]:  # Both open.
+                lever = math.copysign(norm(rows[other]), lever)
             down, up = min(down, lever), max(up, lever)
         if slope and up < _FUTILE * limits.size:
             out.upper[dof] = max(min(out.upper[dof], most), out.lower[dof])
@@ -120,11 +122,9 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
 def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
     """The robot's own motion must be able to brake, and must make way for what comes at it."""
     table, history, limits, out = tick.table, tick.history, tick.limits, tick.stack.demands
-    is_late = False  # Whether, on the last tick, anything came nearer than the robot could prevent.
-    for place, distance in enumerate(out.distance):
-        is_short = out.rate[place] < out.wanted[place] - SLIGHT or distance < out.skin[place]
-        is_late |= is_short and distance < math.inf and out.drift[place] < 0.0
     for place, row in enumerate(tick.guards, tick.stack.guarded.start):
+        is_late = out.rate[place] < out.wanted[place] - SLIGHT or out.distance[place] < out.skin[place]
+        is_late &= out.distance[place] < math.inf and out.drift[place] < 0.0
         gap, drift, is_contact = table.value[row], table.drift[row], place < tick.contacts
         rate, skin = stop_rate(dt, table.guard_rate[row]), _WALL_SKIN * table.activation[row]
         receding, length = max(drift, 0.0), history.longest[row]
