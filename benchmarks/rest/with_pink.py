@@ -10,9 +10,10 @@ from pink.limits import ConfigurationLimit, VelocityLimit
 from benchmarks.rest.episode import END, has_arrived
 from benchmarks.rest.scenes import draw
 from benchmarks.scheduling.pink_baseline import Barrier
-from wbc.collision.bodies import CoalScene, Pair, moving_bodies
+from wbc.collision.bodies import Pair, moving_bodies
 from wbc.collision.contact import ContactJudge
 from wbc.collision.pairs import obstacle_bodies, self_pairs
+from wbc.collision.scenes import CoalScene
 
 # The barriers' gain (1/s), the distance that they keep (m), and the task's gain (1/s).
 SETTINGS = [(gain, 0.003, rate) for gain in (5.0, 20.0) for rate in (2.0, 10.0)]

@@ -23,7 +23,7 @@ from benchmarks.scheduling.peer import (
 )
 from wbc import State
 from wbc.arrays import Matrix, Vector
-from wbc.collision.bodies import CoalScene
+from wbc.collision.scenes import CoalScene
 from wbc.scenario import Scenario
 
 _NEAREST_PAIRS = 8  # Pink's barrier wants a number, and each pair costs it a Jacobian.

@@ -21,8 +21,9 @@ from benchmarks.scheduling.scenarios import FAMILIES, HELD_OUT, controller_of, l
 from benchmarks.scheduling.tables import report
 from benchmarks.scheduling.targets import targets
 from benchmarks.scheduling.witness import judged
-from wbc.collision.bodies import CoalScene, moving_bodies
+from wbc.collision.bodies import moving_bodies
 from wbc.collision.pairs import self_pairs
+from wbc.collision.scenes import CoalScene
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -1,10 +1,10 @@
-"""A robot's collision shapes, made convex, and coal queries between pairs of them."""
+"""A robot's collision shapes, made convex, and pairs of them."""
 
 import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 from weakref import WeakKeyDictionary
 
@@ -12,27 +12,21 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from wbc.arrays import Matrix
 from wbc.collision.capsules import Bound, enclose
 from wbc.collision.cloud import Cloud
 from wbc.collision.shapes import convex
 from wbc.errors import WbcError, look_up
 from wbc.robot.meshes import swallowing
 from wbc.robot.notes import RobotWarning
-from wbc.robot.views import packed_view
 
 if TYPE_CHECKING:
     from wbc.robot.robot import Robot
 
 Shapes: TypeAlias = Literal["hull", "capsule"]
 
-FAILED = -1e100
-"""Coal answers less than this, with NaN points, when it cannot find an overlap's depth."""
-
 SURFACES = 4
 """Rows for each body and cloud: enough for the floor of a bin and three of its walls."""
 
-_NUDGES = 1e-5 * np.array([[1.8, -1.9, 1.4], [-2.3, -1.1, 1.7], [3.1, 4.3, -3.7]])
 _bodies_of: WeakKeyDictionary[Any, list["Body"]] = WeakKeyDictionary()
 
 
@@ -46,10 +40,17 @@ class Body:
     joint: int = 0
     placement: Any = field(default_factory=pin.SE3.Identity)
     row: int = -1
+    lines: dict[int, Any] = field(default_factory=dict, init=False)  # See `meter._describe`.
 
     @cached_property
     def bound(self) -> Bound:
         return enclose(self.geometry)
+
+    def renumbered(self, row: int) -> "Body":
+        """The same obstacle in another row. It keeps its `bound`, which is slow to find."""
+        twin = object.__new__(Body)
+        vars(twin).update(vars(self), row=row)
+        return twin
 
     @cached_property
     def capsule(self) -> "Body":
@@ -131,11 +132,12 @@ def pair_up(bodies: Sequence[Body], others: Sequence[Body]) -> tuple[list[Pair],
 
 def moving_bodies(robot: "Robot", shapes: Shapes, links: Sequence[str] | None = None) -> list[Body]:
     """The bodies of `links`, or else all that are not fixed to the world."""
-    chosen, fitted = link_names(robot, links), wants_capsules(shapes)
+    every, fitted = robot_bodies(robot), wants_capsules(shapes)
+    chosen = None if links is None and every else link_names(robot, links)
     bodies = [
         body.capsule if fitted else body
-        for body in robot_bodies(robot)
-        if body.link in chosen and (body.joint or links is not None)
+        for body in every
+        if (body.joint if chosen is None else body.link in chosen)
     ]
     if not bodies:
         raise WbcError(
@@ -146,51 +148,7 @@ def moving_bodies(robot: "Robot", shapes: Shapes, links: Sequence[str] | None = 
 
 
 def wants_capsules(shapes: Shapes) -> bool:
-    return look_up(shapes, get_args(Shapes), "choice of shapes") == "capsule"
-
-
-class CoalScene:
-    """Pairs of bodies, held by Pinocchio so that one query costs one call.
-
-    Row `i` of `poses` places `bodies[i]` (laid out as `State.placements`), and row `k` of `pairs`
-    holds two indices into `bodies`. `query(k)` returns coal's result for that pair.
-    """
-
-    def __init__(self, pairs: Sequence[Pair]) -> None:
-        self.bodies = list(dict.fromkeys(body for pair in pairs for body in pair[:2]))
-        index = {body: number for number, body in enumerate(self.bodies)}
-        self.pairs = np.array([(index[a], index[b]) for a, b, _ in pairs], np.int64).reshape(-1, 2)
-        self.model = pin.GeometryModel()
-        for number, body in enumerate(self.bodies):
-            self.model.addGeometryObject(
-                pin.GeometryObject(str(number), body.joint, body.placement, body.geometry)
-            )
-        for first, second in self.pairs.tolist():
-            self.model.collisionPairs.append(pin.CollisionPair(first, second))
-        self.data = self.model.createData()
-        self.poses: Matrix = np.zeros((0, 12))
-        if self.bodies:
-            self.poses = packed_view(self.data.oMg)
-        self.query = partial(pin.computeDistance, self.model, self.data)
-
-    def distance(self, k: int) -> float:
-        """The signed distance of pair `k`. An overlap of unknown depth counts as just touching."""
-        distance = self.query(k).min_distance
-        if not distance > FAILED:
-            distance = self.query_nudged(k).min_distance
-        return distance if distance > FAILED else -1e-6
-
-    def query_nudged(self, k: int) -> Any:
-        """`query` from some microns aside, for the exact alignments that defeat coal."""
-        origin = self.poses[self.pairs[k, 0], 9:]
-        before = origin.copy()
-        for nudge in _NUDGES:
-            origin[:] = before + nudge
-            result = self.query(k)
-            if result.min_distance > FAILED:
-                break
-        origin[:] = before
-        return result
+    return shapes != "hull" and look_up(shapes, get_args(Shapes), "choice of shapes") == "capsule"
 
 
 def _link_of(shape: Any, model: Any) -> str:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
-from wbc.collision.bodies import SURFACES, CoalScene, Pair
+from wbc.collision.bodies import SURFACES, Pair
 from wbc.collision.closest import dot, point_at
 from wbc.collision.cloud_search import Search, find_surfaces, new_search
 from wbc.collision.kernels import SCALE, write_rows
+from wbc.collision.scenes import Scene
 from wbc.collision.solids import Solids, describe_solids
 from wbc.kernel import kernel
 
@@ -21,7 +22,7 @@ _SAME_SIDE = 0.5  # The cosine between two normals below which a surface prefers
 class CloudMeter:
     """For `pairs`, those of `scene` from `first` on: by cloud, then body, then surface."""
 
-    def __init__(self, pairs: Sequence[Pair], scene: CoalScene, first: int) -> None:
+    def __init__(self, pairs: Sequence[Pair], scene: Scene, first: int) -> None:
         clouds = list(dict.fromkeys(pair.second.row for pair in pairs))
         each = len(pairs) // len(clouds)
         self._starts = [(row, first + each * number) for number, row in enumerate(clouds)]

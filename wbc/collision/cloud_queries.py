@@ -8,10 +8,11 @@ import coal
 import numpy as np
 
 from wbc.arrays import Matrix, Vector
-from wbc.collision.bodies import FAILED, Body, link_names, robot_bodies
+from wbc.collision.bodies import Body, link_names, robot_bodies
 from wbc.collision.cloud import Cloud
 from wbc.collision.cloud_search import find_nearest, mark_covered, new_search
 from wbc.collision.holding import Hold
+from wbc.collision.scenes import FAILED
 from wbc.collision.solids import describe_solids
 
 _MOST_KEPT = 4  # Sets of bodies whose tables outlive a call: a few robots, or a few loads.

@@ -7,11 +7,12 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array
-from wbc.collision.bodies import CoalScene, Pair, Shapes, moving_bodies
+from wbc.collision.bodies import Pair, Shapes, moving_bodies
 from wbc.collision.cloud import Cloud
 from wbc.collision.holding import carried_bodies, held_pairs
 from wbc.collision.obstacles import SELF, Obstacles
 from wbc.collision.pairs import obstacle_bodies, self_pairs
+from wbc.collision.scenes import CoalScene
 from wbc.collision.survey import survey
 from wbc.kernel import kernel
 from wbc.robot.views import packed_view

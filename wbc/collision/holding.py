@@ -9,8 +9,9 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import Matrix, Vector
-from wbc.collision.bodies import Body, CoalScene, Pair, link_names, robot_bodies
+from wbc.collision.bodies import Body, Pair, link_names, robot_bodies
 from wbc.collision.cloud import Cloud
+from wbc.collision.scenes import CoalScene
 from wbc.collision.shapes import Obstacle, hull
 from wbc.collision.survey import TOUCHING
 from wbc.errors import WbcError

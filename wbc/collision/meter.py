@@ -1,31 +1,24 @@
 """Measure a fixed list of pairs: a kernel bounds them all, and coal refines the near ones."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from functools import cached_property
+from typing import Any
 
 import coal
 import numpy as np
 
-from wbc.arrays import Vector
+from wbc.arrays import Indices, Matrix
 from wbc.collision import kernels
-from wbc.collision.bodies import FAILED, SURFACES, Body, CoalScene, Pair
+from wbc.collision.bodies import SURFACES, Body, Pair
 from wbc.collision.leeway import Leeway
+from wbc.collision.scenes import FAILED, LazyScene
 from wbc.errors import WbcError
 
-_COAL_TOLERANCE = 1e-9  # At coal's default, the normal of a curved shape is noisy.
 # Coal's normal may point inwards where two shapes, less their round padding, exactly touch.
 _GRAZING = 1e-6
 
 
-class _Traits(NamedTuple):
-    row: Vector
-    support: Vector  # 1 for each DOF that moves the body.
-    padding: float  # The radius by which coal grows a point, segment or other core into it.
-    has_sides: bool
-
-
-_traits_of: WeakKeyDictionary[Body, _Traits] = WeakKeyDictionary()  # A robot's bodies stay.
+_UNPLACED = [1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0]
 
 
 class Meter:
@@ -41,29 +34,28 @@ class Meter:
         self.convex_count = count = len(pairs)
         pairs = [*pairs, *cloud_pairs]
         self.names = [f"{first.name}/{second.name}" for first, second, _ in pairs]
-        self.obstacle_rows = np.array([pair.second.row for pair in pairs], np.int64)
-        self.snug = [pair.snug for pair in pairs]
-        self._model, self._shape = model, (len(pairs), model.nv)
-        self._scene = scene = CoalScene(pairs)
-        for request in scene.data.distanceRequests:
-            request.gjk_tolerance = _COAL_TOLERANCE
-        self._queue = np.zeros(count, np.int64)
-        traits = {body: _traits(body, model) for body in scene.bodies}
-        self._may_lie_flat = [traits[a].has_sides and traits[b].has_sides for a, b, _ in pairs]
-        self._padding = [traits[a].padding + traits[b].padding for a, b, _ in pairs]
-        self._probe = np.zeros((2, 12))
+        self._pairs, self._model, self._shape = pairs, model, (len(pairs), state.robot.nv)
+        self._scene = scene = LazyScene(pairs)
+        self._queue, self._probe = np.zeros(count, np.int64), np.zeros((2, 12))
+        self._traits: dict[int, tuple[float, bool, float]] = {}
         self._found = found = np.zeros((len(pairs), kernels.SCALE + 1))
-        self._scales = [pair.scale for pair in pairs]
-        found[:, kernels.SCALE] = self._scales
+        found[:, kernels.SCALE] = [pair.scale if pair.snug else 1.0 for pair in pairs]
         self.distances, self.points, self.normals = found[:, 0], found[:, 1:4], found[:, 4:7]
-        bodies = np.array([own.row for own in traits.values()]).reshape(-1, kernels.COLUMNS)
-        supports = np.array([own.support for own in traits.values()]).reshape(-1, model.nv)
-        self._tables = scene.pairs, bodies, supports, found, np.zeros((6, model.nv))
+        bodies, supports = _describe(scene.bodies, model)
+        self._tables = scene.pairs, bodies, supports, found, np.zeros((6, state.robot.nv))
         self._leeway, self._clouds = _leeway(state, pairs, count), None
         if cloud_pairs:
             from wbc.collision.cloud_meter import CloudMeter  # Loaded when a cloud is added.
 
             self._clouds = CloudMeter(cloud_pairs, scene, count)
+
+    @property
+    def snug(self) -> list[bool]:
+        return [pair.snug for pair in self._pairs]
+
+    @cached_property
+    def obstacle_rows(self) -> Indices:
+        return np.array([pair.second.row for pair in self._pairs], np.int64)
 
     def measure(self, state: Any, rows: Any, clearance: float, near: float, horizon: float) -> None:
         """Write `rows`, a task's `wbc.Rows`, for the pose and the obstacles of a `wbc.State`."""
@@ -94,10 +86,12 @@ class Meter:
             self._leeway = None
 
     def _refine(self, k: int, clearance: float, near: float) -> None:
-        scene = self._scene
+        if k not in self._traits:
+            self._traits[k] = _traits(self._pairs[k])
+        scene, (padding, may_lie_flat, scale) = self._scene, self._traits[k]
         result = scene.query(k)
         distance = result.min_distance
-        if not distance > FAILED or abs(distance + self._padding[k]) < _GRAZING:
+        if not distance > FAILED or abs(distance + padding) < _GRAZING:
             result = scene.query_nudged(k)
             if not result.min_distance > FAILED:
                 return  # The kernel's lower bound stands.
@@ -106,8 +100,8 @@ class Meter:
         self.points[k] = result.getNearestPoint1()
         self.normals[k] = result.normal
         # Rocking takes four more queries, so it fades out from 1/2 to 3/4 of `near`.
-        weight = min(3.0 - 4.0 * (distance / self._scales[k] - clearance) / near, 1.0)
-        if weight > 0.0 and self._may_lie_flat[k]:
+        weight = min(3.0 - 4.0 * (distance / scale - clearance) / near, 1.0)
+        if weight > 0.0 and may_lie_flat:
             arguments = (k, weight, scene.pairs, self._found, scene.poses, self._probe)
             for step in range(4):
                 kernels.rock(step, *arguments)
@@ -133,29 +127,39 @@ def _leeway(state: Any, pairs: Sequence[Pair], convex_count: int) -> Leeway | No
     return Leeway(state.robot.model, rows, groups, gripped) if rows.size else None
 
 
-def _traits(body: Body, model: Any) -> _Traits:
-    if body not in _traits_of:
-        row, support = _describe(body), np.zeros(model.nv)
-        for joint in list(model.supports[body.joint])[1:] if body.joint else ():
-            support[model.idx_vs[joint] : model.idx_vs[joint] + model.nvs[joint]] = 1.0
-        is_round = row[kernels.KIND] == kernels.ROUND
-        padding = body.bound.radius if is_round else body.geometry.getSweptSphereRadius()
-        has_sides = not isinstance(body.geometry, coal.Sphere)
-        _traits_of[body] = _Traits(row, support, padding, has_sides)
-    return _traits_of[body]
+def _traits(pair: Pair) -> tuple[float, bool, float]:
+    """The radii by which coal grows the two cores, whether both have sides, and the scale."""
+    padding = sum(
+        body.bound.radius if _kind(body) == kernels.ROUND else body.geometry.getSweptSphereRadius()
+        for body in pair[:2]
+    )
+    return padding, not any(isinstance(body.geometry, coal.Sphere) for body in pair[:2]), pair.scale
 
 
-def _describe(body: Body) -> Vector:
-    """A body's row of the kernels' table."""
-    row, geometry = np.zeros(kernels.COLUMNS), body.geometry
-    row[kernels.OFFSET : kernels.START] = body.placement.homogeneous[:3].ravel("F")
-    row[kernels.START : kernels.HALF] = np.hstack(body.bound)
-    row[kernels.JOINT], row[kernels.ROW] = body.joint, body.row
-    if isinstance(geometry, coal.Sphere | coal.Capsule):
-        row[kernels.KIND] = kernels.ROUND
-    elif isinstance(geometry, coal.Box) and not geometry.getSweptSphereRadius():
-        row[kernels.KIND] = kernels.BOX
-        row[kernels.HALF : kernels.KIND] = geometry.halfSide
-    else:
-        row[kernels.KIND] = kernels.OTHER
-    return row
+def _describe(bodies: list[Body], model: Any) -> tuple[Matrix, Matrix]:
+    """The kernels' table of bodies, and for each a 1 at every DOF that moves it."""
+    dofs = model.nv
+    for body in bodies:
+        if dofs not in body.lines:
+            body.lines[dofs] = _line(body, model)
+    lines = np.array([body.lines[dofs] for body in bodies]).reshape(-1, kernels.COLUMNS + dofs)
+    lines[:, kernels.ROW] = [body.row for body in bodies]
+    return lines[:, : kernels.COLUMNS].copy(), lines[:, kernels.COLUMNS :].copy()
+
+
+def _line(body: Body, model: Any) -> Any:
+    kind, (start, end, radius) = _kind(body), body.bound
+    offset = _UNPLACED if body.row >= 0 else body.placement.homogeneous[:3].ravel("F").tolist()
+    half = body.geometry.halfSide.tolist() if kind == kernels.BOX else (0.0, 0.0, 0.0)
+    line = np.zeros(kernels.COLUMNS + model.nv)
+    line[: kernels.ROW] = *offset, *start.tolist(), *end.tolist(), radius, *half, kind, body.joint
+    for joint in list(model.supports[body.joint])[1:] if body.joint else ():
+        line[kernels.COLUMNS + model.idx_vs[joint] :][: model.nvs[joint]] = 1.0
+    return line
+
+
+def _kind(body: Body) -> int:
+    if isinstance(body.geometry, coal.Sphere | coal.Capsule):
+        return kernels.ROUND
+    is_box = isinstance(body.geometry, coal.Box) and not body.geometry.getSweptSphereRadius()
+    return kernels.BOX if is_box else kernels.OTHER

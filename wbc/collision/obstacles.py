@@ -21,6 +21,7 @@ _LARGEST = 1e12
 _ROTATION_TOLERANCE = 1e-4
 _FIRST_DT = 0.001  # s: what a state holds until a tick has given it its own.
 _TRIPLE = Struct("3d")
+_UNTURNED = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 _AT_REST = (0.0, 0.0, 0.0)
 
 
@@ -41,14 +42,16 @@ class Obstacles:
         self._holds: dict[str, Any] = {}
         self._handled: dict[str, Any] = {}
         self._tracks: dict[str, Track] = {}
+        self._bodies: dict[str, Any] = {}
 
     revision = property(attrgetter("_revision"))
     velocities = property(attrgetter("_velocities"))
-    # For wbc itself: each row's shape, the `Hold` of each held object, and the latest one of each
-    # object that is held or ever was.
+    # For wbc itself: each row's shape, the `Hold` of each held object, the latest one of each
+    # object that is held or ever was, and the `Body` of each that has been measured.
     geometries = property(attrgetter("_geometries"))
     holds = property(attrgetter("_holds"))
     handled = property(attrgetter("_handled"))
+    bodies = property(attrgetter("_bodies"))
 
     @property
     def poses(self) -> Matrix:
@@ -75,12 +78,12 @@ class Obstacles:
         if name == SELF:
             raise WbcError(f"{SELF!r} stands for the robot itself. Give the obstacle another name.")
         geometry = to_geometry(shape, f"Obstacle {name!r}")
-        axes = _axes(np.eye(3) if rotation is None else rotation, name)
+        axes = _UNTURNED if rotation is None else _axes(rotation, name)
         pose = [*axes, *_triple(position, "position", name)]
         speed = _AT_REST if velocity is None else _triple(velocity, "velocity", name)
         _compile_for(geometry)
-        self._poses = np.vstack([self._poses, pose])
-        self._velocities = np.vstack([self._velocities, speed])
+        self._poses = np.concatenate((self._poses, [pose]))
+        self._velocities = np.concatenate((self._velocities, [speed]))
         self._index[name] = len(self._geometries)
         self._geometries.append(geometry)
         self._revision += 1
@@ -158,6 +161,7 @@ class Obstacles:
             holds = self.holds_of(without.robot)
             cloud = without_robot(cloud, self._poses[row], without, holds, padding)
         self._geometries[row] = cloud
+        self._bodies.pop(name, None)
 
     def attach(
         self,
@@ -209,11 +213,12 @@ class Obstacles:
         self._holds.pop(name, None)
         self._handled.pop(name, None)
         self._tracks.pop(name, None)
+        self._bodies.pop(name, None)
         names = self.names
         del names[row], self._geometries[row]
         self._index = {kept: index for index, kept in enumerate(names)}
-        self._poses = np.delete(self._poses, row, axis=0)
-        self._velocities = np.delete(self._velocities, row, axis=0)
+        self._poses = np.concatenate((self._poses[:row], self._poses[row + 1 :]))
+        self._velocities = np.concatenate((self._velocities[:row], self._velocities[row + 1 :]))
         self._revision += 1
 
     def __getitem__(self, name: str) -> Obstacle:
@@ -233,7 +238,7 @@ class Obstacles:
         return len(self._index)
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        vars(self).update(fields)
+        vars(self).update(fields, _bodies={})
         for geometry in self._geometries:  # It may have been added in another process.
             _compile_for(geometry)
 

@@ -13,7 +13,6 @@ import pinocchio as pin
 
 from wbc.collision.bodies import (
     Body,
-    CoalScene,
     Pair,
     Shapes,
     TightPair,
@@ -22,6 +21,7 @@ from wbc.collision.bodies import (
     wants_capsules,
 )
 from wbc.collision.obstacles import Obstacles
+from wbc.collision.scenes import CoalScene
 from wbc.collision.survey import CLEAR, TOUCHING, Finding, survey
 from wbc.errors import WbcError
 
@@ -33,6 +33,7 @@ LinkPairs = Sequence[tuple[str, str]]
 
 _SNUG = 0.08  # m. A pair that is mostly nearer than this is built to move close by.
 _UNCHANGING = 1e-6  # m. Coal's own noise.
+_UNMOVED = pin.SE3.Identity()
 
 _automatic_of: WeakKeyDictionary[Any, list[Pair]] = WeakKeyDictionary()
 
@@ -129,16 +130,18 @@ def obstacle_bodies(
     obstacles: Obstacles, names: Sequence[str] | None = None, holder: "Robot | None" = None
 ) -> list[Body]:
     """The obstacles, or those of `names` that exist now, less what `holder` holds."""
-    held = {hold.body.name for hold in obstacles.holds_of(holder)}
-    unwatched = [name for name in obstacles.names if name not in (names or obstacles.names)]
+    held, known = {hold.body.name for hold in obstacles.holds_of(holder)}, obstacles.bodies
+    unwatched = [name for name in obstacles.names if name not in names] if names else []
     for name in names or ():
         alike = [] if name in obstacles else get_close_matches(name, unwatched, 1, _ALIKE)
         if alike and alike[0].rstrip(digits) != name.rstrip(digits):
             warnings.warn(
                 f"No obstacle is named {name!r}, and {alike[0]!r} is not avoided.", stacklevel=2
             )
-    return [
-        Body(obstacle.name, obstacle.geometry, row=row)
-        for row, obstacle in enumerate(obstacles)
-        if (names is None or obstacle.name in names) and obstacle.name not in held
-    ]
+    bodies = []
+    for row, (name, geometry) in enumerate(zip(obstacles.names, obstacles.geometries, strict=True)):
+        if (names is None or name in names) and name not in held:
+            body = known.get(name) or Body(name, geometry, placement=_UNMOVED, row=row)
+            bodies.append(body if body.row == row else body.renumbered(row))
+            known[name] = bodies[-1]
+    return bodies

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import coal
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from wbc.arrays import IndexMatrix, Matrix, Vector, as_array
 from wbc.collision.cloud import Cloud, as_points
@@ -163,6 +163,8 @@ def to_geometry(shape: Any, owner: str) -> Any:
 
     `owner` is for errors.
     """
+    if type(shape) is dict and (plain := _plain_primitive(shape)):
+        return plain.geometry()
     points = None
     if isinstance(shape, Mapping):
         kind = look_up(shape.get("type"), _SHAPES, "shape type")
@@ -179,6 +181,17 @@ def to_geometry(shape: Any, owner: str) -> Any:
     if finding := swallowing([(owner, solid)]):
         warnings.warn(finding, stacklevel=3)
     return geometry
+
+
+def _plain_primitive(shape: dict[Any, Any]) -> Any:
+    """One that is spelt exactly and has no units, as a loop gives it, takes a tenth of the time."""
+    if shape.get("type") not in ("sphere", "capsule", "cylinder", "box"):
+        return None
+    given = {key: tuple(value) if type(value) is list else value for key, value in shape.items()}
+    try:
+        return _SHAPES[shape["type"]].model_validate(given, strict=True)
+    except ValidationError:
+        return None
 
 
 def convex(geometry: Any) -> Any:

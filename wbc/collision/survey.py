@@ -9,7 +9,8 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import Matrix, Vector
-from wbc.collision.bodies import CoalScene, Pair, robot_bodies
+from wbc.collision.bodies import Pair, robot_bodies
+from wbc.collision.scenes import CoalScene
 from wbc.errors import WbcError
 from wbc.robot.sampling import random_configuration
 

@@ -123,7 +123,9 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
     """The robot's own motion must be able to brake, and must make way for what comes at it."""
     table, history, limits, out = tick.table, tick.history, tick.limits, tick.stack.demands
     for place, row in enumerate(tick.guards, tick.stack.guarded.start):
-        is_late = out.rate[place] < out.wanted[place] - SLIGHT or out.distance[place] < out.skin[place]
+        is_late = (
+            out.rate[place] < out.wanted[place] - SLIGHT or out.distance[place] < out.skin[place]
+        )
         is_late &= out.distance[place] < math.inf and out.drift[place] < 0.0
         gap, drift, is_contact = table.value[row], table.drift[row], place < tick.contacts
         rate, skin = stop_rate(dt, table.guard_rate[row]), _WALL_SKIN * table.activation[row]

@@ -66,10 +66,10 @@ def _swallowed_gap(mesh: Any) -> float:
 
     Volumes cannot tell: an open mesh has none, and a closed shell's inside is no loss.
     """
-    from scipy.spatial import ConvexHull, QhullError  # Slow to import, and only meshes need it.
-
     if not isinstance(mesh, coal.BVHModelBase) or not mesh.num_tris:
         return 0.0
+    from scipy.spatial import ConvexHull, QhullError  # Slow to import, and only meshes need it.
+
     points = np.reshape(mesh.vertices(), (-1, 3))
     try:
         corners = points[ConvexHull(points, qhull_options="QJ").simplices]

@@ -1,5 +1,6 @@
 """Pinocchio's own memory, seen as arrays."""
 
+from functools import cache
 from typing import Any
 
 import pinocchio as pin
@@ -11,13 +12,13 @@ from wbc.errors import WbcError
 
 def packed_view(placements: Any) -> Matrix:
     """A vector of `pin.SE3` as one array. Reading them one by one costs more than a tick."""
-    first = placements[0].rotation
-    origin = first.ctypes.data
-    for index in {0, len(placements) - 1}:  # They are one C++ vector, so its ends tell.
-        placement = placements[index]
-        if (
-            placement.rotation.ctypes.data != origin + 96 * index
-            or placement.translation.ctypes.data != origin + 96 * index + 72
-        ):
-            raise WbcError(f"Pinocchio {pin.__version__} is not supported. Install pin 3.8 or 4.x.")
-    return as_strided(first, shape=(len(placements), 12), strides=(96, 8))
+    _check_packing()
+    return as_strided(placements[0].rotation, shape=(len(placements), 12), strides=(96, 8))
+
+
+@cache
+def _check_packing() -> None:
+    placements = pin.StdVec_SE3(2, pin.SE3.Identity())
+    parts = [part for k in range(2) for part in (placements[k].rotation, placements[k].translation)]
+    if [part.ctypes.data - parts[0].ctypes.data for part in parts] != [0, 72, 96, 168]:
+        raise WbcError(f"Pinocchio {pin.__version__} is not supported. Install pin 3.8 or 4.x.")

@@ -6,8 +6,9 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import Matrix, Vector
-from wbc.collision.bodies import CoalScene, Pair
+from wbc.collision.bodies import Pair
 from wbc.collision.pairs import self_pairs
+from wbc.collision.scenes import CoalScene
 from wbc.collision.survey import CLEAR, survey
 from wbc.robot.configurations import joint_values
 from wbc.robot.frames import support

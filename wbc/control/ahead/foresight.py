@@ -1,6 +1,7 @@
 """Keep a plan while anything moves, and hand the tick its velocity and what it foresees."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -33,8 +34,9 @@ class Foresight:
             return
         period = max(_PERIOD, stack.dt)
         if tick is not self._tick:
-            self._adopt(tick)
-            self._jobs = self._planner.run(period)
+            if self._tick is None:
+                self._begin(tick)
+            self._tick, self._due, self._jobs = tick, 0.0, self._run(tick, period)
         self._due += stack.dt / period
         try:
             with np.errstate(all="ignore"):
@@ -42,10 +44,10 @@ class Foresight:
                     is_renewed = next(self._jobs)
                     self._due -= 1.0 / self._planner.jobs
                     if is_renewed:
-                        self._jobs, self._age = self._planner.run(period), 0.0
+                        self._jobs, self._age = self._run(tick, period), 0.0
         except Exception:  # A task may be undefined where the plan leads. The tick needs no plan.
             self._planner.start_again(self._eased)
-            self._jobs, self._age, self._due = self._planner.run(period), math.inf, 0.0
+            self._jobs, self._age, self._due = self._run(tick, period), math.inf, 0.0
 
         self._age += stack.dt
         if is_lost := self._age > _STALE * period:
@@ -58,16 +60,17 @@ class Foresight:
 
     def recall(self) -> None:
         """Have the tasks write the present again, for whoever reads their rows after a tick."""
-        if self._tick is not None and self._tick.table.is_current:
+        if self._tick is not None and self._tick is self._planner.tick:
             self._planner.future.ask(self._tick.table.state.q.copy(), 0.0)
 
-    def _adopt(self, tick: Tick) -> None:
-        """The course and the home outlast a change of the rows."""
-        if self._tick is None:
-            model, velocity = tick.table.state.robot.model, tick.stack.velocity
-            course = Course(model, tick.limits.expand, self._span, velocity)
-            self._eased, self._age, homing = velocity.copy(), 0.0, None
-        else:
-            course, homing = self._planner.course, self._planner.homing
-        self._tick, self._due = tick, 0.0
-        self._planner: Planner = Planner(tick, course, Homing(tick, homing))
+    def _begin(self, tick: Tick) -> None:
+        velocity = tick.stack.velocity
+        course = Course(tick.table.state.robot.model, tick.limits.expand, self._span, velocity)
+        self._eased, self._age = velocity.copy(), 0.0
+        self._planner: Planner = Planner(tick, course, Homing(tick, None))
+
+    def _run(self, tick: Tick, period: float) -> Iterator[bool]:
+        """The course and the home outlast a change of the rows, whose own tick has enough to do."""
+        if tick is not self._planner.tick:
+            self._planner = Planner(tick, self._planner.course, Homing(tick, self._planner.homing))
+        yield from self._planner.run(period)

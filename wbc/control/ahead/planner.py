@@ -34,7 +34,7 @@ class Planner:
     """For one layout of the rows. `jobs` is how many the present period has."""
 
     def __init__(self, tick: Tick, course: Course, homing: Homing) -> None:
-        self._tick, self.future = tick, Future(tick)
+        self.tick, self.future = tick, Future(tick)
         self._sources = things_of(tick.table), self.future.things.unrest
         self._best, self.jobs = _Candidate(course, *self._sources), KNOTS + 2
         self._scout: _Candidate | None = None
@@ -53,7 +53,7 @@ class Planner:
 
     def run(self, period: float) -> Iterator[bool]:
         """One step on each course, with a job before each `yield`. The last one yields True."""
-        state, velocity = self._tick.table.state, self._tick.stack.velocity
+        state, velocity = self.tick.table.state, self.tick.stack.velocity
         candidates = [self._best] if self._scout is None else [self._best, self._scout]
         self.jobs = KNOTS * len(candidates) + 2
         self.future.watch()
@@ -72,12 +72,12 @@ class Planner:
             each.course.finish(velocity, _FURTHEST if each is self._best else _SCOUTS_FURTHEST)
             each.steps += 1
         self._choose()
-        history, values = self._tick.history, self._best.values
+        history, values = self.tick.history, self._best.values
         history.foreseen[:], history.soon[:] = values.min(axis=0), values[0]
         yield True
 
     def _visit(self, each: _Candidate, k: int, time: float) -> None:
-        course, tick, out = each.course, self._tick, self._residuals
+        course, tick, out = each.course, self.tick, self._residuals
         knot = self.future.knot(course.poses[k + 1], time, course.velocities[k])
         count = write_residuals(tick, knot, time, self.homing.home, out)
         threats = write_hazards(tick, knot, k, time, each.exposure, out[count:])
@@ -96,7 +96,7 @@ class Planner:
 
     def _detour(self) -> Matrix:
         """The primary motion, and two random legs in the freedom that it leaves."""
-        program, dofs = self._tick.stack.program, self._tick.stack.dofs
+        program, dofs = self.tick.stack.program, self.tick.stack.dofs
         free = program.axes[program.counts[SETTLED] :, :dofs]
         legs = self._random.normal(size=(2, len(free))) @ free
         legs *= _DETOUR / (np.linalg.norm(legs, axis=1, keepdims=True) + 1e-300)
