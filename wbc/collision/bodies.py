@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 from weakref import WeakKeyDictionary
 
@@ -86,9 +86,12 @@ class TightPair(Pair):
         return 0.05
 
 
+_pair: Any = partial(tuple.__new__, Pair)  # Quicker than calling it.
+
+
 def robot_bodies(robot: "Robot") -> list[Body]:
     """Every collision shape, named "link", or "link[0]", "link[1]"... if its link has several."""
-    if robot not in _bodies_of:
+    if (bodies := _bodies_of.get(robot)) is None:
         shapes = list(robot.collision_model().geometryObjects)
         links = [_link_of(shape, robot.model) for shape in shapes]
         counts, bodies = Counter(links), []
@@ -102,7 +105,7 @@ def robot_bodies(robot: "Robot") -> list[Body]:
         _bodies_of[robot] = bodies
         if finding := swallowing(zip(links, (shape.geometry for shape in shapes), strict=True)):
             warnings.warn(f"{robot.name}: {finding}", RobotWarning, stacklevel=2)
-    return _bodies_of[robot]
+    return bodies
 
 
 def link_names(robot: "Robot", links: Sequence[str] | None) -> set[str]:
@@ -126,7 +129,7 @@ def pair_up(bodies: Sequence[Body], others: Sequence[Body]) -> tuple[list[Pair],
             marks = [Body(name, coal.Sphere(0.0), row=other.row) for name in names]
             cloud_pairs += [Pair(body, mark) for body in bodies for mark in marks]
         else:
-            convex_pairs += [Pair(body, other) for body in bodies]
+            convex_pairs += [_pair((body, other, False)) for body in bodies]
     return convex_pairs, cloud_pairs
 
 

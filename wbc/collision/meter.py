@@ -35,13 +35,13 @@ class Meter:
         pairs = [*pairs, *cloud_pairs]
         self.names = [f"{first.name}/{second.name}" for first, second, _ in pairs]
         self._pairs, self._model, self._shape = pairs, model, (len(pairs), state.robot.nv)
-        self._scene = scene = LazyScene(pairs)
+        self._scene = scene = LazyScene(pairs, state)
         self._queue, self._probe = np.zeros(count, np.int64), np.zeros((2, 12))
         self._traits: dict[int, tuple[float, bool, float]] = {}
         self._found = found = np.zeros((len(pairs), kernels.SCALE + 1))
         found[:, kernels.SCALE] = [pair.scale if pair.snug else 1.0 for pair in pairs]
         self.distances, self.points, self.normals = found[:, 0], found[:, 1:4], found[:, 4:7]
-        bodies, supports = _describe(scene.bodies, model)
+        bodies, supports = _describe(scene.bodies, model, state.robot.nv)
         self._tables = scene.pairs, bodies, supports, found, np.zeros((6, state.robot.nv))
         self._leeway, self._clouds = _leeway(state, pairs, count), None
         if cloud_pairs:
@@ -136,22 +136,21 @@ def _traits(pair: Pair) -> tuple[float, bool, float]:
     return padding, not any(isinstance(body.geometry, coal.Sphere) for body in pair[:2]), pair.scale
 
 
-def _describe(bodies: list[Body], model: Any) -> tuple[Matrix, Matrix]:
+def _describe(bodies: list[Body], model: Any, dofs: int) -> tuple[Matrix, Matrix]:
     """The kernels' table of bodies, and for each a 1 at every DOF that moves it."""
-    dofs = model.nv
     for body in bodies:
         if dofs not in body.lines:
-            body.lines[dofs] = _line(body, model)
+            body.lines[dofs] = _line(body, model, dofs)
     lines = np.array([body.lines[dofs] for body in bodies]).reshape(-1, kernels.COLUMNS + dofs)
     lines[:, kernels.ROW] = [body.row for body in bodies]
     return lines[:, : kernels.COLUMNS].copy(), lines[:, kernels.COLUMNS :].copy()
 
 
-def _line(body: Body, model: Any) -> Any:
+def _line(body: Body, model: Any, dofs: int) -> Any:
     kind, (start, end, radius) = _kind(body), body.bound
     offset = _UNPLACED if body.row >= 0 else body.placement.homogeneous[:3].ravel("F").tolist()
     half = body.geometry.halfSide.tolist() if kind == kernels.BOX else (0.0, 0.0, 0.0)
-    line = np.zeros(kernels.COLUMNS + model.nv)
+    line = np.zeros(kernels.COLUMNS + dofs)
     line[: kernels.ROW] = *offset, *start.tolist(), *end.tolist(), radius, *half, kind, body.joint
     for joint in list(model.supports[body.joint])[1:] if body.joint else ():
         line[kernels.COLUMNS + model.idx_vs[joint] :][: model.nvs[joint]] = 1.0
@@ -159,7 +158,7 @@ def _line(body: Body, model: Any) -> Any:
 
 
 def _kind(body: Body) -> int:
-    if isinstance(body.geometry, coal.Sphere | coal.Capsule):
+    if isinstance(body.geometry, (coal.Sphere, coal.Capsule)):
         return kernels.ROUND
     is_box = isinstance(body.geometry, coal.Box) and not body.geometry.getSweptSphereRadius()
     return kernels.BOX if is_box else kernels.OTHER

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import coal
 import numpy as np
@@ -17,7 +18,9 @@ FAILED = -1e100
 
 _NUDGES = 1e-5 * np.array([[1.8, -1.9, 1.4], [-2.3, -1.1, 1.7], [3.1, 4.3, -3.7]])
 _TOLERANCE = 1e-9  # At coal's default, the normal of a curved shape is noisy.
-_UNMOVED = pin.SE3.Identity()
+_SPARE = 32  # Poses, for the obstacles that are yet to come.
+
+_shared_by: WeakKeyDictionary[Any, tuple[Any, Matrix]] = WeakKeyDictionary()
 
 
 class Scene:
@@ -30,7 +33,9 @@ class Scene:
 
     def __init__(self, pairs: Sequence[Pair]) -> None:
         index: dict[Body, int] = {}
-        ends = [index.setdefault(body, len(index)) for pair in pairs for body in pair[:2]]
+        ends: list[int] = []
+        for first, second, _ in pairs:
+            ends += index.setdefault(first, len(index)), index.setdefault(second, len(index))
         self.bodies, self.pairs = list(index), np.array(ends, np.int64).reshape(-1, 2)
 
     def distance(self, k: int) -> float:
@@ -71,12 +76,18 @@ class CoalScene(Scene):
 
 
 class LazyScene(Scene):
-    """Quick to make, for a running loop: a pair is prepared when it is first asked about."""
+    """Quick to make, for a running loop: a pair is prepared when it is first asked about.
 
-    def __init__(self, pairs: Sequence[Pair]) -> None:
+    The scenes of one `user` share their `poses`, so each places its bodies before it asks.
+    """
+
+    def __init__(self, pairs: Sequence[Pair], user: object) -> None:
         super().__init__(pairs)
-        self._placements = pin.StdVec_SE3(len(self.bodies), _UNMOVED)
-        self.poses = packed_view(self._placements) if self.bodies else np.zeros((0, 12))
+        shared = _shared_by.get(user)
+        if shared is None or len(shared[1]) < len(self.bodies):
+            placements = pin.StdVec_SE3(2 * len(self.bodies) + _SPARE, pin.SE3.Identity())
+            shared = _shared_by[user] = placements, packed_view(placements)
+        self._placements, self.poses = shared[0], shared[1][: len(self.bodies)]
         self._prepared: dict[int, tuple[Any, Any]] = {}
 
     def query(self, k: int) -> Any:  # type: ignore[override]

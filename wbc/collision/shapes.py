@@ -1,5 +1,6 @@
 """Shapes as users describe them, and the convex coal shapes or the clouds that they become."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import coal
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
 from wbc.arrays import IndexMatrix, Matrix, Vector, as_array
 from wbc.collision.cloud import Cloud, as_points
@@ -155,6 +156,12 @@ _SHAPES: dict[str, Any] = {
     "mesh": Mesh,
     "points": Points,
 }
+_PLAIN = {
+    "sphere": (coal.Sphere, ("radius",)),
+    "capsule": (coal.Capsule, ("radius", "length")),
+    "cylinder": (coal.Cylinder, ("radius", "length")),
+    "box": (coal.Box, ("size",)),
+}
 _PRIMITIVES = (coal.Sphere, coal.Capsule, coal.Cylinder, coal.Box, coal.Cone, coal.Ellipsoid)
 
 
@@ -163,8 +170,8 @@ def to_geometry(shape: Any, owner: str) -> Any:
 
     `owner` is for errors.
     """
-    if type(shape) is dict and (plain := _plain_primitive(shape)):
-        return plain.geometry()
+    if type(shape) is dict and (plain := _plain_primitive(shape)) is not None:
+        return plain
     points = None
     if isinstance(shape, Mapping):
         kind = look_up(shape.get("type"), _SHAPES, "shape type")
@@ -184,14 +191,17 @@ def to_geometry(shape: Any, owner: str) -> Any:
 
 
 def _plain_primitive(shape: dict[Any, Any]) -> Any:
-    """One that is spelt exactly and has no units, as a loop gives it, takes a tenth of the time."""
-    if shape.get("type") not in ("sphere", "capsule", "cylinder", "box"):
+    """One in plain floats, as a loop gives it, or else None. Its model takes five times as long."""
+    kind = shape.get("type")
+    if type(kind) is not str or kind not in _PLAIN or len(shape) != len(_PLAIN[kind][1]) + 1:
         return None
-    given = {key: tuple(value) if type(value) is list else value for key, value in shape.items()}
-    try:
-        return _SHAPES[shape["type"]].model_validate(given, strict=True)
-    except ValidationError:
-        return None
+    sizes = [shape.get(key) for key in _PLAIN[kind][1]]
+    if kind == "box":
+        sizes = sizes[0] if type(sizes[0]) in (list, tuple) and len(sizes[0]) == 3 else [None]  # type: ignore[arg-type,assignment]
+    for size in sizes:
+        if type(size) is not float or not 0.0 < size < math.inf:
+            return None
+    return _PLAIN[kind][0](*sizes)
 
 
 def convex(geometry: Any) -> Any:

@@ -23,7 +23,7 @@ _SLACK = 1e-6  # m/s or rad/s beyond its least rate, at which a margin no longer
 def lay_out(table: RowTable, limits: Limits, guards: bool, memory: Memory | None = None) -> Tick:
     """The arrays of a tick. `carry_over` completes them, or else `hindsight.start`."""
     (count, _), state, levels, dofs = table.lengths, table.state, table.levels, limits.free.size
-    order, edges = np.empty(3 * count, np.int64), np.full(levels + 1, dofs + 2 * levels)
+    order, edges = np.empty(3 * count, np.int64), np.array([dofs + 2 * levels] * (levels + 1))
     ranks = np.empty((len(table.blocks) + levels + 1, 3), np.int64)
     primary, scheduled, end, ranked, firm = _sort(table, guards, order, edges, ranks)
     stack = stack_of(dofs, edges, ranks[:ranked], end - scheduled, scheduled - primary, memory)

@@ -16,7 +16,7 @@ class Legend:
 
     def __init__(self, table: RowTable, stack: Stack, limits: Limits, *rows: Indices) -> None:
         """`rows` are the table's primary ones, those of the guards, and those of the subtasks."""
-        self._labels, self._activation = [block.labels for block in table.blocks], table.activation
+        self._labels, self._numbers = [block.labels for block in table.blocks], table.block
         self._primary_rows, self._guard_rows, self.subtask_rows = rows
         self.limits, self.dof_names = limits, table.state.robot.dof_names
         self.primary, self.guarded, self.subtasks = stack.primary, stack.guarded, stack.subtasks
@@ -47,7 +47,7 @@ class Legend:
 
     @property
     def margin_activation(self) -> Vector:
-        return self._activation[self.margin_rows]
+        return RowTable.over(self._numbers).activation[self.margin_rows]
 
     def owner(self, primary: int) -> str:
         """The name of a primary row's task."""

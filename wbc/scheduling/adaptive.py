@@ -63,11 +63,18 @@ class AdaptiveScheduler(BaseScheduler):
     def rearrange(self, slots: int, previous: Indices) -> None:
         if slots != self.slots:
             return super().rearrange(slots, previous)
-        moves, rota = 1.0 * (np.arange(self.subtasks)[:, None] == np.ravel(previous)), self._rota
-        seats = rota.seats.reshape(_KEPT * slots, self.subtasks).dot(moves)
-        rota.urgency, rota.seats = rota.urgency.dot(moves), seats.reshape(_KEPT, -1)
-        self._merging = rota.merging = rota.merging.dot(moves)
-        self.subtasks = previous.size
+        rota, count, sources = self._rota, len(previous), np.array(previous, np.int64).ravel()
+        old = rota.merging, rota.urgency[None], rota.seats.reshape(_KEPT * slots, self.subtasks)
+        for before, after in zip(
+            old, new := [np.zeros((len(part), count)) for part in old], strict=True
+        ):
+            _move(before, sources, after)
+        rota.merging, rota.urgency, rota.seats = (
+            new[0],
+            new[1][0],
+            new[2].reshape(_KEPT, slots * count),
+        )
+        self._merging, self.subtasks = rota.merging, count
 
     def update(self, status: Any, dt: float, rows: Any = None) -> Matrix:
         """Advance by `dt` seconds and return A (slots x subtasks).
@@ -87,6 +94,13 @@ class AdaptiveScheduler(BaseScheduler):
         needs, step = stack.demands, dt / self.shift_time
         _turn(self._rota, needs.urgency, needs.rank, stack.projected, step, self.gamma)
         return self._merging.copy()
+
+
+@entry
+def _move(old: Matrix, previous: Indices, new: Matrix) -> None:
+    for k in range(len(new)):
+        for j in range(new.shape[1]):
+            new[k, j] = old[k, previous[j]] if 0 <= previous[j] < old.shape[1] else 0.0
 
 
 @entry

@@ -26,9 +26,8 @@ _KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
 _GUARDS = {
     False: UNGUARDED, True: GUARDED, "above_primary": ABOVE_PRIMARY, "below_primary": BELOW_PRIMARY
 }  # fmt: skip
-_PRIMARY_DEFAULTS = {"gain": 10.0, "max_speed": 1.5}
-_SUBTASK_DEFAULTS = {"gain": 2.0, "max_speed": 0.5}
-_tuning_of = attrgetter(*TUNING)
+_PRIMARY_DEFAULTS, _SUBTASK_DEFAULTS = (10.0, 1.5), (2.0, 0.5)  # Of gain and max_speed.
+_tuning_of, _contact_of = attrgetter(*TUNING), attrgetter("contact")
 
 
 class Entry(NamedTuple):
@@ -94,7 +93,7 @@ class Block:
         self.rows = rows = Rows(self.jacobian[:], self.numbers[0], self.numbers[1], self.numbers[2])
         self.update = [(task.update, rows)] if declared else []
         self.beginning = [(task.begin_tick, rows)] if declared and begins_ticks(task) else []
-        self.has_contact = any(map(attrgetter("contact"), declared))
+        self.has_contact = any(map(_contact_of, declared))
         self.is_seen = self.is_asked or all(
             row.jacobian is not None for row in declared if row.kind != "guard"
         )
@@ -152,15 +151,14 @@ def _facts(owner: str, rows: list[Row]) -> IndexMatrix:
 
 
 def _numbers(owner: str, task: Task, rows: list[Row], is_primary: bool) -> Matrix:
-    numbers = np.zeros((len(WRITTEN) + len(TUNING), len(rows)))
-    defaults = _PRIMARY_DEFAULTS if is_primary else _SUBTASK_DEFAULTS
-    for line, field, value in zip(
-        range(len(WRITTEN), len(numbers)), TUNING, _tuning_of(task), strict=True
-    ):
-        if not isinstance(value, list):
-            numbers[line] = defaults[field] if value is None else value
-        elif rows:
-            numbers[line] = _for_each_row(owner, field, value, rows)
+    gain, speed, *others = _tuning_of(task)
+    usual_gain, usual_speed = _PRIMARY_DEFAULTS if is_primary else _SUBTASK_DEFAULTS
+    given = [usual_gain if gain is None else gain, usual_speed if speed is None else speed, *others]
+    alike = [0.0] * len(WRITTEN) + [0.0 if isinstance(value, list) else value for value in given]
+    numbers = np.array(alike, float).repeat(len(rows)).reshape(len(alike), len(rows))
+    for line, value in enumerate(given):
+        if isinstance(value, list) and rows:
+            numbers[len(WRITTEN) + line] = _for_each_row(owner, TUNING[line], value, rows)
     return numbers
 
 

@@ -10,7 +10,7 @@ from wbc.arrays import Matrix, Vector
 Kind = Literal["goal", "margin", "guard", "rate", "push"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Row:
     """One row of a task. `kind` says what its `value` means:
 
@@ -35,6 +35,20 @@ class Row:
     jacobian: Any = None
     contact: bool | Literal["rough"] = False
     waits: bool = False
+
+    def __init__(
+        self,
+        name: str = "",
+        kind: Kind = "goal",
+        unit: str = "",
+        jacobian: Any = None,
+        contact: bool | Literal["rough"] = False,
+        waits: bool = False,
+    ) -> None:
+        # A frozen dataclass's own takes three times as long, and an obstacle brings dozens of rows.
+        own = self.__dict__
+        own["name"], own["kind"], own["unit"] = name, kind, unit
+        own["jacobian"], own["contact"], own["waits"] = jacobian, contact, waits
 
 
 class Rows:

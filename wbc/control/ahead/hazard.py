@@ -42,9 +42,10 @@ class Exposure(NamedTuple):
 def things_of(table: RowTable) -> Indices:
     """`Exposure.thing`. A pair of bodies is named "link/obstacle", or "link/cloud[0]"."""
     places = {name: row for row, name in enumerate(table.state.obstacles.names)}
-    ends = [entry.row.name.partition("/")[2] for entry in table.entries]
+    ends = [row.name.partition("/")[2] for block in table.blocks for row in block.labels.declared]
     for end in {*ends} - places.keys():
-        places[end] = places.get(re.sub(r"\[\d+]$", "", end), len(table.state.obstacles))
+        whole = re.sub(r"\[\d+]$", "", end) if end.endswith("]") else end
+        places[end] = places.get(whole, len(table.state.obstacles))
     return np.array([places[end] for end in ends], np.int64)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from wbc.arrays import Vector
 from wbc.control.demands import Tick
-from wbc.kernel import bundle
+from wbc.kernel import bundle, entry
 from wbc.tasks.blocks import GOAL
 
 _WEIGHT = 0.35  # Per rad or m: about that of a goal which holds a slot.
@@ -31,14 +31,14 @@ class Homing:
     """For one layout of the rows. It carries on from the homing of the layout `before`."""
 
     def __init__(self, tick: Tick, before: "Homing | None") -> None:
-        state, limits, subtasks = tick.table.state, tick.limits, tick.subtasks
+        state = tick.table.state
         joints = before.home.joints if before else state.joints.copy()
         self.home: Home = Home(joints, np.zeros(joints.size))
         self._calm: float = before._calm if before else math.inf
-        # A joint that a subtask's goal moves has a place already. One that travels needs none.
-        goals = tick.table.jacobian[subtasks[tick.table.kind[subtasks] == GOAL]]
-        self._is_homed = ~(goals.any(axis=0) | state.robot.continuous)
-        self._is_homed[[*state.robot.base_dofs, *limits.free[limits.travels]]] = False
+        self._is_homed = 1.0 - state.robot.continuous
+        for dof in state.robot.base_dofs:
+            self._is_homed[dof] = 0.0
+        _unhome(tick, self._is_homed)
 
     def follow(self, joints: Vector, is_threatened: bool, elapsed: float) -> None:
         """`is_threatened` says whether the plan's last step heeded any moving margin."""
@@ -47,3 +47,13 @@ class Homing:
         share = -math.expm1(-elapsed / _FORGETTING) if is_away else 1.0
         self.home.joints[:] += share * (joints - self.home.joints)
         self.home.weight[:] = _WEIGHT * is_away * self._is_homed
+
+
+@entry
+def _unhome(tick: Tick, is_homed: Vector) -> None:
+    """A joint that a subtask's goal moves has a place already. One that travels needs none."""
+    for row in tick.subtasks:
+        for dof in range(is_homed.size * (tick.table.kind[row] == GOAL)):
+            is_homed[dof] *= tick.table.jacobian[row, dof] == 0.0
+    for k in tick.limits.travels:
+        is_homed[tick.limits.free[k]] = 0.0

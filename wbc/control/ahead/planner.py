@@ -1,6 +1,7 @@
 """Improve the course, a job at a time. While it foresees a hit, a scout tries other ways round."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -39,8 +40,11 @@ class Planner:
         self._best, self.jobs = _Candidate(course, *self._sources), KNOTS + 2
         self._scout: _Candidate | None = None
         self.homing, self._is_threatened = homing, False
-        self._random = np.random.default_rng(0)
         self._residuals = np.zeros((tick.table.kind.size + 2 * tick.stack.dofs, course.size))
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(0)
 
     @property
     def course(self) -> Course:
