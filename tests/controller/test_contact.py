@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import wbc
 from benchmarks.rest.episode import longest_zigzag
@@ -152,6 +153,32 @@ def test_a_moving_thing_that_is_stuck_to_the_shoulder_does_not_stop_flight(side,
         gaps.append(dict(zip(judge.names, judge.distances(q), strict=True)))
     assert gaps[0]["stuck"] < 0.0
     assert min(gap["ball"] for gap in gaps) > controller.task("obstacle").clearance
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_stuck_pair_leaves_another_all_the_flight_that_it_does_not_bar(seed):
+    """On each tick, against a linear program that keeps the limits and closes no other gap."""
+    robot, q, dt, rng = panda(), PANDA_HOME, 0.03, np.random.default_rng(seed)
+    elbow = (places(robot, q, "panda_link3") + places(robot, q, "panda_link5"))[0] / 2
+    controller = wbc.Controller(robot, [], wbc.create_task("obstacle"), acceleration_limit=2)
+    obstacles, stuck, lost = controller.obstacles, [0.0056, 0.1267, 0.24], 0.0
+    obstacles.add("stuck", {"type": "sphere", "radius": 0.057}, stuck)
+    obstacles.add("ball", BALL, [0, 0, 9])
+    judge, noise = ContactJudge(robot, obstacles, False), rng.normal(0, 0.03, 3)
+    assert judge.distances(q)[0] < 0.0
+    for time in np.arange(0.0, 2.5, dt):
+        obstacles.move("stuck", stuck, velocity=noise)
+        obstacles.move("ball", elbow + np.array([0, 0.9 - 0.36 * time, 0]), velocity=[0, -0.36, 0])
+        q, tick = robot.integrate(q, controller.step(q, dt).velocity, dt), controller._tick
+        out, first, count = tick.stack.demands, tick.stack.guarded.start, tick.stack.dofs
+        pairs = np.arange(first, tick.contacts)
+        is_ball = np.array(["ball" in tick.legend.guard(pair - first) for pair in pairs])
+        nearest = pairs[is_ball][out.distance[pairs[is_ball]].argmin()]
+        kept = np.minimum(np.minimum(out.wanted, out.rate)[pairs], np.where(is_ball, np.inf, 0.0))
+        rows, window = tick.stack.program.rows[:, :count], out.previous[:, None] + [-2 * dt, 2 * dt]
+        best = linprog(-rows[nearest], -rows[pairs], 1e-7 - kept, bounds=window)
+        lost += dt * max(min(-best.fun, out.wanted[nearest]) - out.rate[nearest], 0.0)
+    assert judge.distances(q)[1] > 0.0 and lost < 0.002
 
 
 def ball_on_a_line(controller, start, velocity, seconds, dt):

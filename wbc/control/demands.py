@@ -107,8 +107,8 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
         most, down, up = limits.acceleration[dof] * to_rest, slope, slope
         for other in others:
             lever = rows[other, dof] * (out.wanted[other] > min(out.rate[other] - SLIGHT, 0.0))
-            if lever * slope > 0.0 and out.distance[other] > _HIT * out.skin[other]:  # Both open.
-                lever = math.copysign(norm(rows[other]), lever)
+            if lever * slope > 0.0 and _HIT * out.skin[other] < out.distance[other] < math.inf:
+                lever = math.copysign(norm(rows[other]), lever)  # It opens both, so any will do.
             down, up = min(down, lever), max(up, lever)
         if slope and up < _FUTILE * limits.size:
             out.upper[dof] = max(min(out.upper[dof], most), out.lower[dof])
@@ -123,22 +123,20 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
     """The robot's own motion must be able to brake, and must make way for what comes at it."""
     table, history, limits, out = tick.table, tick.history, tick.limits, tick.stack.demands
     for place, row in enumerate(tick.guards, tick.stack.guarded.start):
-        is_late = (
-            out.rate[place] < out.wanted[place] - SLIGHT or out.distance[place] < out.skin[place]
-        )
-        is_late &= out.distance[place] < math.inf and out.drift[place] < 0.0
         gap, drift, is_contact = table.value[row], table.drift[row], place < tick.contacts
         rate, skin = stop_rate(dt, table.guard_rate[row]), _WALL_SKIN * table.activation[row]
         receding, length = max(drift, 0.0), history.longest[row]
+        late = out.rate[place] < out.wanted[place] - SLIGHT or out.distance[place] < out.skin[place]
+        is_late = late and is_contact and out.drift[place] < 0.0  # As the last tick left it.
+        distance = out.distance[place] = gap + table.clearance[row] if is_contact else math.inf
         if is_contact:
-            distance = out.distance[place] = gap + table.clearance[row]
             skin = out.skin[place] = max(_SKIN * table.clearance[row], _THINNEST * limits.size)
             # Bodies that already overlap go no deeper. Their clearance's guard parts them.
             gap = max(distance - skin, min(distance - SETTLED * skin, 0.0)) * (distance > 0.0)
             rate, receding = max(rate, stop_rate(dt)), 0.0
             length *= length > _THINNEST * limits.size  # Shorter is the normal's noise.
         _place(tick, row, place, 1.0 * (length > 0.0))
-        threatens = drift < 0.0 or (drift > 0.0 and out.distance[place] <= 0.0)
+        threatens = drift < 0.0 or (drift > 0.0 and distance <= 0.0)
         to_match = _brace(tick, place, length, drift, dt, is_late) if threatens else 0.0
         is_clear = not is_contact or history.soon[row] + table.clearance[row] > 0.0
         to_match *= not is_clear or history.foreseen[row] == math.inf  # Or the plan makes way.
@@ -163,7 +161,7 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
     table, history, program, out = tick.table, tick.history, tick.stack.program, tick.stack.demands
     for k, row in enumerate(tick.subtasks):
         place, kind, value = tick.stack.subtasks.start + k, table.kind[row], table.value[row]
-        asked, bend = _feedback(table, row, kind, value, dt, stop_time), 0.0
+        asked, bend, out.weight[place] = _feedback(table, row, kind, value, dt, stop_time), 0.0, 1.0
         drift = 0.0 if kind in (RATE, PUSH) else table.drift[row]
         is_guarded = kind == MARGIN and table.guard[row] != UNGUARDED and tick.guards.size > 0
         out.role[k] = roles.BOUND if kind == MARGIN else roles.PUSH if kind == PUSH else roles.GOAL
@@ -176,7 +174,7 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
 
         asked = max(asked, 0.0) if kind == MARGIN else asked
         slope, width = table.status_slope[row], table.status_range[row]
-        out.status[k] = status_of(asked, slope, width)
+        out.status[k], out.engagement[k] = status_of(asked, slope, width), 1.0
         if kind in (MARGIN, PUSH):
             idle = status_of(0.0, slope, width) if asked != 0.0 else 0.0
             engaged = max(out.status[k] - idle, 0.0) / (1.0 - idle) if idle < 1.0 else 1.0

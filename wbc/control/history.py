@@ -2,9 +2,9 @@
 
 import math
 
-from wbc.arrays import Matrix, Vector
+from wbc.arrays import Indices, Matrix, Vector
 from wbc.control.limits import Limits
-from wbc.kernel import Packed, kernel, packed, shaped, stacked
+from wbc.kernel import Packed, kernel, packed, several, shaped, stacked
 from wbc.kernel.vectors import norm
 from wbc.solvers.stack import Stack
 from wbc.tasks.blocks import KINDS
@@ -27,21 +27,25 @@ class History(Packed):
     extents = "rows", "dofs"
     jacobian: Matrix = shaped("rows", "dofs")  # Over the free DOFs.
     lines: Matrix = stacked("rows")
-    value: Vector = shaped("rows")
-    drift: Vector = shaped("rows")
+    value, drift, urgency = several(3, "rows")
     change: Vector = shaped("rows")  # Of the drift, over the last tick.
-    drift_bend: Vector = shaped("rows")
-    bend: Vector = shaped("rows")
-    length: Vector = shaped("rows")
-    longest: Vector = shaped("rows")
-    curvature: Vector = shaped("rows")
+    bend, drift_bend = several(2, "rows")  # See `take_in`. The second is the drift's part.
+    length, longest, curvature, is_curved = several(4, "rows")
     news: Vector = shaped("rows")  # The value's change that the robot's motion does not explain.
     foreseen: Vector = shaped("rows")  # The least value in the latest plan, or infinite.
     soon: Vector = shaped("rows")  # The value at that plan's first knot.
-    urgency: Vector = shaped("rows")
     absence: Vector = shaped("rows")  # Falls from 1 to 0 after a subtask is added.
-    is_curved: Vector = shaped("rows")
     last_dt: Vector = shaped("rows")  # Zero for a new row.
+
+
+@kernel
+def _measure(group: Indices, contact: Indices, size: float, history: History) -> None:
+    """The rows of a group each get the length of its longest, as x, y and z do."""
+    for row, back in enumerate(group):
+        longest, bends = history.longest[row - back], history.is_curved[row] or contact[row]
+        is_alone = not back and (row + 1 == group.size or group[row + 1] != 1)
+        history.length[row] = max(longest, _SHORTEST * size)
+        history.curvature[row] = (bends > 0) * max(longest, _LEAST_BEND * size * is_alone)
 
 
 @kernel
@@ -83,11 +87,5 @@ def take_in(table: RowTable, limits: Limits, stack: Stack, history: History) -> 
         history.last_dt[row], history.longest[row] = dt, math.sqrt(square)
         first = row - table.group[row]
         history.longest[first] = max(history.longest[first], history.longest[row])
-
-    group, size = table.group, limits.size  # Each gets the length of its longest, as x, y and z do.
-    for row, back in enumerate(group):
-        longest, bends = history.longest[row - back], history.is_curved[row] or table.contact[row]
-        is_alone = not back and (row + 1 == group.size or group[row + 1] != 1)
-        history.length[row] = max(longest, _SHORTEST * size)
-        history.curvature[row] = (bends > 0) * max(longest, _LEAST_BEND * size * is_alone)
+    _measure(table.group, table.contact, limits.size, history)
     return is_stirred

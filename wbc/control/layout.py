@@ -14,7 +14,7 @@ from wbc.control.rehearsal import peek
 from wbc.kernel import entry, kernel
 from wbc.kernel.vectors import assign
 from wbc.solvers.stack import BELOW, BOUND, FOLDS, Memory, stack_of
-from wbc.tasks.blocks import ABOVE_PRIMARY, BELOW_PRIMARY, GUARD, MARGIN, ROUGH, UNGUARDED
+from wbc.tasks.blocks import ABOVE_PRIMARY, BELOW_PRIMARY, EXACT, GUARD, MARGIN, ROUGH, UNGUARDED
 from wbc.tasks.table import RowTable, find_row
 
 _SLACK = 1e-6  # m/s or rad/s beyond its least rate, at which a margin no longer shapes the command.
@@ -23,7 +23,7 @@ _SLACK = 1e-6  # m/s or rad/s beyond its least rate, at which a margin no longer
 def lay_out(table: RowTable, limits: Limits, guards: bool, memory: Memory | None = None) -> Tick:
     """The arrays of a tick. `carry_over` completes them, or else `hindsight.start`."""
     (count, _), state, levels, dofs = table.lengths, table.state, table.levels, limits.free.size
-    order, edges = np.empty(3 * count, np.int64), np.array([dofs + 2 * levels] * (levels + 1))
+    order, edges = np.empty(3 * count + 1, int), np.array([dofs + 2 * levels] * (levels + 1))
     ranks = np.empty((len(table.blocks) + levels + 1, 3), np.int64)
     primary, scheduled, end, ranked, firm = _sort(table, guards, order, edges, ranks)
     stack = stack_of(dofs, edges, ranks[:ranked], end - scheduled, scheduled - primary, memory)
@@ -44,8 +44,8 @@ def _has_guard(table: RowTable, row: int, level: int) -> bool:
     if level >= 0:
         return level == (0 if guard == ABOVE_PRIMARY else table.level[row])
     for other, name in enumerate(table.name[: table.name.size * (table.contact[row] == ROUGH)]):
-        is_exact = 0 < table.contact[other] < ROUGH and 0 < table.guard[other] < BELOW_PRIMARY
-        is_left |= is_exact and name == table.name[row]
+        is_firm = table.guard[other] not in (UNGUARDED, BELOW_PRIMARY)
+        is_left |= is_firm and table.contact[other] == EXACT and name == table.name[row]
     return table.contact[row] > 0 and guard != BELOW_PRIMARY and not is_left
 
 
@@ -85,7 +85,7 @@ def carry_over(old: Tick, new: Tick, previous: Indices, is_running: bool) -> boo
     keeps_rank, is_same = new.primary.size == old.primary.size, previous.size == old.subtasks.size
     for row, identity in enumerate(new.table.identity):
         at, place = find_row(old.table, identity, at), new.table.place[row]
-        keeps_rank &= at == row or new.table.level[row] == new.table.levels
+        keeps_rank &= at >= 0 or place >= 0 or new.table.kind[row] == GUARD
         if at >= 0:
             assign(history.jacobian[row], 1.0, past.jacobian[at])
             for line in range(len(past.lines)):
@@ -107,7 +107,8 @@ def misses(old: Tick, new: Tick) -> bool:
     out, first, is_gone = old.stack.demands, old.stack.subtasks.start, False
     for k in range(-old.guards.size, old.subtasks.size):
         shapes = out.wanted[first + k] - out.rate[first + k] > -_SLACK
-        shapes = shapes if k < 0 else out.engagement[k] > 0.0 and (shapes or out.role[k] != BOUND)
+        if k >= 0 and old.stack.dt:
+            shapes = out.engagement[k] > 0.0 and (shapes or out.role[k] != BOUND)
         row = old.guards[k] if k < 0 else old.subtasks[k]
         is_gone |= shapes and find_row(new.table, old.table.identity[row], row) < 0
     return is_gone

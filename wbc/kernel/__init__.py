@@ -16,7 +16,7 @@ from wbc.kernel.fingerprint import fingerprint
 from wbc.kernel.interpreter import interpreted
 from wbc.kernel.ledger import Record, announce_compiling, records
 from wbc.kernel.linking import StandIn, export, is_called_by_name
-from wbc.kernel.packing import Packed, shaped, stacked
+from wbc.kernel.packing import Packed, several, shaped, stacked
 from wbc.kernel.signatures import parameter_types, result_type
 from wbc.kernel.sources import is_own
 
@@ -27,6 +27,7 @@ __all__ = [
     "interpreted",
     "kernel",
     "packed",
+    "several",
     "shaped",
     "stacked",
     "unchecked",

@@ -59,8 +59,7 @@ def bundle(cls: Fields) -> Fields:
 @dataclass_transform(eq_default=False, field_specifiers=(shaped, stacked))
 def packed(cls: Fields) -> Fields:
     """Make a subclass of `Packed` a dataclass and a bundle."""
-    hints, fields = get_type_hints(cls, include_extras=True), cls.__annotations__
-    place_arrays(cls)
+    hints, fields = place_arrays(cls), cls.__annotations__
     cls.__annotations__ = {name: fields[name] for name in fields if name not in cls.places}  # type: ignore[attr-defined]
     return _register(dataclass(slots=True, eq=False)(cls), hints)  # type: ignore[return-value]
 

@@ -84,7 +84,7 @@ def view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> 
 
 
 def _fold(pair: Any, empty: float) -> Any:
-    """`min` or `max` of numbers, or either or `sum` of a vector. Numba compiles one for each use."""
+    """`min`, `max` or `sum` of numbers or of a vector. Numba would compile one for each use."""
 
     def fold(*_: Any) -> None: ...
 
@@ -123,7 +123,7 @@ def _choose(comparison: str, builder: Any, best: Any, number: Any) -> Any:
     return builder.select(compare(comparison, number, best), number, best)
 
 
-FOLDS = {
+FOLDS: dict[Any, Any] = {
     min: _fold(partial(_choose, "<"), math.inf),
     max: _fold(partial(_choose, ">"), -math.inf),
     sum: _fold(lambda builder, total, number: builder.fadd(total, number), 0.0),

@@ -4,6 +4,7 @@ The block starts with the lengths of the bundle's `extents`, from which each arr
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from struct import Struct
 from typing import Any, ClassVar, Literal, NamedTuple, Self, get_args, get_type_hints
@@ -36,11 +37,11 @@ class Packed(_Open):
 
     extents: ClassVar[tuple[str, ...]] = ()
     places: ClassVar[dict[str, Place]]
-    _end: ClassVar[tuple[Shape, ...]]
+    _words: ClassVar[Callable[..., tuple[int, ...]]]
     _head: ClassVar[Struct]
 
     def __post_init__(self) -> None:
-        self.block = np.zeros(_total(self._end, self.lengths), np.int64)
+        self.block = np.zeros(self._words(*self.lengths), np.int64)
         self._head.pack_into(self.block, 0, *self.lengths)  # type: ignore[arg-type]
 
     def __getstate__(self) -> Any:
@@ -59,7 +60,7 @@ class _Array:
     """A field's view, which is made when Python first asks for it."""
 
     name: str
-    place: Place
+    locate: Callable[..., tuple[int, ...]]
     dtype: np.dtype
 
     def __init__(self, axes: tuple[str | int, ...], is_stack: bool = False) -> None:
@@ -68,9 +69,8 @@ class _Array:
     def __get__(self, packed: Any, _: type) -> Any:
         if packed is None:
             return self
-        (start, sizes), lengths = self.place, packed.lengths
-        shape = [_total((size,), lengths) for size in sizes]
-        view = np.ndarray(shape, self.dtype, packed.block, 8 * _total(start, lengths))
+        start, *shape = self.locate(*packed.lengths)
+        view = np.ndarray(shape, self.dtype, packed.block, 8 * start)
         packed.__dict__[self.name] = view
         return view
 
@@ -80,17 +80,22 @@ def shaped(*axes: str | int, init: Literal[False] = False) -> Any:
     return _Array(axes)
 
 
+def several(count: int, axis: str) -> tuple[Vector, ...]:
+    """Declare several vectors that belong together."""
+    return tuple(shaped(axis) for _ in range(count))
+
+
 def stacked(axis: str, init: Literal[False] = False) -> Any:
     """Declare a matrix whose rows are the class's vectors of that type along `axis`, in order."""
     return _Array((axis,), is_stack=True)
 
 
-def place_arrays(cls: Any) -> None:
-    """Give each array its place. It is then no field for `dataclass` to fill."""
+def place_arrays(cls: Any) -> dict[str, Any]:
+    """Give each array its place. Returns the types of all the class's fields."""
     hints, alike = get_type_hints(cls, include_extras=True), {}  # type: ignore[var-annotated]
     for name, array in vars(cls).items():
         if isinstance(array, _Array):
-            array.name, is_real = name, hints[name] in (Vector, Matrix)
+            array.name, is_real = name, hints.setdefault(name, Vector) in (Vector, Matrix)
             array.dtype = np.dtype(np.float64 if is_real else np.int64)
             if get_args(hints[name])[1] != len(array.axes) + array.is_stack:
                 raise TypeError(f"{cls.__name__}.{name} has other axes than its annotation.")
@@ -103,9 +108,12 @@ def place_arrays(cls: Any) -> None:
         for array in arrays:
             start = *end, (0 if array.is_stack else words * own.index(array), factors)
             whole = ((len(own), ()), *sizes) if array.is_stack else sizes
-            array.place = cls.places[array.name] = Place(_gathered(start), whole)
+            place = cls.places[array.name] = Place(_gathered(start), whole)
+            array.locate = _formula(cls, place.start, *[(size,) for size in place.sizes])
         end.append((words * len(own), factors))  # type: ignore[arg-type]
-    cls._end, cls._head = _gathered(end), Struct(f"{len(cls.extents)}q")
+    cls._words = staticmethod(_formula(cls, _gathered(end)))
+    cls._head = Struct(f"{len(cls.extents)}q")
+    return hints
 
 
 def _gathered(terms: Any) -> tuple[Shape, ...]:
@@ -115,10 +123,8 @@ def _gathered(terms: Any) -> tuple[Shape, ...]:
     return tuple((number, factors) for factors, number in sums.items() if number)
 
 
-def _total(terms: tuple[Shape, ...], lengths: tuple[int, ...]) -> int:
-    total = 0
-    for number, factors in terms:
-        for axis in factors:
-            number *= lengths[axis]
-        total += number
-    return total
+def _formula(cls: Any, *sums: tuple[Shape, ...]) -> Any:
+    """From the lengths to these sums. As an expression, it takes a fifth of the time of a loop."""
+    names = cls.extents
+    terms = [[" * ".join([str(n), *(names[k] for k in axes)]) for n, axes in own] for own in sums]
+    return eval(f"lambda {', '.join(names)}: ({''.join(' + '.join(own) + ', ' for own in terms)})")

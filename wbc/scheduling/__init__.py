@@ -9,8 +9,7 @@ from wbc.arrays import Matrix, as_array
 from wbc.errors import WbcError, look_up
 from wbc.parameters import choose, is_built_in
 from wbc.scheduling.adaptive import AdaptiveScheduler
-from wbc.scheduling.base import BaseScheduler
-from wbc.scheduling.baselines import FixedScheduler, WeightedScheduler
+from wbc.scheduling.base import BaseScheduler, FixedScheduler, WeightedScheduler
 from wbc.scheduling.paper import PaperScheduler
 from wbc.solvers.stack import Stack
 

@@ -30,8 +30,7 @@ class _Rota:
     """A, and the assignments that make it. Times are in shares of `shift_time`."""
 
     merging: Matrix
-    urgency: Vector
-    seats: Matrix  # A flat 0/1 matrix for each: the next on trial, and then from the newest on.
+    lines: Matrix  # The filtered urgency. Then 0/1 seats: on trial, and from the newest on.
     made: Vector
     clock: float = 0.0
     next_auction: float = 0.0
@@ -49,11 +48,10 @@ class AdaptiveScheduler(BaseScheduler):
 
     def reset(self) -> None:
         super().reset()
-        self.shift_time: float = self.options.shift_time
-        self.horizon: float = self.options.horizon
-        self.look_ahead: float = self.options.look_ahead
-        seats = np.tile(self._merging.ravel() / self.gamma, (_KEPT, 1))
-        self._rota = _Rota(self._merging, np.zeros(self.subtasks), seats, np.full(_KEPT, -np.inf))
+        own = self.options
+        self.shift_time, self.horizon, self.look_ahead = own.shift_time, own.horizon, own.look_ahead
+        lines = np.vstack([np.zeros(self.subtasks), *[self._merging / self.gamma] * _KEPT])
+        self._rota = _Rota(self._merging, lines, np.full(_KEPT, -np.inf))
 
     @property
     def blend(self) -> Blend:
@@ -63,18 +61,11 @@ class AdaptiveScheduler(BaseScheduler):
     def rearrange(self, slots: int, previous: Indices) -> None:
         if slots != self.slots:
             return super().rearrange(slots, previous)
-        rota, count, sources = self._rota, len(previous), np.array(previous, np.int64).ravel()
-        old = rota.merging, rota.urgency[None], rota.seats.reshape(_KEPT * slots, self.subtasks)
-        for before, after in zip(
-            old, new := [np.zeros((len(part), count)) for part in old], strict=True
-        ):
-            _move(before, sources, after)
-        rota.merging, rota.urgency, rota.seats = (
-            new[0],
-            new[1][0],
-            new[2].reshape(_KEPT, slots * count),
-        )
-        self._merging, self.subtasks = rota.merging, count
+        rota, sources, self.subtasks = self._rota, np.array(previous, int).ravel(), previous.size
+        merging, lines = np.empty((slots, sources.size)), np.empty((len(rota.lines), sources.size))
+        _move(rota.merging, sources, merging)
+        _move(rota.lines, sources, lines)
+        self._merging, rota.merging, rota.lines = merging, merging, lines
 
     def update(self, status: Any, dt: float, rows: Any = None) -> Matrix:
         """Advance by `dt` seconds and return A (slots x subtasks).
@@ -105,16 +96,17 @@ def _move(old: Matrix, previous: Indices, new: Matrix) -> None:
 
 @entry
 def _turn(rota: _Rota, need: Vector, rank: Indices, rows: Matrix, step: float, full: float) -> None:
-    then, seats, merging = rota.clock, rota.seats, rota.merging.reshape(-1)
-    if need.size != rota.urgency.size:
+    then, urgency, merging = rota.clock, rota.lines[0], rota.merging.reshape(-1)
+    seats = rota.lines[1:].reshape(_KEPT, merging.size)
+    if need.size != urgency.size:
         raise WbcError("Another controller has changed this scheduler. Give each its own.")
     rota.clock, smoothing, newer = then + step, -math.expm1(-step / _FILTER) if then else 1.0, 0.0
     for j in range(need.size):
-        rota.urgency[j] += smoothing * (need[j] - rota.urgency[j])
+        urgency[j] += smoothing * (need[j] - urgency[j])
     if rota.clock >= rota.next_auction:
         at_once = not then and rows.shape[1] > 0  # The first subtasks may be unable to move.
         assign(seats[0], 1.0 - at_once, seats[1])
-        is_new = auction(rota.urgency, rank, rows, seats[0].reshape(rota.merging.shape))
+        is_new = auction(urgency, rank, rows, seats[0].reshape(rota.merging.shape))
         rota.made[0] = -math.inf if at_once else then
         for age in range(_KEPT - 1 if is_new or at_once else 0, 0, -1):
             assign(seats[age], 1.0, seats[age - 1])

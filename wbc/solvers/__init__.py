@@ -89,7 +89,8 @@ def resolve(
     demands.length[stack.subtasks] = np.maximum(np.linalg.norm(subtasks, axis=1), 1e-9)
     stack.merging, stack.gamma, stack.tolerance = merging, _gamma(merging, gamma), 1e-11
     demands.rank[:], stack.is_shared = range(len(subtasks)), blend is not None
-    stack.floor, stack.memory.cost[:] = 0.0, 1.0
+    stack.floor, stack.memory.cost[:], stack.program.ease[:] = 0.0, 1.0, 1.0
+    demands.weight[:] = demands.engagement[:] = demands.presence[:] = 1.0
     if blend is not None:
         if not isinstance(blend, Blend) or np.shape(blend.engagement) != wanted.shape:
             raise WbcError("blend must be the `blend` of the adaptive scheduler that returned A.")

@@ -8,13 +8,11 @@ one-sided bounds, and rows that are met exactly until that takes more than `most
 import math
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.kernel import Packed, kernel, packed, shaped
+from wbc.kernel import Packed, kernel, packed, several, shaped
 from wbc.kernel.vectors import add, combine, dot, norm, project, weighted_square
 
-EXACT = 1e10
-"""The weight, against a damping of 1, that meets a row to rounding and still factors safely."""
-FIXED = 2
-"""The `side` of a row whose rate may no longer change."""
+EXACT = 1e10  # The weight, against a damping of 1, that meets a row and still factors safely.
+FIXED = 2  # The `side` of a row whose rate may no longer change.
 # `Program.counts` has the fixed members, which come first; all members; and the solves that failed.
 SETTLED, MEMBERS, FAILED = range(3)
 DEPENDENT = 1e-9  # A smaller share of a row is rounding, and so is a smaller entry.
@@ -28,20 +26,15 @@ class Program(Packed):
     extents = "rows", "size"
     rows: Matrix = shaped("rows", "size")
     curvature: Vector = shaped("rows")  # How fast a row can turn, per radian. Zero if constant.
-    low: Vector = shaped("rows")
-    high: Vector = shaped("rows")
-    target: Vector = shaped("rows")
-    weight: Vector = shaped("rows")
-    least: Vector = shaped("rows")
-    most: Vector = shaped("rows")
+    low, high = several(2, "rows")
+    target, weight, least, most = several(4, "rows")
     force: Vector = shaped("rows")  # What a row exerts, sought or held.
     zone: Indices = shaped("rows")  # Of a sought row's force: -1 at `least`, 1 at `most`, or 0.
     side: Indices = shaped("rows")  # Of a constraint: 1 if held at `low`, -1 at `high`, or FIXED.
     listed: Indices = shaped("rows")
     sole: Indices = shaped("rows")  # Of a listed row with just one entry, its place. Otherwise -1.
     x: Vector = shaped("size")
-    damping: Vector = shaped("size")  # The cost is also sum(damping * (x - centre)²) / 2.
-    centre: Vector = shaped("size")
+    damping, centre = several(2, "size")  # The cost is also sum(damping * (x - centre)²) / 2.
     origin: Vector = shaped("size")  # The part of `x` that was fixed when the stage began.
     swerve: Vector = shaped("size")  # Its change in half a tick that the primary rows' bends need.
     load: Vector = shaped("size")  # The sum of |force| * curvature over the rows that use each.

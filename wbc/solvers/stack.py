@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
-from wbc.kernel import Packed, entry, kernel, packed, shaped
+from wbc.kernel import Packed, kernel, packed, several, shaped
 from wbc.kernel.vectors import add, dot, project, weighted_square
 from wbc.solvers.barrier import stop_rate
 from wbc.solvers.program import MEMBERS, SETTLED, Program, fix, restart, strain, weigh
@@ -30,12 +30,9 @@ class Demands(Packed):
     """What a tick asks for. Subtasks come highest priority first. A command keeps a copy."""
 
     extents = "dofs", "rows", "subtasks"
-    lower: Vector = shaped("dofs")  # The velocities that keep every limit.
-    upper: Vector = shaped("dofs")
-    lower_wall: Vector = shaped("dofs")  # Those that the stops allow, however fast the joints are.
-    upper_wall: Vector = shaped("dofs")
-    below: Vector = shaped("dofs")  # How far the stops are.
-    above: Vector = shaped("dofs")
+    lower, upper = several(2, "dofs")  # The velocities that keep every limit.
+    lower_wall, upper_wall = several(2, "dofs")  # What the stops allow, however fast the joints.
+    below, above = several(2, "dofs")  # How far the stops are.
     previous: Vector = shaped("dofs")
     wanted: Vector = shaped("rows")  # A rate less its bend, or a guard's least rate.
     bend: Vector = shaped("rows")  # What the path's curvature adds to the rate within the tick.
@@ -48,9 +45,8 @@ class Demands(Packed):
     length: Vector = shaped("rows")  # Of the longest row of its task: a rate per unit of speed.
     rank: Indices = shaped("subtasks")  # The rows of one task share it.
     role: Indices = shaped("subtasks")
-    status: Vector = shaped("subtasks")
+    status, urgency = several(2, "subtasks")
     engagement: Vector = shaped("subtasks")  # Falls from 1 to 0 as a margin or a push goes idle.
-    urgency: Vector = shaped("subtasks")
     presence: Vector = shaped("subtasks")  # Rises from 0 to 1 after a subtask is added.
     foreseeable: Vector = shaped("subtasks")  # 1 if the plan may ask its task, and so serve it.
     exact: Vector = shaped("subtasks")  # How far its own demand is met, whatever the plan.
@@ -105,9 +101,8 @@ class Stack(Packed):
     paces: Vector = shaped("levels")  # The share of each demand that singularities last allowed.
     directions: Matrix = shaped("primary", "width")  # See `singularities._decompose`.
     projected: Matrix = shaped("subtasks", "dofs")  # Their unit rows, in the levels' null space.
-    step: Vector = shaped("dofs")  # Of the latest peek; what it showed; and a mix of those rows.
-    change: Matrix = shaped("primary", "dofs")
-    slope: Vector = shaped("dofs")
+    step, slope = several(2, "dofs")  # Of the latest peek, and a mix of the rows of `change`.
+    change: Matrix = shaped("primary", "dofs")  # What that peek showed.
     slots: int = 0
     is_scaled: bool = False  # Whether A itself lets go of idle subtasks.
     is_shared: bool = False  # Which of `laws.py` serves the subtasks.
@@ -148,14 +143,7 @@ def stack_of(
     memory = memory or Memory((dofs, size, levels + 3))
     parts = Program((end + count + dofs, size)), Demands((dofs, end, subtasks)), memory, dofs
     layout: Any = *map(slice, ends, ends[1:]), edges, ranks, np.zeros((0, subtasks))
-    _blank(stack := Stack((dofs, size, levels, count, dofs + 1 + count, subtasks), *parts, *layout))
-    return stack
-
-
-@entry
-def _blank(stack: Stack) -> None:
-    out, stack.program.ease[:], stack.demands.distance[:] = stack.demands, 1.0, math.inf
-    out.weight[:], out.engagement[:], out.presence[:] = 1.0, 1.0, 1.0
+    return Stack((dofs, size, levels, count, dofs + 1 + count, subtasks), *parts, *layout)
 
 
 @kernel

@@ -193,9 +193,8 @@ def comply(stack: Stack, force: float) -> bool:
     program, demands, x, row = stack.program, stack.demands, stack.program.x, 0
     while row < stack.guarded.stop:
         line, is_joint = program.rows[row], row < stack.dofs
-        rate, low = (
-            (x[row], demands.lower[row]) if is_joint else (dot(line, x), demands.wanted[row])
-        )
+        low = demands.lower[row] if is_joint else demands.wanted[row]
+        rate = x[row] if is_joint else dot(line, x)
         miss = min(max(rate, low), demands.upper[row] if is_joint else math.inf) - rate
         if abs(miss) > _KEPT:
             k, shortest = program.counts[lp.MEMBERS], math.sqrt(abs(miss) * norm(line) / force)

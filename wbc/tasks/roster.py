@@ -39,7 +39,7 @@ class Roster:
         return tasks[look_up(name, tasks, "task")]
 
     def adding(self, task: Task, rank: int | None) -> "Roster":
-        (task,) = _listed([task])
+        (task,) = [task] if isinstance(task, Task) else _listed([task])
         name = self._name_for(task, self._fixed | self.subtasks, set())
         return self._inserting(name, task, len(self.subtasks) if rank is None else rank)
 
@@ -75,7 +75,7 @@ class Roster:
         raise WbcError(f"{task!r} is not a subtask of this controller.")
 
     def _name_for(self, task: Task, taken: dict[str, Task], reserved: set[str | None]) -> str:
-        if any(other is task for other in taken.values()):
+        if id(task) in map(id, taken.values()):
             raise WbcError(f"{task!r} is listed twice. List each task once.")
         # A task caches indices into its robot, and kernels do not check them.
         for other in robots_using(task):

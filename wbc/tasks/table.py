@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wbc.arrays import Indices, Matrix, Vector
+from wbc.arrays import Indices, Matrix
 from wbc.errors import TaskError
-from wbc.kernel import Packed, entry, kernel, packed, shaped, stacked, unchecked
+from wbc.kernel import Packed, entry, kernel, packed, several, shaped, stacked, unchecked
 from wbc.tasks.blocks import GUARD, MARGIN, WRITTEN, Block, Entry, task_failure
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Row, Rows
@@ -42,16 +42,9 @@ class RowTable(Packed):
     extents = "rows", "dofs"
     jacobian: Matrix = shaped("rows", "dofs")
     numbers: Matrix = stacked("rows")  # As in a block.
-    value: Vector = shaped("rows")
-    drift: Vector = shaped("rows")
-    clearance: Vector = shaped("rows")
-    gain: Vector = shaped("rows")
-    max_speed: Vector = shaped("rows")
-    status_slope: Vector = shaped("rows")
-    status_range: Vector = shaped("rows")
-    activation: Vector = shaped("rows")
-    guard_rate: Vector = shaped("rows")
-    level_weight: Vector = shaped("rows")
+    value, drift, clearance = several(3, "rows")
+    gain, max_speed, status_slope, status_range = several(4, "rows")
+    activation, guard_rate, level_weight = several(3, "rows")
     kind: Indices = shaped("rows")
     contact: Indices = shaped("rows")
     waits: Indices = shaped("rows")

@@ -111,7 +111,8 @@ class Task:
     def setup(self, state: "State") -> Sequence[Row]:
         """Look up names in `state.robot` and declare the rows. `state` has no pose yet.
 
-        Runs before the first tick, and again after a parameter or the set of obstacles changes.
+        Runs before the first tick, and again after a parameter of its own or the set of obstacles
+        changes.
         """
         return [Row(kind=self.kind)]
 
@@ -133,7 +134,7 @@ class Task:
         return ()
 
     def __setattr__(self, field: str, value: Any) -> None:
-        checks = _field_checks(type(self)).get(field)
+        checks = None if field[0] == "_" else _field_checks(type(self)).get(field)
         if checks is None:
             if field[0] != "_" and not hasattr(self, field):
                 _refuse_misspelling(self, field, sys._getframe(1).f_locals.get("self"))

@@ -1,0 +1,136 @@
+"""Where the rows go, and which tasks are set up again after a change."""
+
+import gc
+import pickle
+import weakref
+from itertools import groupby
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+import wbc
+from tests.controller.rig import PANDA_HOME, panda
+from tests.solvers.literal import seeds
+from wbc.solvers.stack import BELOW
+
+BALL = {"type": "sphere", "radius": 0.1}
+
+
+class Declared(wbc.Task):
+    rows: list = []
+    setups = 0
+
+    def setup(self, state):
+        self.setups += 1
+        return self.rows or [wbc.Row()]
+
+    def update(self, state, rows):
+        rows.value[:] = 1.0
+
+
+class Blind(Declared):
+    ignores_obstacles = True
+
+
+class SeesAgain(Blind):
+    def setup(self, state):
+        return super().setup(state)
+
+
+def random_task(rng):
+    kinds, contacts = ["goal", "margin", "margin", "guard", "push"], [False, True, "rough"]
+    rows = [
+        wbc.Row(name, kinds[rng.integers(5)], contact=contacts[rng.integers(3)])
+        for name in rng.permutation(list("abcd"))[: rng.integers(1, 5)].tolist()
+    ]
+    guard = [True, True, False, "above_primary", "below_primary"][rng.integers(5)]
+    return Declared(rows=rows, guard=guard)
+
+
+@given(seed=seeds)
+def test_the_guards_rank_as_the_manual_says(seed):
+    rng = np.random.default_rng(seed)
+    levels = [[random_task(rng) for _ in range(rng.integers(1, 3))] for _ in range(rng.integers(3))]
+    subtasks, last = [random_task(rng) for _ in range(rng.integers(4))], max(len(levels), 1)
+    tasks = [(k, task) for k, level in enumerate(levels) for task in level]
+    tasks += [(last, task) for task in subtasks]
+    rows = [(level, n, task, row) for n, (level, task) in enumerate(tasks) for row in task.rows]
+    firm = [(task.guard in (True, "above_primary"), row) for *_, task, row in rows]
+    exact = {row.name for is_firm, row in firm if is_firm and row.contact is True}
+    ranked = []
+    for index, (level, owner, task, row) in enumerate(rows):
+        if task.guard and row.kind in ("margin", "guard"):
+            ranked.append((0 if task.guard == "above_primary" else level, owner, index))
+            if firm[index][0] and (row.contact is True or (row.contact and row.name not in exact)):
+                ranked.append((0, -1, index))
+    ranked.sort()
+
+    tick = wbc.Controller(panda(), levels, subtasks)._tick
+    asking = [(index, level) for index, (level, *_, row) in enumerate(rows) if row.kind != "guard"]
+    assert tick.primary.tolist() == [index for index, level in asking if level < last]
+    assert tick.subtasks.tolist() == [index for index, level in asking if level == last]
+    assert tick.guards.tolist() == [index for *_, index in ranked]
+    groups = [(len([*own]), level) for (level, _), own in groupby(ranked, lambda guard: guard[:2])]
+    found = [(end - first, level) for first, end, level in tick.stack.ranks[:-last].tolist()]
+    assert found == [(count, BELOW if level == last else level) for count, level in groups]
+    contacts = sum(owner < 0 for _, owner, _ in ranked)
+    assert max(tick.contacts - tick.stack.guarded.start, 0) == contacts
+
+
+def test_only_the_tasks_that_a_change_concerns_are_set_up_again():
+    tasks = plain, blind, _ = Declared(), Blind(), SeesAgain()
+    controller = wbc.Controller(panda(), [], tasks)
+
+    def setups():
+        controller.step(PANDA_HOME, 0.01)
+        return [task.setups for task in tasks]
+
+    assert setups() == [1, 1, 1]
+    controller.obstacles.add("ball", BALL, [2, 0, 0])
+    assert setups() == [2, 1, 2]
+    blind.gain = 3.0
+    assert setups() == [2, 2, 2]
+    controller.rank_subtask(plain, 2)
+    assert setups() == [2, 2, 2]
+    controller.obstacles.remove("ball")
+    assert setups() == [3, 2, 3]
+
+
+def test_a_command_names_its_own_rows_after_they_are_gone_and_keeps_no_task():
+    task = Declared(name="mine", rows=[wbc.Row("a", "margin"), wbc.Row("b")])
+    controller = wbc.Controller(panda(), [], task)
+    command, task = controller.step(PANDA_HOME, 0.01), weakref.ref(task)
+    controller.remove_subtask("mine")
+    controller.step(PANDA_HOME, 0.01)
+    gc.collect()
+    assert task() is None
+    for own in (pickle.loads(pickle.dumps(command)), command):
+        assert (own.subtask_names, own.margin_names) == (("mine.a", "mine.b"), ("mine.a",))
+        assert own.margins.tolist() == [1.0] and own.status.shape == (2,)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        BALL,
+        {"type": "box", "size": [0.1, 0.2, 0.3]},
+        {"type": "capsule", "radius": 0.05, "length": 0.3},
+        {"type": "cylinder", "length": 0.3, "radius": 0.05},
+    ],
+)
+def test_obstacles_that_come_and_go_are_measured_as_by_a_new_controller(shape):
+    busy, fresh = (wbc.Controller(panda(), [], wbc.create_task("obstacle")) for _ in range(2))
+    for number in range(50):  # More than there are spare poses for.
+        busy.obstacles.add(f"guest{number}", BALL, [0.4, 0.3, 0.01 * number])
+        busy.step(PANDA_HOME, 0.01)
+    busy.obstacles.add("kept", shape, [0.3, -0.25, 0.5])
+    for number in range(50):
+        busy.step(PANDA_HOME, 0.01)
+        busy.obstacles.remove(f"guest{number}")
+    # A type in capitals is read by the shape's model, and plain floats are not.
+    fresh.obstacles.add("kept", shape | {"type": shape["type"].upper()}, [0.3, -0.25, 0.5])
+    busy.reset()
+    ours, theirs = busy.step(PANDA_HOME, 0.01), fresh.step(PANDA_HOME, 0.01)
+    assert ours.margin_names == theirs.margin_names
+    assert ours.margins == pytest.approx(theirs.margins, abs=1e-7) and ours.margins.min() < 0.2
