@@ -158,7 +158,7 @@ class Controller:
         table = self._tick.table
         if not self._time or not table.is_current:
             return []
-        self._foresight.recall()
+        self._foresight.recall(table)
         return table.markers()
 
     def __reduce__(self) -> Any:

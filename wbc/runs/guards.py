@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from wbc.control.command import Command
 from wbc.control.controller import Controller
 from wbc.errors import UnknownNameError
-from wbc.solvers import SOLVERS
 
 _GUARDABLE = ("collision", "self_collision", "threshold")
 
@@ -44,7 +43,7 @@ class GuardLog:
         }
 
     def _hint(self, guards: list[str], kind: str) -> str | None:
-        if isinstance(self._controller.solver, SOLVERS["analytic"]):
+        if not getattr(self._controller.solver, "enforces", True):
             return "The analytic solver enforces no guard. Use the qp solver."
         owners = list(dict.fromkeys(filter(None, map(self._outranked.get, guards))))
         if not owners:

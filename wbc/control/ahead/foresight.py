@@ -9,6 +9,7 @@ from wbc.control.ahead.course import Course
 from wbc.control.ahead.home import Homing
 from wbc.control.ahead.planner import Planner
 from wbc.control.demands import Tick
+from wbc.tasks.table import RowTable
 
 _PERIOD = 0.05  # s, or a tick, over which the jobs of one step on the plan are spread.
 _STALE = 4  # Periods after which a plan that could not be renewed is given up.
@@ -58,10 +59,10 @@ class Foresight:
         self._eased -= math.expm1(-stack.dt / _EASING) * (planned - self._eased)
         stack.memory.belief, stack.memory.planned[: stack.dofs] = self._belief, self._eased
 
-    def recall(self) -> None:
+    def recall(self, table: RowTable) -> None:
         """Have the tasks write the present again, for whoever reads their rows after a tick."""
-        if self._tick is not None and self._tick is self._planner.tick:
-            self._planner.future.ask(self._tick.table.state.q.copy(), 0.0)
+        if self._tick is not None:
+            table.update(table.askable.every)
 
     def _begin(self, tick: Tick) -> None:
         velocity = tick.stack.velocity
