@@ -7,6 +7,8 @@ import argparse
 import warnings
 from collections import Counter
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from typing import Any
 
 from benchmarks.speed.faults import FAULTS, SPELL, Outcome, endure
@@ -16,18 +18,24 @@ from benchmarks.speed.section import Section, Target
 from wbc import RobotWarning
 
 _EPISODE = 50_000  # Ticks: long enough to show a leak, and replayed in seconds.
-_EPISODES = 200
+_EPISODES, _PROCESSES = 200, 2
 _MOST_BLOCKS = 500  # Caches that fill take some tens; one object a tick would be 25,000.
 _MOST_MEGABYTES = 1.0  # The allocators' own unrest; a byte a tick would be 10.
 
 
 def measure(quick: bool) -> Section:
     episodes, ticks = (3 * len(KINDS), 2 * SPELL) if quick else (_EPISODES, _EPISODE)
-    outcomes, resident = in_fresh_process(_run, range(episodes), ticks)
+    # Nothing is timed here, so whole laps are dealt out to two processes.
+    count = 1 if quick else _PROCESSES
+    shares = [[s for s in range(episodes) if s // len(KINDS) % count == k] for k in range(count)]
+    with ThreadPoolExecutor(count) as pool:
+        runs = list(pool.map(lambda seeds: in_fresh_process(_run, seeds, ticks), shares))
+    by_seed = dict(zip(chain(*shares), chain(*(own for own, _ in runs)), strict=True))
+    outcomes, resident = [by_seed[seed] for seed in range(episodes)], runs[0][1]
     rows = [_row(kind, outcomes[index :: len(KINDS)]) for index, kind in enumerate(KINDS)]
     rows.append(total := _row("all", outcomes))
     # Two laps load every robot, and fill what is cached for it.
-    growth = resident[-1] - resident[2 * len(KINDS) - 1]
+    growth = max(own[-1] - own[2 * len(KINDS) - 1] for _, own in runs)
     blocks = max(outcome.grown_blocks for outcome in outcomes)
     megabytes = max(outcome.grown_megabytes for outcome in outcomes)
     targets = [Target(f"ticks with {what}", total[what], 0) for what in FAULTS]
