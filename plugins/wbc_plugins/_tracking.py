@@ -199,7 +199,7 @@ class FrameTracker(Tracker):
 
     frame: str
     offset: Pose = None
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
 
     def setup(self, state: State) -> list[Row]:
         tool = tool_of(self)

@@ -39,7 +39,7 @@ class AxisAlignment(Task):
 
     live = ("target",)
     example = {"frame": "tool0", "axis": "z", "target": [0.0, 0.6, 0.8]}
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
     _subject: Any = None
 
     def setup(self, state: State) -> tuple[Row, ...]:

@@ -36,7 +36,7 @@ class CenterOfMass(Tracker):
     axes: PositionAxes = ("x", "y", "z")
 
     example = {"target": [0.3, 0.1, 0.0], "axes": ["x", "y"]}
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
 
     def setup(self, state: State) -> list[Row]:
         self._bodies, self._joint_of = pack_bodies(state.robot)

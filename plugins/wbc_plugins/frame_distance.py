@@ -51,7 +51,7 @@ class FrameDistance(Task):
     example = {"frame": "tool0", "other": "base_link", "target": 0.6}
     _ends: list[float] | None = None
     _held: float | None = None
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
 
     def setup(self, state: State) -> list[Row]:
         self._chain = pack_chain(state.robot, self.frame, self.other, tool_of(self))

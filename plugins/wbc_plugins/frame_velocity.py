@@ -45,7 +45,7 @@ class FrameVelocity(Task):
 
     live = ("target",)
     example = {"frame": "tool0", "target": [0.02, 0.0, 0.0, 0.0, 0.0, 0.05]}
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
     _subject: Any = None
 
     def setup(self, state: State) -> list[Row]:

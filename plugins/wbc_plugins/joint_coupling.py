@@ -24,7 +24,7 @@ class JointCoupling(Task):
     target: float = 0.0
 
     live = ("target",)
-    ignores_obstacles = True
+    self_contained = True
     example = {"ratios": {"shoulder_lift_joint": 1.0, "elbow_joint": 0.5}, "target": -0.2}
     _terms: Any = None
     _angles: Any = None

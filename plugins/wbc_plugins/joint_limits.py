@@ -28,7 +28,7 @@ class JointLimits(Task):
     status_range: NonNegativeFloat | list[NonNegativeFloat] = 0.02
 
     example = {"joints": ["elbow_joint"]}
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
 
     def setup(self, state: State) -> list[Row]:
         lower, upper = state.robot.lower, state.robot.upper

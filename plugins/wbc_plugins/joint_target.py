@@ -25,7 +25,7 @@ class JointTarget(Task):
     stream_rate: StreamRate = None
 
     live = ("target",)
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
     example = {"joint": "wrist_1_joint", "target": 0.5}
     _dof: int = -1
     _held: float | None = None

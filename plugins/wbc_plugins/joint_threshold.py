@@ -24,7 +24,7 @@ class JointThreshold(Task):
     upper: JointPosition | None = None
 
     example = {"joint": "elbow_joint", "lower": 0.5, "upper": 1.2}
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
 
     def setup(self, state: State) -> list[Row]:
         joint = find_joint(state, self.joint)

@@ -27,7 +27,7 @@ class JointVelocity(Task):
     joints: JointNames | None = None
 
     live = ("target",)
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
     example = {"joints": ["wrist_3_joint"], "target": [0.3]}
     _names: Any = None
 

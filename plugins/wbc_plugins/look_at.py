@@ -42,7 +42,7 @@ class LookAt(Tracker):
     relative_to: str | None = None
 
     example = {"frame": "tool0", "target": [2.0, 1.5, 1.0]}
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
 
     def setup(self, state: State) -> tuple[Row, ...]:
         tool = tool_of(self)

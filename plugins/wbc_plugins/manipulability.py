@@ -42,7 +42,7 @@ class Manipulability(Task):
     max_speed: PositiveFloat | list[PositiveFloat] = 2.0
 
     example = {"frame": "tool0", "relative_to": "base_link", "minimum": 0.02}
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
 
     def setup(self, state: State) -> list[Row]:
         self._dexterity = Dexterity(state, self.frame, self.relative_to, self.axes, tool_of(self))

@@ -27,7 +27,7 @@ class Posture(Task):
     joints: JointNames | None = None
 
     live = ("target",)
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
     example = {"target": {"shoulder_lift_joint": -1.0, "elbow_joint": 1.2}}
     _names: Any = None
     _held: Any = None

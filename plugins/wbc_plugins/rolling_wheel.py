@@ -43,7 +43,7 @@ class RollingWheel(Task):
 
     live = ("floor",)
     example = {"frame": "wrist_3_link", "radius": 0.1, "floor": 0.6}
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
     _subject: Any = None
     _held: float | None = None
 

@@ -49,7 +49,7 @@ class SingularityAvoidance(Task):
         "joints": ["shoulder_lift_joint", "elbow_joint", "wrist_1_joint"],
         "relative_to": "base_link",
     }
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
 
     def setup(self, state: State) -> list[Row]:
         self._dexterity = Dexterity(state, self.frame, self.relative_to, self.axes, tool_of(self))

@@ -44,7 +44,7 @@ class SupportPolygon(Task):
     status_range: NonNegativeFloat | list[NonNegativeFloat] = 0.005
 
     example = {"points": [[0.3, -0.1], [0.6, 0.0], [0.6, 0.3], [0.3, 0.2]]}
-    ignores_obstacles = True
+    self_contained = True
     _following: Any = None
 
     def setup(self, state: State) -> list[Row]:

@@ -42,7 +42,7 @@ class WorkspaceBox(Task):
     status_range: NonNegativeFloat | list[NonNegativeFloat] = 0.01
 
     example = {"frame": "tool0", "lower": [-0.5, -0.5, 0.6], "upper": [0.5, 0.5, 1.1]}
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
 
     def setup(self, state: State) -> list[Row]:
         self._chain = pack_chain(state.robot, self.frame, self.relative_to, tool_of(self))

@@ -5,6 +5,7 @@ import pickle
 import weakref
 from itertools import groupby
 
+import coal
 import numpy as np
 import pytest
 from hypothesis import given
@@ -30,7 +31,7 @@ class Declared(wbc.Task):
 
 
 class Blind(Declared):
-    ignores_obstacles = True
+    self_contained = True
 
 
 class SeesAgain(Blind):
@@ -90,11 +91,59 @@ def test_only_the_tasks_that_a_change_concerns_are_set_up_again():
     controller.obstacles.add("ball", BALL, [2, 0, 0])
     assert setups() == [2, 1, 2]
     blind.gain = 3.0
-    assert setups() == [2, 2, 2]
-    controller.rank_subtask(plain, 2)
-    assert setups() == [2, 2, 2]
-    controller.obstacles.remove("ball")
     assert setups() == [3, 2, 3]
+    controller.rank_subtask(plain, 2)
+    assert setups() == [3, 2, 3]
+    plain.gain = 3.0
+    assert setups() == [4, 2, 4]
+
+
+def test_no_promise_hides_an_obstacle():
+    class Careless(type(wbc.create_task("obstacle"))):
+        self_contained = True
+
+    flagged = wbc.create_task("obstacle")
+    flagged.self_contained = True
+    for task in (Careless(), flagged):
+        controller = wbc.Controller(panda(), [], task)
+        controller.obstacles.add("ball", BALL, [2, 0, 0])
+        assert controller.step(PANDA_HOME, 0.01).margins.size > 0
+
+
+@pytest.mark.parametrize(
+    ("shape", "size", "grown"),
+    [(coal.Sphere(0.1), "radius", 0.3), (coal.Box(0.2, 0.2, 0.2), "halfSide", np.full(3, 0.3))],
+)
+def test_a_resized_shape_counts_from_the_next_change(shape, size, grown):
+    controller = wbc.Controller(panda(), [], wbc.create_task("obstacle"))
+    controller.obstacles.add("thing", shape, [0, 1.0, 0.2])
+    before = controller.step(PANDA_HOME, 0.01).margins.min()
+    setattr(shape, size, grown)
+    controller.obstacles.add("far", BALL, [9, 0, 0])
+    assert controller.step(PANDA_HOME, 0.01).margins.min() == pytest.approx(before - 0.2, abs=0.02)
+
+
+def test_a_plugin_may_declare_its_tuning_as_a_tuple():
+    class Tuned(Declared):
+        gain: tuple[float, float] = (0.1, 0.3)
+
+    controller = wbc.Controller(panda(), [], Tuned(rows=[wbc.Row("a"), wbc.Row("b")]))
+    assert controller.step(PANDA_HOME, 0.01).demand == pytest.approx([-0.1, -0.3])
+
+
+def test_a_schedulers_gamma_is_read_again_after_it_has_rearranged():
+    class Own:
+        gamma = 1.0
+
+        def rearrange(self, slots, previous):
+            self.gamma = 0.4
+
+        def update(self, status, dt):
+            return self.gamma * np.eye(status.size)
+
+    controller = wbc.Controller(panda(), [], Declared(name="a"), Own())
+    controller.add_subtask(Declared(name="b"))
+    assert controller.step(PANDA_HOME, 0.01).holders == ("a", "b")
 
 
 def test_a_command_names_its_own_rows_after_they_are_gone_and_keeps_no_task():

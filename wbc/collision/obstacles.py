@@ -35,6 +35,7 @@ class Obstacles:
 
     def __init__(self) -> None:
         self._revision = 0
+        self.meters = 0  # For wbc itself: how many lists of pairs have been made among them.
         self._poses: Matrix = np.zeros((0, 12))
         self._velocities: Matrix = np.zeros((0, 3))
         self._geometries: list[Any] = []
@@ -47,7 +48,7 @@ class Obstacles:
     revision = property(attrgetter("_revision"))
     velocities = property(attrgetter("_velocities"))
     # For wbc itself: each row's shape, the `Hold` of each held object, the latest one of each
-    # object that is held or ever was, and the `Body` of each that has been measured.
+    # object that is held or ever was, and the sizes and `Body` of each that has been measured.
     geometries = property(attrgetter("_geometries"))
     holds = property(attrgetter("_holds"))
     handled = property(attrgetter("_handled"))
@@ -237,8 +238,11 @@ class Obstacles:
     def __len__(self) -> int:
         return len(self._index)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_bodies": {}}
+
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        vars(self).update(fields, _bodies={})
+        vars(self).update(fields)
         for geometry in self._geometries:  # It may have been added in another process.
             _compile_for(geometry)
 

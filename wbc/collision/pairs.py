@@ -22,6 +22,7 @@ from wbc.collision.bodies import (
 )
 from wbc.collision.obstacles import Obstacles
 from wbc.collision.scenes import CoalScene
+from wbc.collision.shapes import sizes_of
 from wbc.collision.survey import CLEAR, TOUCHING, Finding, survey
 from wbc.errors import WbcError
 
@@ -141,7 +142,10 @@ def obstacle_bodies(
     bodies = []
     for row, (name, geometry) in enumerate(zip(obstacles.names, obstacles.geometries, strict=True)):
         if (names is None or name in names) and name not in held:
-            body = known.get(name) or Body(name, geometry, placement=_UNMOVED, row=row)
+            # A user may hold the shape, and resize it.
+            (before, body), sizes = known.get(name, (None, None)), sizes_of(geometry)
+            if body is None or sizes != before:
+                body = Body(name, geometry, placement=_UNMOVED, row=row)
             bodies.append(body if body.row == row else body.renumbered(row))
-            known[name] = bodies[-1]
+            known[name] = sizes, bodies[-1]
     return bodies

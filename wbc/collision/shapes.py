@@ -162,7 +162,12 @@ _PLAIN = {
     "cylinder": (coal.Cylinder, ("radius", "length")),
     "box": (coal.Box, ("size",)),
 }
-_PRIMITIVES = (coal.Sphere, coal.Capsule, coal.Cylinder, coal.Box, coal.Cone, coal.Ellipsoid)
+_SIZES = {
+    coal.Sphere: ("radius",),
+    coal.Box: ("halfSide",),
+    coal.Ellipsoid: ("radii",),
+    **dict.fromkeys((coal.Capsule, coal.Cylinder, coal.Cone), ("radius", "halfLength")),
+}
 
 
 def to_geometry(shape: Any, owner: str) -> Any:
@@ -204,17 +209,25 @@ def _plain_primitive(shape: dict[Any, Any]) -> Any:
     return _PLAIN[kind][0](*sizes)
 
 
+def sizes_of(geometry: Any) -> list[float]:
+    """All of a convex coal shape's lengths that can be set, in m. A cloud has none."""
+    sizes = [] if isinstance(geometry, Cloud) else [geometry.getSweptSphereRadius()]
+    for name in next((own for kind, own in _SIZES.items() if isinstance(geometry, kind)), ()):
+        size = getattr(geometry, name)
+        sizes += [size] if type(size) is float else size.tolist()
+    return sizes
+
+
 def convex(geometry: Any) -> Any:
     """`geometry` itself, or its hull if it is a mesh: coal sees no inside and no depth in one."""
     if isinstance(geometry, coal.BVHModelBase):
         return hull(geometry.vertices() if geometry.num_vertices else np.zeros((0, 3)))
-    if not isinstance(geometry, (*_PRIMITIVES, coal.ConvexBase)):
+    if not isinstance(geometry, (*_SIZES, coal.ConvexBase)):
         raise WbcError(
             f"A {type(geometry).__name__} is not a bounded shape. Use a sphere, capsule, cylinder, "
             'box or mesh, such as {"type": "sphere", "radius": 0.1}.'
         )
-    sizes = [getattr(geometry, size, 0.0) for size in ("radius", "halfLength", "halfSide", "radii")]
-    if not all(np.isfinite(size).all() and np.min(size) >= 0.0 for size in sizes):
+    if not all(0.0 <= size < math.inf for size in sizes_of(geometry)):
         raise WbcError(f"A {type(geometry).__name__}'s sizes must be finite and not negative.")
     return geometry
 

@@ -117,15 +117,13 @@ class Controller:
             task.reset()
         self.state.velocity[:] = self.jerk_filter.sent[:] = moving
         self.state.time = self._time = 0.0
-        self._tick = lay_out(self._current().table, self._tick.limits, self.guards)
-        start(self._tick, self._costs)
-        stack, own = self._tick.stack, partial(getattr, self.scheduler)  # It may lack any of these.
-        stack.slots, stack.gamma = self._slots, as_gamma(own("gamma", stack.gamma))
-        stack.is_shared = isinstance(own("blend", None), Blend)
-        stack.is_scaled = bool(own("scales_by_status", False))
-        self._horizon = own("horizon", 0.0) if stack.is_shared else 0.0
-        self._shift_time = own("shift_time", _SHIFT_TIME)
-        self._foresight = Foresight(self._horizon and own("look_ahead", 0.0))
+        tick = lay_out(self._current().table, self._tick.limits, self.guards)
+        stack, scheduler = tick.stack, self.scheduler  # One of one's own may lack any of these.
+        stack.is_shared = isinstance(getattr(scheduler, "blend", None), Blend)
+        stack.slots, stack.is_scaled = self._slots, getattr(scheduler, "scales_by_status", False)
+        start(tick, self._costs)
+        self._adopt(tick, self._roster)
+        self._foresight = Foresight(self._horizon and getattr(scheduler, "look_ahead", 0.0))
         if hasattr(self.scheduler, "reset"):
             self.scheduler.reset()
 
@@ -206,8 +204,14 @@ class Controller:
             self._rearrange(new.stack.slots, previous)
         if is_running and (not keeps_holders or misses(old, new)):
             memory.fade_share, memory.has_jumped = 1.0, True
-        vars(self).update(_roster=roster, _tick=new)
+        self._adopt(new, roster)
         return new
+
+    def _adopt(self, tick: Tick, roster: Roster) -> None:
+        stack, own = tick.stack, partial(getattr, self.scheduler)
+        stack.gamma, shift = as_gamma(own("gamma", stack.gamma)), own("shift_time", _SHIFT_TIME)
+        horizon = own("horizon", 0.0) if stack.is_shared else 0.0
+        vars(self).update(_tick=tick, _roster=roster, _horizon=horizon, _shift_time=shift)
 
     def _rearrange(self, slots: int, previous: Any) -> None:
         if hasattr(self.scheduler, "rearrange"):

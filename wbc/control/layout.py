@@ -97,7 +97,7 @@ def carry_over(old: Tick, new: Tick, previous: Indices, is_running: bool) -> boo
         stack.slots, stack.full_rank = before.slots, before.full_rank
         assign(stack.program.ease, 1.0, before.program.ease)
     assign(stack.program.origin, 1.0, before.program.origin)
-    stack.gamma, stack.is_shared, stack.is_scaled = before.gamma, before.is_shared, before.is_scaled
+    stack.is_shared, stack.is_scaled = before.is_shared, before.is_scaled
     return is_same
 
 

@@ -36,7 +36,7 @@ def runner_of(solver: Any) -> Any:
 
 def as_gamma(given: Any) -> float:
     """The sum of a full row of A, checked."""
-    if not 1e-3 <= as_array(given, (), "gamma") <= 1.0:
+    if not 1e-3 <= (given if type(given) is float else as_array(given, (), "gamma")) <= 1.0:
         raise WbcError(f"gamma must lie between 0.001 and 1, not {given!r}.")
     return float(given)
 

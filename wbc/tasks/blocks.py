@@ -61,8 +61,8 @@ class Block:
 
     __slots__ = (
         "__weakref__", "beginning", "edits", "facts", "guard", "has_contact", "identity",
-        "is_asked", "is_primary", "is_seen", "is_stale", "jacobian", "labels", "level", "numbers",
-        "revision", "rows", "state", "task", "update",
+        "is_asked", "is_lasting", "is_primary", "is_seen", "is_stale", "jacobian", "labels", "level", "numbers",
+        "rows", "state", "task", "update",
     )  # fmt: skip
     jacobian: Matrix
     numbers: Matrix  # A line for each of WRITTEN, and then of TUNING.
@@ -75,6 +75,7 @@ class Block:
     def __init__(
         self, state: State, owner: str, task: Task, level: int, is_primary: bool, edits: list[int]
     ) -> None:
+        meters = state.obstacles.meters
         declared = _declared_rows(owner, task, state) if task.enabled else []
         self.state, self.task, self.level, self.is_primary = state, task, level, is_primary
         self.labels, self.identity = Labels(owner, bool(task.name), declared), hash(owner)
@@ -83,8 +84,10 @@ class Block:
             promises(task, "side_effect_free", "update"),
         )
         self.edits, self.is_stale = edits, False
-        is_timeless = promises(task, "ignores_obstacles", "setup")
-        self.revision = None if is_timeless else state.obstacles.revision
+        # Distances to obstacles are never self-contained, whatever a task says.
+        self.is_lasting = meters == state.obstacles.meters and promises(
+            type(task), "self_contained", "setup"
+        )
         self.facts = _facts(owner, declared)
         self.numbers = _numbers(owner, task, declared, is_primary)
         self.jacobian = np.zeros((len(declared), state.robot.nv))
@@ -154,11 +157,16 @@ def _numbers(owner: str, task: Task, rows: list[Row], is_primary: bool) -> Matri
     gain, speed, *others = _tuning_of(task)
     usual_gain, usual_speed = _PRIMARY_DEFAULTS if is_primary else _SUBTASK_DEFAULTS
     given = [usual_gain if gain is None else gain, usual_speed if speed is None else speed, *others]
-    alike = [0.0] * len(WRITTEN) + [0.0 if isinstance(value, list) else value for value in given]
+    alike = [0.0] * len(WRITTEN) + [value if type(value) is float else 0.0 for value in given]
     numbers = np.array(alike, float).repeat(len(rows)).reshape(len(alike), len(rows))
     for line, value in enumerate(given):
-        if isinstance(value, list) and rows:
-            numbers[len(WRITTEN) + line] = _for_each_row(owner, TUNING[line], value, rows)
+        if type(value) is not float and rows:
+            each = (
+                _for_each_row(owner, TUNING[line], value, rows)
+                if isinstance(value, list)
+                else value
+            )
+            numbers[len(WRITTEN) + line] = each
     return numbers
 
 

@@ -35,7 +35,7 @@ class ClosedLoop(Task):
     """
 
     loop: str
-    side_effect_free = ignores_obstacles = True
+    side_effect_free = self_contained = True
 
     def setup(self, state: State) -> Sequence[Row]:
         # Every change of a controller's rows calls this, and the sampling need not be repeated.

@@ -168,6 +168,7 @@ class Proximity:
         if meter is None or meter.revision != obstacles.revision:
             model, pairs, exposed, names, carried, held = self._recipe
             holds = obstacles.holds_of(state.robot)
+            obstacles.meters += 1
             others = obstacle_bodies(obstacles, names, state.robot) if exposed else []
             convex, clouds = pair_up(exposed + (carried(holds) if carried else []), others)
             pairs = pairs + (held(holds) if held else []) + convex

@@ -133,12 +133,13 @@ def table_of(
     """A task of the table `before` keeps its set-up and buffers, unless they are out of date."""
     kept, edits = (before.named, before.edits) if before else ({}, [0])
     named, count, last, revision = {}, 0, max(len(levels), 1), state.obstacles.revision
+    is_current = before is not None and before.is_current
     beginnings: Updates = []
     updates: Updates = []
     for level, tasks in (*enumerate(levels), (last, subtasks)):
         for owner, task in tasks.items():
             block = kept.get(owner)
-            if block is None or block.is_stale or block.revision not in (None, revision):
+            if block is None or block.is_stale or not (is_current or block.is_lasting):
                 block = Block(state, owner, task, level, level < last, edits)
             named[owner] = block
             count += len(block.facts)

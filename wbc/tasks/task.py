@@ -92,8 +92,8 @@ class Task:
     """Parameters that `update` reads afresh. Setting any other one runs `setup` again."""
     side_effect_free: ClassVar[bool] = False
     """Whether `update` may also be called for poses that the robot is not in, within a tick."""
-    ignores_obstacles: ClassVar[bool] = False
-    """Whether `setup` need not run again when the set of obstacles changes."""
+    self_contained: ClassVar[bool] = False
+    """Whether `setup` reads only the robot and the task's own parameters, so no others renew it."""
     example: ClassVar[dict[str, Any]] = {}
     """Parameters with which `wbc check` tries the task on the bundled mobile-ur16e."""
     _plugin_name: ClassVar[str] = ""
@@ -111,8 +111,7 @@ class Task:
     def setup(self, state: "State") -> Sequence[Row]:
         """Look up names in `state.robot` and declare the rows. `state` has no pose yet.
 
-        Runs before the first tick, and again after a parameter of its own or the set of obstacles
-        changes.
+        Runs before the first tick, and again after a parameter or the set of obstacles changes.
         """
         return [Row(kind=self.kind)]
 
@@ -167,9 +166,9 @@ def plugin_name(task_class: type[Task]) -> str:
     return vars(task_class).get("_plugin_name") or task_class.__name__
 
 
-def promises(task: Task, flag: str, method: str) -> bool:
+def promises(task: Task | type[Task], flag: str, method: str) -> bool:
     """Whether the class that wrote the task's `method`, or one below it, sets `flag`."""
-    for base in (task, *type(task).__mro__):
+    for base in task.__mro__ if isinstance(task, type) else (task, *type(task).__mro__):
         if flag in (own := base.__dict__) or method in own:
             return own.get(flag) is True
     return False
