@@ -77,14 +77,9 @@ def in_si(
     return replace_quantities(value, read, location)
 
 
-def validate(
-    model: type[Model],
-    values: Mapping[str, Any],
-    owner: str,
-    pending: list[Quantity] | None = None,
-) -> Model:
+def validate(model: type[Model], values: Mapping[str, Any], owner: str) -> Model:
     """Build `model` from a user's `values`. `owner` says whose parameters they are."""
-    return _build(model, _known(model, values, owner, pending), owner)
+    return _build(model, _known(model, values, owner, None), owner)
 
 
 def validate_with_defaults(

@@ -1,7 +1,6 @@
 """One tick: q -> state -> task rows -> demands -> A -> velocity -> command."""
 
 from collections.abc import Iterable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -165,7 +164,7 @@ class Controller:
     def __setattr__(self, name: str, value: Any) -> None:
         if name in _FIXED and name in vars(self):
             raise AttributeError(f"{name} is fixed. Change it in place, or build a new controller.")
-        super().__setattr__(name, value)
+        object.__setattr__(self, name, value)
 
     @property
     def primary(self) -> tuple[Task, ...]:
@@ -208,10 +207,11 @@ class Controller:
         return new
 
     def _adopt(self, tick: Tick, roster: Roster) -> None:
-        stack, own = tick.stack, partial(getattr, self.scheduler)
-        stack.gamma, shift = as_gamma(own("gamma", stack.gamma)), own("shift_time", _SHIFT_TIME)
-        horizon = own("horizon", 0.0) if stack.is_shared else 0.0
-        vars(self).update(_tick=tick, _roster=roster, _horizon=horizon, _shift_time=shift)
+        stack, scheduler = tick.stack, self.scheduler
+        stack.gamma = as_gamma(getattr(scheduler, "gamma", stack.gamma))
+        self._horizon = getattr(scheduler, "horizon", 0.0) if stack.is_shared else 0.0
+        self._shift_time = getattr(scheduler, "shift_time", _SHIFT_TIME)
+        self._tick, self._roster = tick, roster
 
     def _rearrange(self, slots: int, previous: Any) -> None:
         if hasattr(self.scheduler, "rearrange"):

@@ -61,8 +61,8 @@ class Block:
 
     __slots__ = (
         "__weakref__", "beginning", "edits", "facts", "guard", "has_contact", "identity",
-        "is_asked", "is_lasting", "is_primary", "is_seen", "is_stale", "jacobian", "labels", "level", "numbers",
-        "rows", "state", "task", "update",
+        "is_asked", "is_lasting", "is_primary", "is_seen", "is_stale", "jacobian", "labels",
+        "level", "numbers", "rows", "state", "task", "update",
     )  # fmt: skip
     jacobian: Matrix
     numbers: Matrix  # A line for each of WRITTEN, and then of TUNING.
@@ -85,9 +85,8 @@ class Block:
         )
         self.edits, self.is_stale = edits, False
         # Distances to obstacles are never self-contained, whatever a task says.
-        self.is_lasting = meters == state.obstacles.meters and promises(
-            type(task), "self_contained", "setup"
-        )
+        is_promised = promises(type(task), "self_contained", "setup")
+        self.is_lasting = is_promised and meters == state.obstacles.meters
         self.facts = _facts(owner, declared)
         self.numbers = _numbers(owner, task, declared, is_primary)
         self.jacobian = np.zeros((len(declared), state.robot.nv))
@@ -161,20 +160,15 @@ def _numbers(owner: str, task: Task, rows: list[Row], is_primary: bool) -> Matri
     numbers = np.array(alike, float).repeat(len(rows)).reshape(len(alike), len(rows))
     for line, value in enumerate(given):
         if type(value) is not float and rows:
-            each = (
-                _for_each_row(owner, TUNING[line], value, rows)
-                if isinstance(value, list)
-                else value
-            )
-            numbers[len(WRITTEN) + line] = each
+            numbers[len(WRITTEN) + line] = _for_each_row(owner, TUNING[line], value, rows)
     return numbers
 
 
-def _for_each_row(owner: str, field: str, given: list[float], rows: list[Row]) -> list[float]:
+def _for_each_row(owner: str, field: str, given: Any, rows: list[Row]) -> Any:
     """A list may leave out the guards, which then take its last entry."""
-    scheduled, rest = sum(row.kind != "guard" for row in rows), iter(given)
-    if len(given) == len(rows):
+    if not isinstance(given, list) or len(given) == len(rows):
         return given
+    scheduled, rest = sum(row.kind != "guard" for row in rows), iter(given)
     if given and len(given) == scheduled:
         return [given[-1] if row.kind == "guard" else next(rest) for row in rows]
     error = ParameterError(
