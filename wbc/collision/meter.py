@@ -18,9 +18,6 @@ from wbc.errors import WbcError
 _GRAZING = 1e-6
 
 
-_UNPLACED = [1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0]
-
-
 class Meter:
     """The buffers for `pairs`, then `cloud_pairs`, among the obstacles of a `wbc.State`.
 
@@ -148,7 +145,7 @@ def _describe(bodies: list[Body], model: Any, dofs: int) -> tuple[Matrix, Matrix
 
 def _line(body: Body, model: Any, dofs: int) -> Any:
     kind, (start, end, radius) = _kind(body), body.bound
-    offset = _UNPLACED if body.row >= 0 else body.placement.homogeneous[:3].ravel("F").tolist()
+    offset = [0.0] * 12 if body.row >= 0 else body.placement.homogeneous[:3].ravel("F").tolist()
     half = body.geometry.halfSide.tolist() if kind == kernels.BOX else (0.0, 0.0, 0.0)
     line = np.zeros(kernels.COLUMNS + dofs)
     line[: kernels.ROW] = *offset, *start.tolist(), *end.tolist(), radius, *half, kind, body.joint
