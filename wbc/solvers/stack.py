@@ -12,8 +12,7 @@ from wbc.kernel.vectors import add, dot, project, weighted_square
 from wbc.solvers.barrier import stop_rate
 from wbc.solvers.program import MEMBERS, SETTLED, Program, fix, restart, strain, weigh
 
-GOAL, BOUND, PUSH = range(3)
-"""A subtask's demand is a rate to meet, a least rate, or a rate that matters less near zero."""
+GOAL, BOUND, PUSH = range(3)  # A rate to meet, a least rate, or one that matters less near zero.
 TRACKING, SLOWED, BLOCKED, UNREACHABLE = range(4)
 BELOW = -1  # The `level` of guards that rank below every primary level.
 FOLDS = 5  # Guards of singularities in a level: a humanoid's four limbs, and a way out.
