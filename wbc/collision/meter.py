@@ -40,6 +40,9 @@ class Meter:
         self.distances, self.points, self.normals = found[:, 0], found[:, 1:4], found[:, 4:7]
         bodies, supports = _describe(scene.bodies, model, state.robot.nv)
         self._tables = scene.pairs, bodies, supports, found, np.zeros((6, state.robot.nv))
+        for k in range(0 if state.time else count):  # Only a running loop has no time for this.
+            self._traits[k] = _traits(pairs[k])
+            scene.prepare(k)
         self._leeway, self._clouds = _leeway(state, pairs, count), None
         if cloud_pairs:
             from wbc.collision.cloud_meter import CloudMeter  # Loaded when a cloud is added.

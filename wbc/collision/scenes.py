@@ -76,7 +76,7 @@ class CoalScene(Scene):
 
 
 class LazyScene(Scene):
-    """Quick to make, for a running loop: a pair is prepared when it is first asked about.
+    """Quick to make, for a running loop: a pair may be left until it is first asked about.
 
     The scenes of one `user` share their `poses`, so each places its bodies before it asks.
     """
@@ -91,12 +91,13 @@ class LazyScene(Scene):
         self._prepared: dict[int, tuple[Any, Any]] = {}
 
     def query(self, k: int) -> Any:  # type: ignore[override]
-        measure, result = self._prepared.get(k) or self._prepare(k)
+        measure, result = self._prepared.get(k) or self.prepare(k)
         result.clear()
         measure()
         return result
 
-    def _prepare(self, k: int) -> tuple[Any, Any]:
+    def prepare(self, k: int) -> tuple[Any, Any]:
+        """What measures pair `k`, and the result that it writes."""
         first, second = self.pairs[k].tolist()
         request, result = coal.DistanceRequest(), coal.DistanceResult()
         request.gjk_tolerance = _TOLERANCE
