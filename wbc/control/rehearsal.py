@@ -48,7 +48,10 @@ def peek(table: RowTable, limits: Limits, now: History, rows: Indices, step: Vec
 def calibrate(tick: Tick) -> int:
     """Before the first tick: learn what bends the primary rows. Returns their rank, or -1."""
     table, limits, history, stack, _, rows, *_ = tick
-    stack.program.ease[:] = *ease_of(table.state.robot)[limits.free], *[1.0] * 2 * table.levels
+    stack.program.ease[:] = (
+        *ease_of(table.state.robot)[limits.free],
+        *[1.0] * (stack.aim.size - stack.dofs),
+    )
     history.jacobian[rows] = here = table.jacobian[rows] @ limits.expand
     for k in may_roll(table.state.robot, limits.free):
         bend = np.linalg.norm(stack.peek(_NUDGE * np.eye(stack.dofs)[k]))
