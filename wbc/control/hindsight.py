@@ -90,7 +90,8 @@ def look_back(tick: Tick) -> bool:
         begin(program, out.lower, out.upper, True, stack.dofs)
     for dof, ratio in enumerate(limits.ratio):
         tick.velocity[dof] = ratio * x[limits.column[dof]] if ratio else 0.0
-    project(program.rows[: out.rate.size], x, out.rate)
+    assign(out.rate, 1.0, x)
+    project(program.rows[x.size : out.rate.size], x, out.rate[x.size :])
     for k, before in enumerate(out.previous):
         turn = min(turn, (x[k] - before) * motion[1, k])
         motion[0, k], motion[1, k] = x[k], x[k] - before

@@ -12,19 +12,19 @@ from wbc.control.legend import Legend
 from wbc.control.limits import Limits
 from wbc.control.rehearsal import peek
 from wbc.kernel import entry, kernel
-from wbc.kernel.vectors import assign
+from wbc.kernel.vectors import LANES, assign
 from wbc.solvers.stack import BELOW, BOUND, FOLDS, Memory, stack_of
 from wbc.tasks.blocks import ABOVE_PRIMARY, BELOW_PRIMARY, EXACT, GUARD, MARGIN, ROUGH, UNGUARDED
 from wbc.tasks.table import RowTable, find_row
 
-_LANES, _PADDING = 8, 3  # So many idle variables cost less than an unfilled vector register.
+_PADDING = 3  # So many idle variables cost less than an unfilled vector register.
 _SLACK = 1e-6  # m/s or rad/s beyond its least rate, at which a margin no longer shapes the command.
 
 
 def lay_out(table: RowTable, limits: Limits, guards: bool, memory: Memory | None = None) -> Tick:
     """The arrays of a tick. `carry_over` completes them, or else `hindsight.start`."""
     (count, _), state, levels, dofs = table.lengths, table.state, table.levels, limits.free.size
-    size = max(dofs + 2 * levels, (dofs + 2 * levels + _PADDING) // _LANES * _LANES)
+    size = max(dofs + 2 * levels, (dofs + 2 * levels + _PADDING) // LANES * LANES)
     order, edges = np.empty(3 * count + 1, int), np.array([size] * (levels + 1))
     ranks = np.empty((len(table.blocks) + levels + 1, 3), np.int64)
     primary, scheduled, end, ranked, firm = _sort(table, guards, order, edges, ranks)

@@ -5,6 +5,7 @@ import math
 from wbc.arrays import Matrix, Vector
 from wbc.kernel import kernel
 
+LANES = 8  # Numbers in a vector register. Any that do not fill one are summed one by one.
 _SWEEPS = 30  # They converge quadratically: ten are rare.
 _ROUNDING, _LAST = 1e-26, 1e-10  # Squared cosines: not worth a turn; leaves that much after one.
 
@@ -59,6 +60,7 @@ def project(rows: Matrix, vector: Vector, parts: Vector) -> None:
     first, end, last = 0, vector.size, len(rows) - 1
     while end and vector[end - 1] == 0.0:
         end -= 1
+    whole = min(end + -end % LANES, vector.size)
     while first < end and vector[first] == 0.0:
         first += 1
     for i in range(len(rows) if first == end - 1 else 0):
@@ -66,7 +68,7 @@ def project(rows: Matrix, vector: Vector, parts: Vector) -> None:
     for i in range(0, 0 if first == end - 1 else len(rows), 4):
         j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
         a, b, c, d = 0.0, 0.0, 0.0, 0.0
-        for n in range(end):
+        for n in range(whole):
             a, b = a + rows[i, n] * vector[n], b + rows[j, n] * vector[n]
             c, d = c + rows[k, n] * vector[n], d + rows[m, n] * vector[n]
         parts[i], parts[j], parts[k], parts[m] = a, b, c, d

@@ -13,8 +13,9 @@ from wbc.kernel.vectors import add, combine, dot, norm, project, weighted_square
 
 EXACT = 1e10  # The weight, against a damping of 1, that meets a row and still factors safely.
 FIXED = 2  # The `side` of a row whose rate may no longer change.
-# `Program.counts` has the fixed members, which come first; all members; and the solves that failed.
-SETTLED, MEMBERS, FAILED = range(3)
+# `Program.counts` has the fixed members, which come first; all members; the axes that are no longer
+# those of the variables; the variables that may not move; and the solves that failed.
+SETTLED, MEMBERS, _TURNED, _PINNED, FAILED = range(5)
 DEPENDENT = 1e-9  # A smaller share of a row is rounding, and so is a smaller entry.
 _STRONG = 0.1  # Rows with this share left are fixed first, which keeps the triangle well scaled.
 
@@ -43,29 +44,31 @@ class Program(Packed):
     triangle: Matrix = shaped("size", "size")  # rows[members] = triangle @ axes.
     hessian: Matrix = shaped("size", "size")
     members: Indices = shaped("size")
-    counts: Indices = shaped(3)
+    counts: Indices = shaped(5)
     scratch: Matrix = shaped(4, "size")
 
 
 @kernel
 def admit(program: Program, row: int, side: int, shortest: float) -> bool:
     """Make a row a member, by one Householder step, if more than `shortest` of it is free."""
-    axes, count, size = program.axes, program.counts[MEMBERS], program.x.size
-    if count == size:
+    axes, counts, count, end = program.axes, program.counts, program.counts[MEMBERS], program.x.size
+    if count == end:
         return False
-    parts, mirror = program.triangle[count], program.scratch[3]
-    project(axes, program.rows[row], parts)
+    parts, mirror, line = program.triangle[count], program.scratch[3], program.rows[row]
+    while end > max(counts[_TURNED], count + 1) and line[end - 1 - counts[_PINNED]] == 0.0:
+        parts[end - 1], end = 0.0, end - 1
+    project(axes[:end], line, parts)
     square = dot(parts[count:], parts[count:])
     if not square > shortest**2:
         return False
     length = math.copysign(math.sqrt(square), parts[count])
     parts[count] += length
-    combine(parts[count:], axes[count:], mirror)
+    combine(parts[count:], axes[count:end], mirror)
     scale = -1.0 / (length * parts[count])
-    for k in range(count, size):
+    for k in range(count, end):
         add(axes[k], scale * parts[k], mirror)
-    parts[count] = -length
-    program.members[count], program.side[row], program.counts[MEMBERS] = row, side, count + 1
+    parts[count], counts[_TURNED] = -length, end
+    program.members[count], program.side[row], counts[MEMBERS] = row, side, count + 1
     return True
 
 
