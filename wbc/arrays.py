@@ -14,13 +14,14 @@ Matrix: TypeAlias = Annotated[NDArray[np.float64], 2]
 Indices: TypeAlias = Annotated[NDArray[np.int64], 1]
 IndexMatrix: TypeAlias = Annotated[NDArray[np.int64], 2]
 
+_FLOAT = np.dtype(np.float64)
+
 
 def as_array(
     values: Any, shape: tuple[int | None, ...], what: str, *, infinite: bool = False
 ) -> NDArray[np.float64]:
     """Copy `values` to contiguous float64, or say what is wrong. None in `shape` is any length."""
-    is_ready = type(values) is np.ndarray and values.shape == shape and values.dtype == float
-    if is_ready and math.isfinite(np.vdot(values, values)):
+    if is_real(values, shape) and math.isfinite(np.vdot(values, values)):
         return values.copy()
     try:
         if np.iscomplexobj(values):
@@ -38,6 +39,11 @@ def as_array(
         index = np.argwhere(bad)[0].tolist()
         raise WbcError(f"{what} holds {array[bad][0]} at index {index}. Pass finite numbers.")
     return array
+
+
+def is_real(given: Any, shape: tuple[int | None, ...]) -> bool:
+    """Whether it is an array of float64, of that shape."""
+    return type(given) is np.ndarray and given.shape == shape and given.dtype == _FLOAT
 
 
 def as_time_step(dt: Any) -> float:

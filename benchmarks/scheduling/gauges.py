@@ -7,6 +7,7 @@ import numpy as np
 
 from wbc import Rows, State
 from wbc.collision.bodies import Body, Pair
+from wbc.collision.side import Side
 from wbc.scenario import Scenario
 from wbc.toolkit import Proximity
 
@@ -44,7 +45,8 @@ class Gaps:
     def __init__(
         self, state: State, exposed: Sequence[Body] = (), pairs: Sequence[Pair] = ()
     ) -> None:
-        self._state, self.pairs = state, Proximity(state, list(pairs), list(exposed), None)
+        side = Side(state.robot.model, pairs, exposed)
+        self._state, self.pairs = state, Proximity(state, side, None)
         self._all = _rows(len(self.pairs.names), state)
 
     def measure(self, clearance: float = 0.0, exact_within: float = math.inf) -> Rows:

@@ -1,10 +1,12 @@
 """A robot's collision shapes, made convex, and pairs of them."""
 
+import math
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 from weakref import WeakKeyDictionary
 
@@ -12,9 +14,9 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from wbc.collision.capsules import Bound, enclose
+from wbc.collision.capsules import AXIAL, Bound, enclose
 from wbc.collision.cloud import Cloud
-from wbc.collision.shapes import convex
+from wbc.collision.shapes import convex, sizes_of
 from wbc.errors import WbcError, look_up
 from wbc.robot.meshes import swallowing
 from wbc.robot.notes import RobotWarning
@@ -27,10 +29,12 @@ Shapes: TypeAlias = Literal["hull", "capsule"]
 SURFACES = 4
 """Rows for each body and cloud: enough for the floor of a bin and three of its walls."""
 
+ROUND, BOX, OTHER = range(3)  # The kinds of body that a kernel tells apart.
+
 _bodies_of: WeakKeyDictionary[Any, list["Body"]] = WeakKeyDictionary()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Body:
     """One convex shape at `placement` in the frame of `joint`, or else obstacle number `row`."""
 
@@ -40,17 +44,51 @@ class Body:
     joint: int = 0
     placement: Any = field(default_factory=pin.SE3.Identity)
     row: int = -1
-    lines: dict[int, Any] = field(default_factory=dict, init=False)  # See `meter._describe`.
+
+    def __post_init__(self) -> None:
+        self.sizes = sizes_of(self.geometry)
+        self._outline: tuple[float, ...] = ()
 
     @cached_property
     def bound(self) -> Bound:
         return enclose(self.geometry)
 
+    @property
+    def outline(self) -> tuple[float, ...]:
+        """An enclosing capsule's start, end and radius, a box's half sides, and the kind."""
+        if not self._outline:
+            self._outline = self._find_outline()
+        return self._outline
+
+    @property
+    def padding(self) -> float:
+        """The radius by which coal grows the shape's core."""
+        return self.outline[6] if self.outline[-1] == ROUND else self.sizes[0]
+
+    @property
+    def has_sides(self) -> bool:
+        return not isinstance(self.geometry, coal.Sphere)
+
     def renumbered(self, row: int) -> "Body":
         """The same obstacle in another row. It keeps its `bound`, which is slow to find."""
-        twin = object.__new__(Body)
-        vars(twin).update(vars(self), row=row)
+        twin = copy(self)
+        twin.row = row
         return twin
+
+    def _find_outline(self) -> tuple[float, ...]:
+        """Only the bound of a mesh or of a link is worth the search for a tight one."""
+        swept, *sizes = self.sizes or (0.0, 0.0)  # A cloud is marked by a point.
+        if isinstance(self.geometry, (*AXIAL, Cloud)):
+            radius, half = (*sizes, 0.0)[:2]
+            kind = OTHER if isinstance(self.geometry, coal.Cylinder | coal.Cone) else ROUND
+            return 0.0, 0.0, -half, 0.0, 0.0, half, radius + swept, 0.0, 0.0, 0.0, kind
+        is_box = isinstance(self.geometry, coal.Box) and not swept
+        if is_box and self.row >= 0:
+            tip, (thin, wide, long) = [0.0, 0.0, 0.0], sorted(sizes)
+            tip[sizes.index(long)] = long
+            return -tip[0], -tip[1], -tip[2], *tip, math.hypot(thin, wide), *sizes, BOX
+        start, end, radius = self.bound
+        return *start, *end, radius, *((*sizes, BOX) if is_box else (0.0, 0.0, 0.0, OTHER))
 
     @cached_property
     def capsule(self) -> "Body":
@@ -86,9 +124,6 @@ class TightPair(Pair):
         return 0.05
 
 
-_pair: Any = partial(tuple.__new__, Pair)  # Quicker than calling it.
-
-
 def robot_bodies(robot: "Robot") -> list[Body]:
     """Every collision shape, named "link", or "link[0]", "link[1]"... if its link has several."""
     if (bodies := _bodies_of.get(robot)) is None:
@@ -118,19 +153,6 @@ def link_names(robot: "Robot", links: Sequence[str] | None) -> set[str]:
     if links is None:
         return set(valid)
     return {look_up(link, valid, "link with a collision shape") for link in links}
-
-
-def pair_up(bodies: Sequence[Body], others: Sequence[Body]) -> tuple[list[Pair], list[Pair]]:
-    """The pairs with convex obstacles, and those with clouds, of which a point marks the pose."""
-    convex_pairs, cloud_pairs = [], []
-    for other in others:
-        if isinstance(other.geometry, Cloud):
-            names = (f"{other.name}[{k}]" for k in range(SURFACES))
-            marks = [Body(name, coal.Sphere(0.0), row=other.row) for name in names]
-            cloud_pairs += [Pair(body, mark) for body in bodies for mark in marks]
-        else:
-            convex_pairs += [_pair((body, other, False)) for body in bodies]
-    return convex_pairs, cloud_pairs
 
 
 def moving_bodies(robot: "Robot", shapes: Shapes, links: Sequence[str] | None = None) -> list[Body]:

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
-from wbc.collision.bodies import SURFACES, Pair
+from wbc.arrays import Indices, Matrix, Vector
+from wbc.collision.bodies import SURFACES, Body
 from wbc.collision.closest import dot, point_at
 from wbc.collision.cloud_search import Search, find_surfaces, new_search
-from wbc.collision.kernels import SCALE, write_rows
-from wbc.collision.scenes import Scene
+from wbc.collision.kernels import SCALE, Tables, write_rows
 from wbc.collision.solids import Solids, describe_solids
 from wbc.kernel import kernel
 
@@ -20,45 +19,30 @@ _SAME_SIDE = 0.5  # The cosine between two normals below which a surface prefers
 
 
 class CloudMeter:
-    """For `pairs`, those of `scene` from `first` on: by cloud, then body, then surface."""
+    """For the last pairs of `tables`: by cloud, then body, then surface. `clouds` are rows."""
 
-    def __init__(self, pairs: Sequence[Pair], scene: Scene, first: int) -> None:
-        clouds = list(dict.fromkeys(pair.second.row for pair in pairs))
-        each = len(pairs) // len(clouds)
-        self._starts = [(row, first + each * number) for number, row in enumerate(clouds)]
-        self._rows = slice(first, None)
+    def __init__(self, bodies: list[Body], clouds: Sequence[int], tables: Tables) -> None:
+        self._tables, each = tables, len(bodies) * SURFACES
+        self._starts = [(row, tables.convex + each * number) for number, row in enumerate(clouds)]
         self._saved: Matrix | None = None
-        bodies = [pair.first for pair in pairs[:each:SURFACES]]
-        self._search = new_search(bodies, SURFACES)
-        self._buffers = (
-            describe_solids(bodies),
-            np.zeros((SURFACES, 7)),
-            np.zeros(SURFACES, np.int64),
-            scene.poses,
-        )
+        self._search, self._solids = new_search(bodies, SURFACES), describe_solids(bodies)
+        self._buffers = np.zeros((SURFACES, 7)), np.zeros(SURFACES, np.int64)
 
-    def measure(
-        self,
-        clouds: Sequence[Any],
-        poses: Matrix,
-        near: float,
-        tables: tuple[Any, ...],
-        is_ahead: bool,
-    ) -> None:
-        """`clouds` and `poses` are by obstacle. `tables` are for `write_rows`, bodies placed."""
-        _pairs, _bodies, _supports, found, *_ = tables
+    def measure(self, clouds: Sequence[Any], poses: Matrix, near: float, is_ahead: bool) -> None:
+        """`clouds` and `poses` are by obstacle. The bodies must have been placed."""
+        found = self._tables.found[self._tables.convex :]
         # A look ahead may seat the surfaces otherwise. Afterwards they get their rows back.
         if is_ahead and self._saved is None:
-            self._saved = found[self._rows].copy()
+            self._saved = found.copy()
         elif not is_ahead and self._saved is not None:
-            found[self._rows], self._saved = self._saved, None
+            found[:], self._saved = self._saved, None
         for row, first in self._starts:
             cloud = clouds[row]
             pose, points = cloud.index_pose(poses[row]), cloud.indexed
             self._search = search = self._search.for_tree(cloud.nodes)
             _measure(
-                first, pose, points, cloud.nodes, cloud.radius, near, search, *self._buffers,
-                *tables,
+                self._tables, first, pose, points, cloud.nodes, cloud.radius, near, search,
+                self._solids, *self._buffers,
             )  # fmt: skip
 
 
@@ -85,6 +69,7 @@ def _seat(surfaces: Matrix, found: Matrix, first: int, seats: Indices) -> None:
 
 @kernel
 def _measure(
+    tables: Tables,
     start: int,
     cloud_pose: Vector,
     points: Matrix,
@@ -95,34 +80,21 @@ def _measure(
     solids: Solids,
     surfaces: Matrix,
     seats: Indices,
-    poses: Matrix,
-    pairs: IndexMatrix,
-    bodies: Matrix,
-    supports: Matrix,
-    found: Matrix,
-    twists: Matrix,
-    clearance: float,
-    value: Vector,
-    jacobian: Matrix,
-    drift: Vector,
-    clearances: Vector,
 ) -> None:
+    found, clearance = tables.found, tables.clearance
     for body in range(solids.table.shape[0]):
         first = start + SURFACES * body
-        own = poses[pairs[first, 0]]
+        own = tables.poses[body]
         count = find_surfaces(
             solids, body, own, cloud_pose, points, nodes, radius, near + clearance,
             _ACTIVE * near + clearance, search, surfaces,
         )  # fmt: skip
         _seat(surfaces[:count], found, first, seats)
         for row in range(first, first + SURFACES):
-            found[row, :7], jacobian[row, :], drift[row] = 0.0, 0.0, 0.0
-            found[row, 0], clearances[row] = _NOTHING, clearance * found[row, SCALE]
-            value[row] = _NOTHING - clearances[row]
+            found[row, :7], tables.jacobian[row, :], tables.drift[row] = 0.0, 0.0, 0.0
+            found[row, 0], tables.clearances[row] = _NOTHING, clearance * found[row, SCALE]
+            tables.value[row] = _NOTHING - tables.clearances[row]
         for k in range(count):
             for column in range(7):
                 found[seats[k], column] = surfaces[k, column]
-        write_rows(
-            seats[:count], pairs, bodies, supports, found, twists, clearance, value, jacobian,
-            drift, clearances,
-        )  # fmt: skip
+        write_rows(tables, seats[:count])

@@ -1,16 +1,13 @@
-"""Distances of many pairs in one call, and the rows that follow from them.
-
-`bodies` has one row per body, with the columns below. `found` has one row per pair: the signed
-distance, the point on the first body, the unit normal from it towards the second, whether
-the kernel's distance is exact, and the share of the clearance that the pair must keep.
-"""
+"""Distances of many pairs in one call, and the rows that follow from them."""
 
 import math
+from dataclasses import field
 from typing import Any
 
 from numba.extending import register_jitable
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
+from wbc.collision.bodies import BOX, ROUND
 from wbc.collision.closest import (
     PARALLEL,
     TOUCHING,
@@ -32,16 +29,63 @@ from wbc.collision.closest import (
     turned_back,
     way_out,
 )
-from wbc.kernel import kernel
+from wbc.collision.side import Side
+from wbc.kernel import Packed, entry, kernel, packed, shaped
+from wbc.kernel.vectors import assign
 
-# Fixed: the placement in the joint's frame, the enclosing capsule and a box's half sides.
+# Columns of `bodies`. Fixed: the placement in the joint's frame, and then `Body.outline`.
 OFFSET, START, END, RADIUS, HALF, KIND, JOINT, ROW = 0, 12, 15, 18, 19, 22, 23, 24
 # Of this tick, in the world frame: the capsule's axis and an obstacle's velocity.
 AXIS_START, AXIS, VELOCITY, COLUMNS = 25, 28, 31, 34
-ROUND, BOX, OTHER = 0, 1, 2
-EXACT, SCALE = 7, 8  # Columns of `found`.
+# A row of `found` has the signed distance, the point on the first body, the unit normal from it
+# towards the second, whether that distance is exact, and the share of the clearance to keep.
+EXACT, SCALE = 7, 8
 
 _FACET = 0.002  # m: jumps of a closest point that are too small to be worth smoothing.
+
+
+@packed
+class Tables(Packed):
+    """A meter's arrays. Its own come first, then those of a state and of a task's rows."""
+
+    convex: int  # The first pairs, which are not with a cloud.
+    extents = "pairs", "bodies", "dofs"
+    pairs: IndexMatrix = shaped("pairs", 2)
+    bodies: Matrix = shaped("bodies", COLUMNS)
+    supports: Matrix = shaped("bodies", "dofs")
+    found: Matrix = shaped("pairs", SCALE + 1)
+    twists: Matrix = shaped(6, "dofs")  # `motions`, transposed.
+    queue: Indices = shaped("pairs")
+    probe: Matrix = shaped(2, 12)
+    clearance: float = 0.0
+    poses: Matrix = field(init=False)
+    placements: Matrix = field(init=False)
+    motions: Matrix = field(init=False)
+    velocity: Vector = field(init=False)
+    obstacles: Matrix = field(init=False)
+    velocities: Matrix = field(init=False)
+    value: Vector = field(init=False)
+    jacobian: Matrix = field(init=False)
+    drift: Vector = field(init=False)
+    clearances: Vector = field(init=False)
+
+
+@entry
+def pair_up(tables: Tables, side: Side, others: Vector, surfaces: int) -> None:
+    """`others` has the columns from START to ROW for each obstacle, and the clouds come last."""
+    own, width, k = len(side.lines), ROW + 1 - START, len(side.ends)
+    tables.found[:, SCALE] = 1.0
+    for pair in range(k):
+        tables.pairs[pair, 0], tables.pairs[pair, 1] = side.ends[pair, 0], side.ends[pair, 1]
+        tables.found[pair, SCALE] = side.scales[pair]
+    for body in range(own):
+        assign(tables.bodies[body], 1.0, side.lines[body])
+        assign(tables.supports[body], 1.0, side.supports[body])
+    for other in range(len(tables.bodies) - own):
+        assign(tables.bodies[own + other, START:], 1.0, others[other * width :][:width])
+        for body in range(side.facing):
+            for _ in range(1 if k < tables.convex else surfaces):
+                tables.pairs[k, 0], tables.pairs[k, 1], k = body, own + other, k + 1
 
 
 @register_jitable(forceinline=True)
@@ -50,15 +94,13 @@ def _put(table: Matrix, row: int, column: int, point: Point) -> None:
 
 
 @kernel
-def _place(
-    placements: Matrix, obstacles: Matrix, velocities: Matrix, bodies: Matrix, poses: Matrix
-) -> None:
+def _place(tables: Tables) -> None:
+    placements, bodies, poses = tables.placements, tables.bodies, tables.poses
     for body in range(bodies.shape[0]):
         joint, row = int(bodies[body, JOINT]), int(bodies[body, ROW])
         if row >= 0:
-            for i in range(12):
-                poses[body, i] = obstacles[row, i]
-            _put(bodies, body, VELOCITY, point_at(velocities, row, 0))
+            assign(poses[body], 1.0, tables.obstacles[row])
+            _put(bodies, body, VELOCITY, point_at(tables.velocities, row, 0))
         else:
             axes = axes_at(placements, joint)
             for column in range(0, 12, 3):
@@ -83,20 +125,10 @@ def _capsule_to_box(
 
 
 @kernel
-def write_rows(
-    chosen: Indices,
-    pairs: IndexMatrix,
-    bodies: Matrix,
-    supports: Matrix,
-    found: Matrix,
-    twists: Matrix,
-    clearance: float,
-    value: Vector,
-    jacobian: Matrix,
-    drift: Vector,
-    clearances: Vector,
-) -> None:
-    """Turn `found` into rows, for the `chosen` pairs. `twists` is `State.motions`, transposed."""
+def write_rows(tables: Tables, chosen: Indices) -> None:
+    """Turn `found` into rows, for the `chosen` pairs."""
+    pairs, bodies, supports, found = tables.pairs, tables.bodies, tables.supports, tables.found
+    twists, jacobian = tables.twists, tables.jacobian
     for k in chosen:
         a, b = pairs[k, 0], pairs[k, 1]
         point, normal = point_at(found, k, 1), point_at(found, k, 4)
@@ -114,42 +146,29 @@ def write_rows(
                 x * twists[0, i] + y * twists[1, i] + z * twists[2, i]
                 + roll * twists[3, i] + pitch * twists[4, i] + yaw * twists[5, i]
             )  # fmt: skip
-        clearances[k] = clearance * found[k, SCALE]
-        value[k] = found[k, 0] - clearances[k]
-        drift[k] = dot(normal, point_at(bodies, b, VELOCITY))
+        tables.clearances[k] = tables.clearance * found[k, SCALE]
+        tables.value[k] = found[k, 0] - tables.clearances[k]
+        tables.drift[k] = dot(normal, point_at(bodies, b, VELOCITY))
 
 
-@kernel
-def measure_bounds(
-    placements: Matrix,
-    motions: Matrix,
-    velocity: Vector,
-    obstacles: Matrix,
-    velocities: Matrix,
-    poses: Matrix,
-    queue: Indices,
-    pairs: IndexMatrix,
-    bodies: Matrix,
-    supports: Matrix,
-    found: Matrix,
-    twists: Matrix,
-    clearance: float,
-    value: Vector,
-    jacobian: Matrix,
-    drift: Vector,
-    clearances: Vector,
-    near: float,
-    horizon: float,
-) -> int:
-    """Write the first `queue.size` rows from lower bounds, which are exact for simple shapes.
+@entry
+def write_queued(tables: Tables, count: int) -> None:
+    write_rows(tables, tables.queue[:count])
+
+
+@entry
+def measure_bounds(tables: Tables, clearance: float, near: float, horizon: float) -> int:
+    """Write the convex pairs' rows from lower bounds, which are exact for simple shapes.
 
     Returns how many pairs coal must refine, and lists them in `queue`: the inexact ones whose
     value is under `near`, or would reach zero within `horizon` seconds at the joint `velocity`.
     """
-    _place(placements, obstacles, velocities, bodies, poses)
-    for i in range(motions.shape[0]):
+    pairs, bodies, found, poses = tables.pairs, tables.bodies, tables.found, tables.poses
+    queue, tables.clearance = tables.queue[: tables.convex], clearance
+    _place(tables)
+    for i in range(len(tables.motions)):
         for axis in range(6):
-            twists[axis, i] = motions[i, axis]
+            tables.twists[axis, i] = tables.motions[i, axis]
     for k in range(queue.size):
         queue[k] = k
         # A box stands for itself, and any other body is seen as its enclosing capsule.
@@ -177,38 +196,29 @@ def measure_bounds(
         found[k, 0], found[k, EXACT] = distance, exact
         _put(found, k, 1, along(point, normal, -depth))
         _put(found, k, 4, scaled(normal, -sign))
-    write_rows(
-        queue, pairs, bodies, supports, found, twists, clearance, value, jacobian, drift, clearances
-    )
+    write_rows(tables, queue)
     count = 0
     for k in range(queue.size):
         if not found[k, EXACT]:
-            rate = drift[k]
-            for i in range(velocity.size):
-                rate += jacobian[k, i] * velocity[i]
-            if value[k] < max(near * found[k, SCALE], -horizon * rate):
+            rate = tables.drift[k]
+            for i, speed in enumerate(tables.velocity):
+                rate += tables.jacobian[k, i] * speed
+            if tables.value[k] < max(near * found[k, SCALE], -horizon * rate):
                 queue[count] = k
                 count += 1
     return count
 
 
-@kernel
-def rock(
-    step: int,
-    k: int,
-    weight: float,
-    pairs: IndexMatrix,
-    found: Matrix,
-    poses: Matrix,
-    probe: Matrix,
-) -> None:
+@entry
+def rock(tables: Tables, step: int, k: int, weight: float) -> None:
     """Steady the closest point of pair `k`, which jumps between the corners of a flat contact.
 
     Steps 0 to 3 tilt the first body about that point, each way about two axes, and the caller puts
     coal's distance in `probe[1, step]`. Step 4 puts the body back, and slides the point by `weight`
     times the central difference: to the middle of a level face, and nowhere on a tip.
     """
-    body, point, normal = pairs[k, 0], point_at(found, k, 1), point_at(found, k, 4)
+    found, poses, probe = tables.found, tables.poses, tables.probe
+    body, point, normal = tables.pairs[k, 0], point_at(found, k, 1), point_at(found, k, 4)
     across = way_out(normal, (0.36, 0.48, 0.8))
     onward = cross(normal, across)
     for i in range(12):

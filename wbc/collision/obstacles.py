@@ -48,7 +48,7 @@ class Obstacles:
     revision = property(attrgetter("_revision"))
     velocities = property(attrgetter("_velocities"))
     # For wbc itself: each row's shape, the `Hold` of each held object, the latest one of each
-    # object that is held or ever was, and the sizes and `Body` of each that has been measured.
+    # object that is held or ever was, and the `Body` of each that has been measured.
     geometries = property(attrgetter("_geometries"))
     holds = property(attrgetter("_holds"))
     handled = property(attrgetter("_handled"))

@@ -131,21 +131,29 @@ def obstacle_bodies(
     obstacles: Obstacles, names: Sequence[str] | None = None, holder: "Robot | None" = None
 ) -> list[Body]:
     """The obstacles, or those of `names` that exist now, less what `holder` holds."""
-    held, known = {hold.body.name for hold in obstacles.holds_of(holder)}, obstacles.bodies
-    unwatched = [name for name in obstacles.names if name not in names] if names else []
-    for name in names or ():
+    held = obstacles.holds_of(holder)
+    return [body.renumbered(row) for row, body in watched(obstacles, names, held).items()]
+
+
+def watched(obstacles: Obstacles, names: Sequence[str] | None, holds: list[Any]) -> dict[int, Body]:
+    """The same by row, less `holds`. A body's own `row` is the one that it had at first."""
+    if names:
+        _warn_of_slips(obstacles, names)
+    known, found, held = obstacles.bodies, {}, holds and [hold.body.name for hold in holds]
+    for row, name in enumerate(obstacles.names):
+        if (names is None or name in names) and name not in held:
+            body, geometry = known.get(name), obstacles.geometries[row]
+            if body is None or body.sizes != sizes_of(geometry):  # A user may resize a shape.
+                body = known[name] = Body(name, geometry, "", 0, _UNMOVED, row)
+            found[row] = body
+    return found
+
+
+def _warn_of_slips(obstacles: Obstacles, names: Sequence[str]) -> None:
+    unwatched = [name for name in obstacles.names if name not in names]
+    for name in names:
         alike = [] if name in obstacles else get_close_matches(name, unwatched, 1, _ALIKE)
         if alike and alike[0].rstrip(digits) != name.rstrip(digits):
             warnings.warn(
-                f"No obstacle is named {name!r}, and {alike[0]!r} is not avoided.", stacklevel=2
+                f"No obstacle is named {name!r}, and {alike[0]!r} is not avoided.", stacklevel=3
             )
-    bodies = []
-    for row, (name, geometry) in enumerate(zip(obstacles.names, obstacles.geometries, strict=True)):
-        if (names is None or name in names) and name not in held:
-            # A user may hold the shape, and resize it.
-            (before, body), sizes = known.get(name, (None, None)), sizes_of(geometry)
-            if body is None or sizes != before:
-                body = Body(name, geometry, placement=_UNMOVED, row=row)
-            bodies.append(body if body.row == row else body.renumbered(row))
-            known[name] = sizes, bodies[-1]
-    return bodies

@@ -9,7 +9,7 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from wbc.arrays import Matrix
+from wbc.arrays import IndexMatrix, Matrix
 from wbc.collision.bodies import Body, Pair
 from wbc.robot.views import packed_view
 
@@ -23,20 +23,24 @@ _SPARE = 32  # Poses, for the obstacles that are yet to come.
 _shared_by: WeakKeyDictionary[Any, tuple[Any, Matrix]] = WeakKeyDictionary()
 
 
+def index_bodies(
+    pairs: Sequence[Pair], first: Sequence[Body] = ()
+) -> tuple[list[Body], IndexMatrix]:
+    """The `first` bodies and those of `pairs`, and each pair as two indices into them."""
+    index = {body: number for number, body in enumerate(first)}
+    ends = [index.setdefault(body, len(index)) for pair in pairs for body in pair[:2]]
+    return list(index), np.array(ends, np.int64).reshape(-1, 2)
+
+
 class Scene:
     """Row `i` of `poses` places `bodies[i]` (laid out as `State.placements`), and row `k` of
     `pairs` holds two indices into `bodies`. `query(k)` returns coal's result for that pair.
     """
 
+    bodies: list[Body]
+    pairs: IndexMatrix
     poses: Matrix
     query: Callable[[int], Any]
-
-    def __init__(self, pairs: Sequence[Pair]) -> None:
-        index: dict[Body, int] = {}
-        ends: list[int] = []
-        for first, second, _ in pairs:
-            ends += index.setdefault(first, len(index)), index.setdefault(second, len(index))
-        self.bodies, self.pairs = list(index), np.array(ends, np.int64).reshape(-1, 2)
 
     def distance(self, k: int) -> float:
         """The signed distance of pair `k`. An overlap of unknown depth counts as just touching."""
@@ -62,7 +66,7 @@ class CoalScene(Scene):
     """Held by Pinocchio, which can place the bodies for a configuration."""
 
     def __init__(self, pairs: Sequence[Pair]) -> None:
-        super().__init__(pairs)
+        self.bodies, self.pairs = index_bodies(pairs)
         self.model = pin.GeometryModel()
         for number, body in enumerate(self.bodies):
             self.model.addGeometryObject(
@@ -76,33 +80,32 @@ class CoalScene(Scene):
 
 
 class LazyScene(Scene):
-    """Quick to make, for a running loop: a pair may be left until it is first asked about.
+    """Quick to make, for a running loop: a pair is asked about only once it is prepared.
 
     The scenes of one `user` share their `poses`, so each places its bodies before it asks.
     """
 
-    def __init__(self, pairs: Sequence[Pair], user: object) -> None:
-        super().__init__(pairs)
-        shared = _shared_by.get(user)
-        if shared is None or len(shared[1]) < len(self.bodies):
-            placements = pin.StdVec_SE3(2 * len(self.bodies) + _SPARE, pin.SE3.Identity())
+    def __init__(self, bodies: list[Body], pairs: IndexMatrix, poses: int, user: object) -> None:
+        self.bodies, self.pairs, shared = bodies, pairs, _shared_by.get(user)
+        if shared is None or len(shared[1]) < poses:
+            placements = pin.StdVec_SE3(2 * poses + _SPARE, pin.SE3.Identity())
             shared = _shared_by[user] = placements, packed_view(placements)
-        self._placements, self.poses = shared[0], shared[1][: len(self.bodies)]
+        self._placements, self.poses = shared
         self._prepared: dict[int, tuple[Any, Any]] = {}
 
     def query(self, k: int) -> Any:  # type: ignore[override]
-        measure, result = self._prepared.get(k) or self.prepare(k)
+        measure, result = self._prepared[k]
         result.clear()
         measure()
         return result
 
-    def prepare(self, k: int) -> tuple[Any, Any]:
-        """What measures pair `k`, and the result that it writes."""
+    def prepare(self, k: int) -> tuple[Body, Body]:
+        """Get ready to measure pair `k`, and return its bodies."""
         first, second = self.pairs[k].tolist()
         request, result = coal.DistanceRequest(), coal.DistanceResult()
         request.gjk_tolerance = _TOLERANCE
         request.gjk_initial_guess = coal.GJKInitialGuess.CachedGuess
         solver = coal.ComputeDistance(self.bodies[first].geometry, self.bodies[second].geometry)
         ends = self._placements[first], self._placements[second]
-        self._prepared[k] = prepared = partial(solver, *ends, request, result), result
-        return prepared
+        self._prepared[k] = partial(solver, *ends, request, result), result
+        return self.bodies[first], self.bodies[second]

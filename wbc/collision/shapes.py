@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
@@ -209,10 +210,15 @@ def _plain_primitive(shape: dict[Any, Any]) -> Any:
     return _PLAIN[kind][0](*sizes)
 
 
+@cache
+def _size_names(shape: type) -> tuple[str, ...]:
+    return next((names for kind, names in _SIZES.items() if issubclass(shape, kind)), ())
+
+
 def sizes_of(geometry: Any) -> list[float]:
     """All of a convex coal shape's lengths that can be set, in m. A cloud has none."""
-    sizes = [] if isinstance(geometry, Cloud) else [geometry.getSweptSphereRadius()]
-    for name in next((own for kind, own in _SIZES.items() if isinstance(geometry, kind)), ()):
+    sizes = [] if type(geometry) is Cloud else [geometry.getSweptSphereRadius()]
+    for name in _size_names(type(geometry)):
         size = getattr(geometry, name)
         sizes += [size] if type(size) is float else size.tolist()
     return sizes

@@ -10,12 +10,13 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import Indices, Matrix, as_array
-from wbc.collision.bodies import Body, Pair, Shapes, moving_bodies, pair_up
+from wbc.collision.bodies import Body, Pair, Shapes
 from wbc.collision.cloud import Cloud
 from wbc.collision.holding import Hold, carried_bodies, held_pairs
 from wbc.collision.meter import Meter
-from wbc.collision.pairs import LinkPairs, obstacle_bodies, self_pairs
+from wbc.collision.pairs import LinkPairs, self_pairs, watched
 from wbc.collision.shapes import to_geometry
+from wbc.collision.side import Side, exposed_side
 from wbc.errors import WbcError
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Rows
@@ -34,6 +35,9 @@ class Proximity:
     faster and errs on the safe side.
     """
 
+    _latest: Meter = None  # type: ignore[assignment]
+    _others: Any = None  # Meters by state: one task may serve two controllers.
+
     @classmethod
     def to_obstacles(
         cls,
@@ -47,8 +51,8 @@ class Proximity:
 
         A held object counts with the links that grip it. A cloud makes four pairs with each body.
         """
-        exposed = moving_bodies(state.robot, shapes, links)
-        return cls(state, [], exposed, obstacles, carried=partial(carried_bodies, links=links))
+        side = exposed_side(state.robot, shapes, links)
+        return cls(state, side, obstacles, carried=partial(carried_bodies, links=links))
 
     @classmethod
     def to_itself(
@@ -61,8 +65,8 @@ class Proximity:
         shapes: Shapes = "hull",
     ) -> "Proximity":
         """Pairs "link/link": automatic ones or `pairs`, with one of `links`, less `exclude`."""
-        own = self_pairs(state.robot, shapes, links, pairs, exclude)
-        return cls(state, own, [], None, held=partial(held_pairs, links=links, pairs=pairs))
+        side = Side(state.robot.model, self_pairs(state.robot, shapes, links, pairs, exclude), [])
+        return cls(state, side, None, held=partial(held_pairs, links=links, pairs=pairs))
 
     @classmethod
     def of_shape(
@@ -82,21 +86,18 @@ class Proximity:
         if isinstance(geometry, Cloud):
             raise WbcError(f"The shape on {frame!r} must be convex. Use a box, or a mesh's hull.")
         body = Body(carrier.name, geometry, carrier.name, carrier.joint, placement)
-        return cls(state, [], [body], obstacles)
+        return cls(state, Side(state.robot.model, [], [body]), obstacles)
 
     def __init__(
         self,
         state: "State",
-        pairs: list[Pair],
-        exposed: list[Body],
+        side: Side,
         obstacles: Sequence[str] | None,
         carried: Callable[[list[Hold]], list[Body]] | None = None,
         held: Callable[[list[Hold]], list[Pair]] | None = None,
     ) -> None:
-        self._recipe = state.robot.model, pairs, exposed, obstacles, carried, held
-        # One task may serve two controllers, each with its own obstacles.
-        self._meters: WeakKeyDictionary[Any, Meter] = WeakKeyDictionary()
-        self._latest = self._meter(state)
+        self._recipe = side, obstacles, carried, held
+        self._latest = self._new_meter(state)
 
     @property
     def names(self) -> list[str]:
@@ -161,16 +162,23 @@ class Proximity:
         return self._recipe
 
     def __setstate__(self, recipe: Any) -> None:
-        self._recipe, self._meters = recipe, WeakKeyDictionary()
+        self._recipe = recipe
 
     def _meter(self, state: "State") -> Meter:
-        meter, obstacles = self._meters.get(state), state.obstacles
-        if meter is None or meter.revision != obstacles.revision:
-            model, pairs, exposed, names, carried, held = self._recipe
-            holds = obstacles.holds_of(state.robot)
-            obstacles.meters += 1
-            others = obstacle_bodies(obstacles, names, state.robot) if exposed else []
-            convex, clouds = pair_up(exposed + (carried(holds) if carried else []), others)
-            pairs = pairs + (held(holds) if held else []) + convex
-            self._meters[state] = meter = Meter(model, state, pairs, clouds)
-        return meter
+        meter: Meter | None = self._latest
+        if meter and (owner := meter.state()) is not state:
+            self._others = self._others or WeakKeyDictionary()
+            if owner is not None:
+                self._others[owner] = meter
+            meter = self._others.get(state)
+        if meter and meter.revision == state.obstacles.revision:
+            return meter
+        return self._new_meter(state)
+
+    def _new_meter(self, state: "State") -> Meter:
+        (side, names, carried, held), obstacles = self._recipe, state.obstacles
+        obstacles.meters += 1
+        if holds := obstacles.holds_of(state.robot):
+            pairs, exposed = held(holds) if held else [], carried(holds) if carried else []
+            side = Side(side.model, side.pairs + pairs, side.exposed + exposed)
+        return Meter(side, state, watched(obstacles, names, holds) if side.facing else {})
