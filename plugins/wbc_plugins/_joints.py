@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, NamedTuple, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import Field, PlainValidator
@@ -16,26 +17,34 @@ class Joint(NamedTuple):
     dof: int
     continuous: bool
     unit: str
-    selector: Vector  # The Jacobian of its position.
+    place: int  # Of its position in q, or -1 if it has none.
+    axis: Vector  # Shared by all who ask.
+
+    @property
+    def selector(self) -> Vector:
+        """The Jacobian of its position."""
+        return self.axis.copy()
 
     def row(self, kind: Any = "goal", per_second: bool = False) -> Row:
         return Row(self.name, kind, self.unit + "/s" * per_second, self.selector)
 
 
+_joints_of: WeakKeyDictionary[Any, list[Joint]] = WeakKeyDictionary()
+
+
 def find_dof(state: State, name: str) -> Joint:
     """Any DOF, those of a base included."""
     robot = state.robot
-    dof = int(robot.dof(name))
-    selector = np.zeros(robot.nv)
-    selector[dof] = 1.0
-    unit = robot.dof_units[dof]
-    return Joint(robot.dof_names[dof], dof, bool(robot.continuous[dof]), unit, selector)
+    if (joints := _joints_of.get(robot)) is None:
+        own = robot.continuous.tolist(), robot.dof_units, robot.q_index.tolist(), np.eye(robot.nv)
+        joints = _joints_of[robot] = [*map(Joint, robot.dof_names, range(robot.nv), *own)]
+    return joints[robot.dof(name)]
 
 
 def find_joint(state: State, name: str) -> Joint:
     """A DOF that has a position of its own."""
     joint = find_dof(state, name)
-    if state.robot.q_index[joint.dof] < 0:
+    if joint.place < 0:
         raise WbcError(
             f"{joint.name!r} is part of a base or ball joint, and has no position of its own. "
             "Use frame_pose or workspace_box on a frame that it carries."

@@ -29,13 +29,14 @@ class JointTarget(Task):
     example = {"joint": "wrist_1_joint", "target": 0.5}
     _dof: int = -1
     _held: float | None = None
+    _stream: Stream | None = None
 
     def setup(self, state: State) -> list[Row]:
         joint = find_joint(state, self.joint)
-        if joint.dof != self._dof:
+        if self._dof not in (-1, joint.dof):
             self.reset()
-        if self.stream_rate is None:
-            self._stream = Stream()
+        if self.stream_rate is None and self._stream:
+            self._stream = None
         self._dof, self._continuous = joint.dof, joint.continuous
         return [Row(unit=joint.unit, jacobian=joint.selector)]
 
@@ -44,18 +45,19 @@ class JointTarget(Task):
         if self.stream_rate is not None:
             position = state.joints[[self._dof]]
             target = np.array([self._target(position.item())])
+            self._stream = self._stream or Stream()
             self._stream.follow(state, self.stream_rate, target, position, self._continuous)
 
     def update(self, state: State, rows: Rows) -> None:
-        position, stages, target = state.joints.item(self._dof), self._stream.stages, self.target
-        if stages is not None:
-            target = stages.item(-1)
+        position, target = state.joints.item(self._dof), self.target
+        if self._stream is not None:
+            target = self._stream.stages.item(-1)
         elif target is None or self._held is not None:
             target = self._target(position)
         rows.value[0] = remainder(position - target, tau) if self._continuous else position - target
 
     def reset(self) -> None:
-        self._held, self._stream = None, Stream()
+        self._held = self._stream = None
 
     def _target(self, position: float) -> float:
         if self.target is None:

@@ -41,7 +41,7 @@ class Posture(Task):
             self.reset()
         if self.stream_rate is None:
             self._stream = Stream()
-        layout = [(joint.dof, joint.continuous, state.robot.q_index[joint.dof]) for joint in joints]
+        layout = [(joint.dof, joint.continuous, joint.place) for joint in joints]
         self._layout = np.array(layout, dtype=np.int64).reshape(-1, 3)
         if isinstance(self.target, dict):
             spread(self.target, names, np.zeros(len(names)))

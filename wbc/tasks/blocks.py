@@ -1,23 +1,25 @@
 """Set one task up, and check the rows that it declares."""
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from wbc.arrays import IndexMatrix, Matrix, as_array
+from wbc.arrays import Indices, Matrix, Vector, as_array, is_real
 from wbc.errors import ParameterError, TaskError, WbcError
 from wbc.kernel import bundle
 from wbc.tasks.rows import Kind, Row, Rows
 from wbc.tasks.state import State
-from wbc.tasks.task import Task, begins_ticks, promises, watch
+from wbc.tasks.task import Task, promises_of, watch
 
 KINDS: tuple[str, ...] = get_args(Kind)
 GOAL, MARGIN, GUARD, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
 EXACT, ROUGH = 1, 2  # A row's contact, if it has any.
 UNGUARDED, GUARDED, ABOVE_PRIMARY, BELOW_PRIMARY = range(4)
-WRITTEN = "value", "drift", "clearance"
+KIND, CONTACT, WAITS, UNIT, NAME, FACTS = range(6)  # Of a row. The last two of them are hashes.
 TUNING = (
     "gain", "max_speed", "status_slope", "status_range", "activation", "guard_rate", "level_weight"
 )  # fmt: skip
@@ -27,7 +29,7 @@ _GUARDS = {
     False: UNGUARDED, True: GUARDED, "above_primary": ABOVE_PRIMARY, "below_primary": BELOW_PRIMARY
 }  # fmt: skip
 _PRIMARY_DEFAULTS, _SUBTASK_DEFAULTS = (10.0, 1.5), (2.0, 0.5)  # Of gain and max_speed.
-_tuning_of, _contact_of = attrgetter(*TUNING), attrgetter("contact")
+_tuning_of = attrgetter(*TUNING)
 
 
 class Entry(NamedTuple):
@@ -60,17 +62,22 @@ class Block:
     """
 
     __slots__ = (
-        "__weakref__", "beginning", "edits", "facts", "guard", "has_contact", "identity",
-        "is_asked", "is_lasting", "is_primary", "is_seen", "is_stale", "jacobian", "labels",
-        "level", "numbers", "rows", "state", "task", "update",
+        "__weakref__", "beginning", "clearance", "count", "drift", "edits", "facts", "guard",
+        "identity", "is_asked", "is_lasting", "is_primary", "is_seen", "is_stale", "jacobian",
+        "labels", "level", "rows", "state", "task", "tuning", "updates", "value",
     )  # fmt: skip
     jacobian: Matrix
-    numbers: Matrix  # A line for each of WRITTEN, and then of TUNING.
-    facts: IndexMatrix  # Of each row: its kind, contact and waiting, and hashes of unit and name.
+    value: Vector
+    drift: Vector
+    clearance: Vector
+    count: int
+    facts: Indices  # FACTS numbers for each row.
+    tuning: Vector  # The numbers of TUNING for each row, or once for all.
     identity: int  # A hash of the task's name.
     level: int  # Subtasks come after the last primary level.
     guard: int
     is_asked: bool  # About poses that the robot is not in.
+    is_seen: bool  # Whether its rows are known for those, by asking or because they are constant.
 
     def __init__(
         self, state: State, owner: str, task: Task, level: int, is_primary: bool, edits: list[int]
@@ -79,27 +86,24 @@ class Block:
         declared = _declared_rows(owner, task, state) if task.enabled else []
         self.state, self.task, self.level, self.is_primary = state, task, level, is_primary
         self.labels, self.identity = Labels(owner, bool(task.name), declared), hash(owner)
-        self.guard, self.is_asked = (
-            _GUARDS[task.guard],
-            promises(task, "side_effect_free", "update"),
-        )
-        self.edits, self.is_stale = edits, False
+        self.is_asked, is_self_contained, begins = promises_of(task)
         # Distances to obstacles are never self-contained, whatever a task says.
-        is_promised = promises(type(task), "self_contained", "setup")
-        self.is_lasting = is_promised and meters == state.obstacles.meters
-        self.facts = _facts(owner, declared)
-        self.numbers = _numbers(owner, task, declared, is_primary)
-        self.jacobian = np.zeros((len(declared), state.robot.nv))
-        self._write_constants()
+        self.is_lasting = is_self_contained and meters == state.obstacles.meters
+        self.guard, self.edits, self.is_stale = _GUARDS[task.guard], edits, False
+        self.count = count = len(declared)
+        self.jacobian, self.value = np.zeros((count, state.robot.nv)), np.zeros(count)
+        self.drift, self.clearance = np.zeros(count), np.zeros(count)
+        self._read_rows()
+        self.tuning = _tuning(owner, task, declared, is_primary)
         # Views, so that a task cannot reshape what a kernel reads.
-        self.rows = rows = Rows(self.jacobian[:], self.numbers[0], self.numbers[1], self.numbers[2])
-        self.update = [(task.update, rows)] if declared else []
-        self.beginning = [(task.begin_tick, rows)] if declared and begins_ticks(task) else []
-        self.has_contact = any(map(_contact_of, declared))
-        self.is_seen = self.is_asked or all(
-            row.jacobian is not None for row in declared if row.kind != "guard"
-        )
+        self.rows = rows = Rows(self.jacobian[:], self.value[:], self.drift[:], self.clearance[:])
+        self.updates = [(task.update, rows)] if count else []
+        self.beginning = [(task.begin_tick, rows)] if count and begins else []
         watch(task, self)
+
+    @property
+    def has_contact(self) -> bool:
+        return any(self.facts[CONTACT::FACTS].tolist())
 
     def expire(self) -> None:
         """The task must be set up again."""
@@ -108,14 +112,32 @@ class Block:
 
     def clear(self) -> None:
         """Put the buffers back as `setup` declared them."""
-        self.numbers[: len(WRITTEN)] = self.jacobian[:] = 0.0
-        self._write_constants()
+        self.value[:] = self.drift[:] = self.clearance[:] = self.jacobian[:] = 0.0
+        self._read_rows()
 
-    def _write_constants(self) -> None:
+    def _read_rows(self) -> None:
+        """Write `facts` and the constant Jacobians."""
+        owner, shape, self.is_seen = self.labels.owner, self.jacobian.shape[1:], True
+        facts: list[int] = []
         for k, row in enumerate(self.labels.declared):
-            if row.jacobian is not None:
-                what = f"The constant Jacobian of row {row.name or k!r} of {self.labels.owner!r}"
-                self.jacobian[k] = as_array(row.jacobian, self.jacobian.shape[1:], what)
+            if not isinstance(row, Row):
+                raise TaskError(f"Task {owner!r}: setup must return a list of wbc.Row.", owner)
+            if (kind := row.kind) not in KINDS:
+                raise TaskError(
+                    f"Task {owner!r}: a row's kind is one of {KINDS}, not {kind!r}.", owner
+                )
+            contact, name = ROUGH if row.contact == "rough" else bool(row.contact), row.name or k
+            facts += _KIND_NUMBERS[kind], contact, bool(row.waits), hash(row.unit), hash(str(name))
+            if (line := row.jacobian) is None:
+                self.is_seen &= self.is_asked or kind == "guard"
+            elif is_real(line, shape) and math.isfinite(sum(line.tolist())):  # The quick way.
+                self.jacobian[k] = line
+            else:
+                what = f"The constant Jacobian of row {name!r} of {owner!r}"
+                self.jacobian[k] = as_array(line, shape, what)
+        if self.count > 1 and len(set(facts[NAME::FACTS])) < self.count:
+            raise TaskError(f"Task {owner!r} gives two rows one name. Rename one.", owner)
+        self.facts = np.array(facts, np.int64)
 
 
 def task_failure(owner: str, method: str, error: Exception) -> TaskError:
@@ -135,33 +157,25 @@ def _declared_rows(owner: str, task: Task, state: State) -> list[Row]:
         raise task_failure(owner, "setup", error) from error
 
 
-def _facts(owner: str, rows: list[Row]) -> IndexMatrix:
-    facts: list[int] = []
-    for k, row in enumerate(rows):
-        if not isinstance(row, Row):
-            raise TaskError(f"Task {owner!r}: setup must return a list of wbc.Row.", owner)
-        if row.kind not in KINDS:
-            raise TaskError(
-                f"Task {owner!r}: a row's kind is one of {KINDS}, not {row.kind!r}.", owner
-            )
-        contact = ROUGH if row.contact == "rough" else EXACT if row.contact else 0
-        kind, name = _KIND_NUMBERS[row.kind], hash(str(row.name or k))
-        facts += kind, contact, 1 if row.waits else 0, hash(row.unit), name
-    if len(set(facts[4::5])) < len(rows):
-        raise TaskError(f"Task {owner!r} gives two rows one name. Rename one.", owner)
-    return np.array(facts, np.int64).reshape(-1, 5)
+def _tuning(owner: str, task: Task, rows: list[Row], is_primary: bool) -> Vector:
+    given = _tuning_of(task)
+    try:
+        return _tuned_alike(given, is_primary)
+    except TypeError:  # A list has no hash.
+        each = np.zeros((len(rows), len(TUNING)))
+    for k, value in enumerate(_with_defaults(given, is_primary) if rows else ()):
+        each[:, k] = _for_each_row(owner, TUNING[k], value, rows)
+    return each.ravel()
 
 
-def _numbers(owner: str, task: Task, rows: list[Row], is_primary: bool) -> Matrix:
-    gain, speed, *others = _tuning_of(task)
-    usual_gain, usual_speed = _PRIMARY_DEFAULTS if is_primary else _SUBTASK_DEFAULTS
-    given = [usual_gain if gain is None else gain, usual_speed if speed is None else speed, *others]
-    alike = [0.0] * len(WRITTEN) + [value if type(value) is float else 0.0 for value in given]
-    numbers = np.array(alike, float).repeat(len(rows)).reshape(len(alike), len(rows))
-    for line, value in enumerate(given):
-        if type(value) is not float and rows:
-            numbers[len(WRITTEN) + line] = _for_each_row(owner, TUNING[line], value, rows)
-    return numbers
+@lru_cache(maxsize=64)
+def _tuned_alike(given: tuple[Any, ...], is_primary: bool) -> Vector:
+    return np.array([float(value) for value in _with_defaults(given, is_primary)])
+
+
+def _with_defaults(given: tuple[Any, ...], is_primary: bool) -> list[Any]:
+    usual = _PRIMARY_DEFAULTS if is_primary else _SUBTASK_DEFAULTS
+    return [usual[k] if value is None else value for k, value in enumerate(given)]
 
 
 def _for_each_row(owner: str, field: str, given: Any, rows: list[Row]) -> Any:

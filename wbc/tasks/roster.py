@@ -1,6 +1,6 @@
 """A controller's tasks by name and rank."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +9,7 @@ from wbc.robot.robot import Robot
 from wbc.tasks.loops import loop_tasks
 from wbc.tasks.state import State
 from wbc.tasks.table import RowTable, table_of
-from wbc.tasks.task import Task, plugin_name, robots_using
+from wbc.tasks.task import Task, blocks_of, plugin_name
 
 
 class Roster:
@@ -39,9 +39,12 @@ class Roster:
         return tasks[look_up(name, tasks, "task")]
 
     def adding(self, task: Task, rank: int | None) -> "Roster":
-        (task,) = [task] if isinstance(task, Task) else _listed([task])
-        name = self._name_for(task, self._fixed | self.subtasks, set())
-        return self._inserting(name, task, len(self.subtasks) if rank is None else rank)
+        if not isinstance(task, Task):
+            _listed([task])
+        name = self._name_for(task, self._fixed | self.subtasks, ())
+        if rank is None:
+            return self._with({**self.subtasks, name: task})
+        return self._inserting(name, task, rank)
 
     def removing(self, task: Task | str) -> "Roster":
         subtasks = self.subtasks.copy()
@@ -74,12 +77,12 @@ class Roster:
                 return name
         raise WbcError(f"{task!r} is not a subtask of this controller.")
 
-    def _name_for(self, task: Task, taken: dict[str, Task], reserved: set[str | None]) -> str:
+    def _name_for(self, task: Task, taken: dict[str, Task], reserved: Container[Any]) -> str:
         if id(task) in map(id, taken.values()):
             raise WbcError(f"{task!r} is listed twice. List each task once.")
         # A task caches indices into its robot, and kernels do not check them.
-        for other in robots_using(task):
-            if other is not self._robot and other.model != self._robot.model:
+        for block in blocks_of(task):
+            if (other := block.state.robot) is not self._robot and other.model != self._robot.model:
                 raise WbcError(f"{task!r} already serves another robot. Create a task for each.")
         if task.name in taken:
             raise WbcError(f"Two tasks are named {task.name!r}. Rename one.")

@@ -8,14 +8,28 @@ import numpy as np
 
 from wbc.arrays import Indices, Matrix
 from wbc.errors import TaskError
-from wbc.kernel import Packed, entry, kernel, packed, several, shaped, stacked, unchecked
-from wbc.tasks.blocks import GUARD, MARGIN, WRITTEN, Block, Entry, task_failure
+from wbc.kernel import Packed, entry, kernel, packed, several, shaped, unchecked
+from wbc.tasks.blocks import (
+    CONTACT,
+    FACTS,
+    GUARD,
+    KIND,
+    MARGIN,
+    NAME,
+    TUNING,
+    UNIT,
+    WAITS,
+    Block,
+    Entry,
+    task_failure,
+)
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Row, Rows
 from wbc.tasks.state import State
 from wbc.tasks.task import Task, plugin_name
 
 Updates = list[tuple[Any, Rows]]
+_WRITTEN, _TUNED = ("jacobian", "value", "drift", "clearance"), len(TUNING)
 
 
 class Askable(NamedTuple):
@@ -41,7 +55,6 @@ class RowTable(Packed):
 
     extents = "rows", "dofs"
     jacobian: Matrix = shaped("rows", "dofs")
-    numbers: Matrix = stacked("rows")  # As in a block.
     value, drift, clearance = several(3, "rows")
     gain, max_speed, status_slope, status_range = several(4, "rows")
     activation, guard_rate, level_weight = several(3, "rows")
@@ -57,16 +70,12 @@ class RowTable(Packed):
     is_asked: Indices = shaped("rows")
     place: Indices = shaped("rows")  # Among the subtasks, or -1. The layout writes it.
     fixed: int = 0  # The primary rows that are no margins, and so always take up a DOF.
+    shows_primary: bool = True  # Whether every primary row is known for any pose.
 
     @property
     def is_current(self) -> bool:
         """Whether the tasks and the set of obstacles are still those that it was laid out for."""
         return self.edits[0] == self.edited and self.state.obstacles.revision == self.revision
-
-    @property
-    def shows_primary(self) -> bool:
-        """Whether every primary row is known for any pose."""
-        return all(block.is_seen for block in self.blocks if block.is_primary)
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -74,19 +83,20 @@ class RowTable(Packed):
 
     @cached_property
     def askable(self) -> Askable:
-        asked = [block for block in self.blocks if block.is_asked and block.update]
-        return Askable(
-            [block.update[0] for block in asked],
-            [block.update[0] for block in asked if block.is_primary],
-            [block.update[0] for block in asked if block.has_contact],
-        )
+        askable = Askable([], [], [])
+        for block in self.blocks:
+            if block.is_asked:
+                askable.every.extend(block.updates)
+                askable.primary.extend(block.updates * block.is_primary)
+                askable.contact.extend(block.updates * block.has_contact)
+        return askable
 
     def markers(self) -> list[tuple[str, Marker]]:
         """What the tasks draw for their present rows, each with its task's name."""
         drawn = []
         for owner, block in self.named.items():
             try:
-                markers = block.task.markers(self.state, block.rows) if block.update else ()
+                markers = block.task.markers(self.state, block.rows) if block.count else ()
                 drawn += [(owner, marker) for marker in markers]
             except Exception as error:
                 raise task_failure(owner, "markers", error) from error
@@ -108,7 +118,7 @@ class RowTable(Packed):
     def refuse(self, index: int) -> TaskError:
         """The error for a row that holds an unusable number."""
         entry = self.entries[index]
-        found = {part: np.ravel(getattr(self, part)[index]) for part in ("jacobian", *WRITTEN)}
+        found = {part: np.ravel(getattr(self, part)[index]) for part in _WRITTEN}
         part = max(found, key=lambda part: np.abs(np.nan_to_num(found[part], nan=np.inf)).max())
         worst = found[part][np.argmax(np.abs(found[part]))]
         self._clear()
@@ -142,9 +152,9 @@ def table_of(
             if block is None or block.is_stale or not (is_current or block.is_lasting):
                 block = Block(state, owner, task, level, level < last, edits)
             named[owner] = block
-            count += len(block.facts)
+            count += block.count
             beginnings += block.beginning
-            updates += block.update
+            updates += block.updates
     lengths, seen = (count, state.robot.nv), (edits[0], revision)
     table = RowTable(
         lengths, (*named.values(),), last, state, named, edits, *seen, beginnings + updates
@@ -177,11 +187,8 @@ def _collect(table: RowTable) -> None:
     for owner in range(len(table.blocks)):
         block = table.blocks[owner]
         for k in range(len(block.jacobian)):
-            table.value[start + k], table.drift[start + k] = (
-                block.numbers[0, k],
-                block.numbers[1, k],
-            )
-            table.clearance[start + k] = block.numbers[2, k]
+            table.value[start + k], table.drift[start + k] = block.value[k], block.drift[k]
+            table.clearance[start + k] = block.clearance[k]
             for dof in range(block.jacobian.shape[1]):
                 table.jacobian[start + k, dof] = block.jacobian[k, dof]
         start += len(block.jacobian)
@@ -195,16 +202,20 @@ def _fill(table: RowTable) -> None:
     row = 0
     for owner in range(len(table.blocks)):
         block = table.blocks[owner]
-        for k in range(len(block.facts)):
-            own, first = block.facts[k], 0
-            for line in range(len(block.numbers)):
-                table.numbers[line, row] = block.numbers[line, k]
-            while block.facts[first, 0] != own[0] or block.facts[first, 3] != own[3]:
-                first += 1
-            table.kind[row], table.contact[row], table.waits[row] = own[0], own[1], own[2]
-            table.group[row] = 0 if own[0] in (MARGIN, GUARD) else k - first
-            table.name[row], table.identity[row] = own[4], own[4] ^ (block.identity >> 1)
+        table.shows_primary &= block.is_seen or block.level == table.levels
+        for k in range(block.count):
+            facts, first = block.facts[FACTS * k :], 0
+            given, kind = block.tuning[_TUNED * k % block.tuning.size :], facts[KIND]
+            table.gain[row], table.max_speed[row] = given[0], given[1]
+            table.status_slope[row], table.status_range[row] = given[2], given[3]
+            table.activation[row], table.guard_rate[row] = given[4], given[5]
+            table.level_weight[row], table.kind[row] = given[6], kind
+            while block.facts[first + KIND] != kind or block.facts[first + UNIT] != facts[UNIT]:
+                first += FACTS
+            table.contact[row], table.waits[row] = facts[CONTACT], facts[WAITS]
+            table.group[row] = 0 if kind in (MARGIN, GUARD) else k - first // FACTS
+            table.name[row], table.identity[row] = facts[NAME], facts[NAME] ^ (block.identity >> 1)
             table.owner[row], table.level[row], table.guard[row] = owner, block.level, block.guard
             table.is_asked[row], row = block.is_asked, row + 1
-            table.fixed += block.level < table.levels and own[0] not in (MARGIN, GUARD)
+            table.fixed += block.level < table.levels and kind not in (MARGIN, GUARD)
     _collect(table)

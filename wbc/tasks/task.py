@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
 from functools import cache
+from operator import call
 from types import FunctionType
 from typing import (
     TYPE_CHECKING,
@@ -17,7 +18,7 @@ from typing import (
     get_origin,
     get_type_hints,
 )
-from weakref import WeakSet
+from weakref import ref
 
 from pydantic import (
     NonNegativeFloat,
@@ -100,6 +101,7 @@ class Task:
 
     def __init__(self, /, **parameters: Any) -> None:
         model = parameter_model(type(self))
+        _field_checks(type(self)), _promises(type(self))  # Now, so that they stall no control loop.
         pending: list[Quantity] = []
         checked = validate_with_defaults(model, parameters, plugin_name(type(self)), pending)
         _store(self, "__dict__", dict(vars(self)))  # See `State.__init__`.
@@ -145,7 +147,7 @@ class Task:
             value = _read_in_full(self, field, value, checks[1])
         self.__dict__[field] = value
         if field not in self.live:
-            for block in getattr(self, "_wbc_blocks", ()):
+            for block in blocks_of(self):
                 block.expire()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -166,20 +168,28 @@ def plugin_name(task_class: type[Task]) -> str:
     return vars(task_class).get("_plugin_name") or task_class.__name__
 
 
-def promises(task: Task | type[Task], flag: str, method: str) -> bool:
-    """Whether the class that wrote the task's `method`, or one below it, sets `flag`."""
-    for base in task.__mro__ if isinstance(task, type) else (task, *type(task).__mro__):
-        if flag in (own := base.__dict__) or method in own:
-            return own.get(flag) is True
-    return False
+def promises_of(task: Task) -> tuple[bool, bool, bool]:
+    """Whether a task is free of side effects, is self-contained, and has work in `begin_tick`."""
+    (is_free, is_contained, begins, needs), own = _promises(type(task)), task.__dict__
+    if "side_effect_free" in own or "update" in own:
+        is_free = own.get("side_effect_free") is True
+    for name in needs:
+        begins |= getattr(task, name) is not None or name in task.live
+    return is_free, is_contained, begins
 
 
-def begins_ticks(task: Task) -> bool:
-    """Whether `begin_tick` has work. One may name the parameters without which it has none."""
-    method = type(task).begin_tick
-    needs = getattr(method, "only_with", None)
-    is_idle = needs and all(getattr(task, name) is None and name not in task.live for name in needs)
-    return method is not Task.begin_tick and not is_idle
+@_per_class
+def _promises(task_class: type[Task]) -> tuple[bool, bool, bool, tuple[str, ...]]:
+    """A `begin_tick` may name the parameters without which it has no work. They come last."""
+
+    def sets(flag: str, method: str) -> bool:
+        """Whether the class that wrote `method`, or one below it, sets `flag`."""
+        owns = map(vars, task_class.__mro__)
+        return next(own.get(flag) is True for own in owns if flag in own or method in own)
+
+    needs = getattr(task_class.begin_tick, "only_with", ())
+    begins = task_class.begin_tick is not Task.begin_tick and not needs
+    return sets("side_effect_free", "update"), sets("self_contained", "setup"), begins, needs
 
 
 def _read_in_full(task: Task, field: str, value: Any, check: Check) -> Any:
@@ -190,7 +200,7 @@ def _read_in_full(task: Task, field: str, value: Any, check: Check) -> Any:
         value = check(in_si(value, parameter_model(type(task)), owner, (field,), pending))
     except ValidationError as error:
         raise explain(error, owner, (field,)) from None
-    blocks = [block for block in getattr(task, "_wbc_blocks", ()) if not block.is_stale]
+    blocks = [block for block in blocks_of(task) if not block.is_stale]
     for quantity in pending:
         if not any(_check_in_row_unit(quantity, value, block) for block in blocks):
             _await_rows(task, quantity, value)
@@ -230,20 +240,19 @@ def _refuse_misspelling(task: Task, field: str, assigner: Any) -> None:
 
 def watch(task: Task, block: Any) -> None:
     """Have the `block` of its rows expire when one of the task's parameters changes."""
-    own = vars(task)
-    for location, (quantity, value) in list(own.get("_wbc_unchecked", {}).items()):
-        is_replaced = getattr(task, location[0]) is not value
-        if is_replaced or _check_in_row_unit(quantity, value, block):
-            del own["_wbc_unchecked"][location]
-    if "_wbc_blocks" not in own:
-        _field_checks(type(task))  # Built now, so that the first change stalls no control loop.
-        own["_wbc_blocks"] = WeakSet()
-    own["_wbc_blocks"].add(block)
+    own = task.__dict__
+    if "_wbc_unchecked" in own:
+        for location, (quantity, value) in list(own["_wbc_unchecked"].items()):
+            is_replaced = getattr(task, location[0]) is not value
+            if is_replaced or _check_in_row_unit(quantity, value, block):
+                del own["_wbc_unchecked"][location]
+    own["_wbc_blocks"] = [*filter(call, own.get("_wbc_blocks", ())), ref(block)]
 
 
-def robots_using(task: Task) -> list[Any]:
-    """The robots of the live controllers that hold `task`."""
-    return [block.state.robot for block in getattr(task, "_wbc_blocks", ())]
+def blocks_of(task: Task) -> list[Any]:
+    """The blocks of its rows, in the live controllers that hold `task`."""
+    own = task.__dict__
+    return [*filter(None, map(call, own["_wbc_blocks"]))] if "_wbc_blocks" in own else []
 
 
 @_per_class

@@ -156,4 +156,4 @@ def _levels(table: RowTable, rows: list[list[int]], tolerance: float) -> Levels:
 
 def _updates(table: RowTable, levels: list[list[int]]) -> list:
     owners = {table.entries[row].owner for level in levels for row in level}
-    return [block.update[0] for owner, block in table.named.items() if owner in owners]
+    return [block.updates[0] for owner, block in table.named.items() if owner in owners]

@@ -84,7 +84,7 @@ def solve_ik(
     table = roster.table(state)
     state.update(robot.configuration(q) if q is None or isinstance(q, Mapping) else q)
     # The tasks take up what they hold. No tick begins, so no filter delays a target.
-    table.update([update for block in table.blocks for update in block.update])
+    table.update([update for block in table.blocks for update in block.updates])
     descent = Descent(table, within_ranges(robot, state.q), _positive(tolerance, "tolerance"))
     if timeout is not None:
         descent.deadline = began + _positive(timeout, "timeout")
