@@ -49,7 +49,7 @@ def test_a_kernel_and_python_see_the_same_arrays_and_none_overlaps(rows, columns
     assert whole.marks.tolist() == [4] * rows and whole.third.tolist() == [3.0] * rows
     assert whole.grid.tolist() == [[5.0 + columns] * columns] * rows
     assert whole.band.tolist() == [[9.0] * columns] * 3
-    assert whole.block.size == 2 + 4 * rows + rows * columns + 3 * columns
+    assert len(whole.block) == 8 * (2 + 4 * rows + rows * columns + 3 * columns)
     assert whole.total == sum((k + 1) * k / 2 for k in range(parts))
 
 

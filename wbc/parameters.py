@@ -1,7 +1,7 @@
 """Typed parameters: units in numbers, and validation errors in plain words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import deepcopy
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar, get_args, get_origin
 
@@ -170,20 +170,22 @@ def _is_union_label(part: str | int) -> bool:
     )
 
 
-def choose(choice: Any, kind: str, method: str) -> tuple[str, dict[str, Any]]:
-    """Split a name, or a mapping with `type` and options, into the name and the options."""
-    if isinstance(choice, str):
-        return choice, {}
-    if isinstance(choice, Mapping) and "type" in choice:
-        return choice["type"], {str(key): choice[key] for key in choice if key != "type"}
-    raise WbcError(
-        f"A {kind} is a name, a mapping with 'type', or an object with {method}; "
-        f"got {repr(choice)[:80]}."
-    )
+def chosen(choice: Any, classes: Mapping[str, Any], kind: str, method: str, *sizes: int) -> Any:
+    """An object with `method` as it is, or one built from a name or a mapping with `type`."""
+    if hasattr(choice, method.partition("(")[0]) and not isinstance(choice, dict | type):
+        return choice
+    given = {"type": choice} if isinstance(choice, str) else choice
+    if not isinstance(given, Mapping) or "type" not in given:
+        raise WbcError(
+            f"A {kind} is a name, a mapping with 'type', or an object with {method}; "
+            f"got {repr(choice)[:80]}."
+        )
+    options = {str(key): given[key] for key in given if key != "type"}
+    return classes[look_up(given["type"], classes, kind)](*sizes, **options)
 
 
-def is_built_in(given: Any, classes: Mapping[str, type], method: str) -> bool:
+def is_built_in(given: Any, classes: Collection[type], method: str) -> bool:
     """Whether `given` is of one of the `classes` itself, and its `method` has not been replaced."""
     # Not by `vars`, after which CPython would read every attribute more slowly.
     own = getattr(getattr(given, method), "__func__", None)
-    return type(given) in classes.values() and own is getattr(type(given), method)
+    return type(given) in classes and own is getattr(type(given), method)

@@ -37,6 +37,7 @@ def find_dof(state: State, name: str) -> Joint:
     robot = state.robot
     if (joints := _joints_of.get(robot)) is None:
         own = robot.continuous.tolist(), robot.dof_units, robot.q_index.tolist(), np.eye(robot.nv)
+        own[-1].flags.writeable = False
         joints = _joints_of[robot] = [*map(Joint, robot.dof_names, range(robot.nv), *own)]
     return joints[robot.dof(name)]
 

@@ -146,8 +146,9 @@ def test_slow_joints_are_back_soon_after_the_least_time_that_they_need(arm, limi
 
 @pytest.mark.parametrize("dt", [0.002, 0.005, 0.02])
 @pytest.mark.parametrize("limit", [None, 10.0])
-def test_straight_knees_bend_forwards_with_the_feet_planted(limit, dt):
-    robot, q = g1(knees=0.0)
+@pytest.mark.parametrize("knees", [0.0, -0.06])  # The second is behind the fold, near the stop.
+def test_straight_knees_bend_forwards_with_the_feet_planted(knees, limit, dt):
+    robot, q = g1(knees)
     tasks = [frame("pose", foot) for foot in FEET] + [frame("pose", "pelvis", target=[0, 0, 0.64])]
     path, _, commands = drive(wbc.Controller(robot, tasks, acceleration_limit=limit), q, 3.0, dt)
     assert max(strays(robot, path, foot) for foot in FEET) < 0.005

@@ -138,12 +138,12 @@ def test_auction_equals_its_literal_form(seed):
         rows[rng.integers(7)] = 0.0
         urgency, ranks = 2 * rng.random(7) ** 3, np.sort(rng.integers(0, 5, 7))
         before = rng.permutation(np.eye(10, 7))[:4]
-        seats, held = before.copy(), before.any(axis=0)
-        changed = auction(urgency, ranks, rows, seats)
+        numbers, held = np.arange(1.0, 5.0), before.any(axis=0)
+        changed = auction(urgency, ranks, rows, 4, seats := numbers @ before)
 
         winners = [j for j in literal_auction(urgency, ranks, held, rows, 4) if j >= 0]
         expected = before * np.isin(np.arange(7), winners)
         for j in (j for j in winners if not held[j]):
             expected[expected.any(axis=1).argmin(), j] = 1.0
-        assert np.array_equal(seats, expected)
-        assert changed == (not np.array_equal(seats, before))
+        assert np.array_equal(seats, numbers @ expected)
+        assert changed == (not np.array_equal(expected, before))

@@ -44,7 +44,7 @@ def test_the_active_set_method_meets_the_conditions_of_optimality(seed):
     """On a face with no interior, with rows that are one-sided, capped, loose or repeated."""
     rng, size = np.random.default_rng(seed), 6
     program = Program((24, size))
-    restart(program, size)
+    restart(program, size, program.x, program.x, False)
     rows, x = program.rows, program.x
     rows[size:], x[:] = rng.normal(size=(18, size)), rng.normal(size=size)
     rows[11], rows[23] = -rows[9] - rows[10], rows[22]

@@ -218,7 +218,7 @@ def _size_names(shape: type) -> tuple[str, ...]:
 def sizes_of(geometry: Any) -> list[float]:
     """All of a convex coal shape's lengths that can be set, in m. A cloud has none."""
     sizes = [] if type(geometry) is Cloud else [geometry.getSweptSphereRadius()]
-    for name in _size_names(type(geometry)):
+    for name in _size_names(geometry.__class__):
         size = getattr(geometry, name)
         sizes += [size] if type(size) is float else size.tolist()
     return sizes

@@ -8,7 +8,6 @@ import numpy as np
 from wbc.arrays import Vector
 from wbc.control.history import History
 from wbc.control.legend import Legend
-from wbc.solvers.barrier import closing_speed, stop_rate
 from wbc.solvers.laws import least_rates
 from wbc.solvers.stack import GOAL, SLOWED, Demands, Stack
 
@@ -31,10 +30,7 @@ class Command:
     ) -> None:
         self._legend, self._values = legend, rows.value.copy()
         self._record, self._dt, self._gamma = stack.demands.block.copy(), stack.dt, stack.gamma
-        self._trouble, self._stop_time = (
-            (stack.outcome, stack.unmet, stack.culprit),
-            stack.stop_time,
-        )
+        self._trouble = stack.outcome, stack.unmet, stack.culprit
         self._foreseen = rows.foreseen.copy() if stack.memory.belief else math.nan
         self.velocity, self.time, self.primary_error = sent, time, stack.error
         self.merging, self.failure = stack.merging, stack.failure
@@ -165,9 +161,10 @@ class Command:
         edges, gaps = np.array([-asked.lower, asked.upper]), [asked.below, asked.above]
         excess = np.outer([-1.0, 1.0], asked.rate[: limits.free.size]) - edges
         for k, side in np.argwhere(((least <= excess) & (excess <= most)).T).tolist():
-            braking = closing_speed(gaps[side][k], stop_rate(self._dt), self._stop_time) - 1e-12
-            cause = "speed" if edges[side, k] >= limits.speed[k] else "acceleration"
-            cause = "position" if gaps[side][k] < 0.0 or edges[side, k] >= braking else cause
+            reach = (2 * side - 1) * asked.previous[k] + limits.acceleration[k] * self._dt
+            cause = "acceleration" if edges[side, k] >= reach - 1e-12 else "position"
+            cause = "speed" if edges[side, k] >= limits.speed[k] else cause
+            cause = "position" if gaps[side][k] < 0.0 else cause
             names.append(f"{self._legend.dof_names[limits.free[k]]} {cause}")
         return tuple(dict.fromkeys(names))
 

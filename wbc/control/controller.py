@@ -13,14 +13,15 @@ from wbc.control.demands import Tick, gather
 from wbc.control.hindsight import look_back, start
 from wbc.control.jerk import JerkFilter
 from wbc.control.joints import as_latency, joint_costs
-from wbc.control.layout import carry_over, lay_out, misses
+from wbc.control.layout import carry_over, lay_out
 from wbc.control.limits import limits_of
 from wbc.control.rehearsal import calibrate, rehearse
 from wbc.errors import WbcError
 from wbc.robot.robot import Robot
-from wbc.scheduling import as_scheduler, schedule_of
-from wbc.solvers import as_gamma, as_solver, runner_of
+from wbc.scheduling import as_scheduler
+from wbc.solvers import as_gamma, as_solver
 from wbc.solvers.laws import Blend
+from wbc.solvers.stack import Stack
 from wbc.tasks.markers import Marker
 from wbc.tasks.roster import Roster
 from wbc.tasks.state import State
@@ -66,15 +67,14 @@ class Controller:
             raise WbcError(f"guards must be True or False, not {guards!r}.")
         self.__dict__ = dict(vars(self))  # See `State.__init__`.
         self.robot, self.guards, self.acceleration_limit = robot, guards, acceleration_limit
-        self.state, self.solver = State(robot, obstacles), as_solver(solver)
+        self.state, (self.solver, self._solve) = State(robot, obstacles), as_solver(solver)
         self.obstacles, self._roster = self.state.obstacles, Roster(robot, primary, subtasks)
         self.jerk_filter = JerkFilter(robot, acceleration_limit, jerk_limit)
         limits = limits_of(robot, self.jerk_filter.accelerations, as_latency(latency))
         self._costs = joint_costs(robot, joint_weights)
         self._tick = tick = lay_out(self._roster.table(self.state), limits, guards)
-        self.scheduler = as_scheduler(scheduler, tick.stack.slots, tick.subtasks.size)
-        self._schedule, self._runner = schedule_of(self.scheduler), runner_of(self.solver)
-        self._slots = tick.stack.slots
+        sizes = tick.stack.slots, tick.subtasks.size
+        self.scheduler, self._schedule = as_scheduler(scheduler, *sizes)
         self.reset()
 
     def step(self, q: Any, dt: float) -> Command:
@@ -83,22 +83,23 @@ class Controller:
         Bad input, or a task that fails, raises a `WbcError`; the next call may go on from there.
         """
         dt = as_time_step(dt)
-        state, time, solver, jerk = self.state, self._time, self._runner, self.jerk_filter
+        state, time, solve, jerk = self.state, self._time, self._solve, self.jerk_filter
         state.update(q)
         jerk.lead(state)
         state.__dict__["time"], state.__dict__["dt"] = time, dt  # Past its slow guard.
-        stack = (tick := self._current()).stack
+        tick = self._current()
+        stack, slots = tick.stack, tick.stack.slots
 
         tick.table.update()
         if stack.full_rank < 0:
             stack.full_rank = calibrate(tick)
         if (unusable := gather(tick, dt, self._horizon, self._shift_time)) >= 0:
             raise tick.table.refuse(unusable)
-        if stack.slots != self._slots:  # The primary rows have shown their rank.
-            self._rearrange(stack.slots, np.arange(tick.subtasks.size))
+        if stack.slots != slots:  # The primary rows have shown their rank.
+            self._tell(stack, "rearrange", stack.slots, np.arange(tick.subtasks.size))
         stack.merging, stack.failure = self._schedule(stack, dt), None
-        solver.run(stack)
-        rehearse(tick, solver)
+        solve(stack)
+        rehearse(tick, solve)
         if not look_back(tick):
             stack.failure = "The solver returned NaN or infinity. The command is a stop."
         self._foresight.advance(tick)
@@ -116,15 +117,16 @@ class Controller:
             task.reset()
         self.state.velocity[:] = self.jerk_filter.sent[:] = moving
         self.state.time = self._time = 0.0
-        tick = lay_out(self._current().table, self._tick.limits, self.guards)
-        stack, scheduler = tick.stack, self.scheduler  # One of one's own may lack any of these.
-        stack.is_shared = isinstance(getattr(scheduler, "blend", None), Blend)
-        stack.slots, stack.is_scaled = self._slots, getattr(scheduler, "scales_by_status", False)
-        start(tick, self._costs)
-        self._adopt(tick, self._roster)
+        old, scheduler = self._current(), self.scheduler  # One of one's own may lack any of these.
+        self._tick = lay_out(old.table, old.limits, self.guards)
+        start(self._tick, self._costs)
+        stack, blend = self._tick.stack, getattr(scheduler, "blend", None)
+        stack.is_shared, stack.slots = isinstance(blend, Blend), old.stack.slots
+        stack.is_scaled = getattr(scheduler, "scales_by_status", False)
+        self._horizon = getattr(scheduler, "horizon", 0.0) if stack.is_shared else 0.0
+        self._shift_time = getattr(scheduler, "shift_time", _SHIFT_TIME)
         self._foresight = Foresight(self._horizon and getattr(scheduler, "look_ahead", 0.0))
-        if hasattr(self.scheduler, "reset"):
-            self.scheduler.reset()
+        self._tell(stack, "reset")
 
     def add_subtask(self, task: Task, rank: int | None = None) -> None:
         """Insert a subtask at `rank` (0 is the highest priority), or else last."""
@@ -196,24 +198,12 @@ class Controller:
     def _change(self, roster: Roster) -> Tick:
         old, memory = self._tick, self._tick.stack.memory
         new = lay_out(roster.table(self.state, old.table), old.limits, self.guards, memory)
-        previous, is_running = np.empty_like(new.subtasks), self._time > 0.0
-        is_same = carry_over(old, new, previous, is_running)
-        keeps_holders = new.stack.slots == self._slots and (is_same or new.stack.is_shared)
-        if not (is_same and keeps_holders):
-            self._rearrange(new.stack.slots, previous)
-        if is_running and (not keeps_holders or misses(old, new)):
-            memory.fade_share, memory.has_jumped = 1.0, True
-        self._adopt(new, roster)
+        if carry_over(old, new, previous := np.empty(new.subtasks.size, int), self._time > 0.0):
+            self._tell(new.stack, "rearrange", new.stack.slots, previous)
+        self.__dict__["_tick"], self.__dict__["_roster"] = new, roster
         return new
 
-    def _adopt(self, tick: Tick, roster: Roster) -> None:
-        stack, scheduler = tick.stack, self.scheduler
-        stack.gamma = as_gamma(getattr(scheduler, "gamma", stack.gamma))
-        self._horizon = getattr(scheduler, "horizon", 0.0) if stack.is_shared else 0.0
-        self._shift_time = getattr(scheduler, "shift_time", _SHIFT_TIME)
-        self._tick, self._roster = tick, roster
-
-    def _rearrange(self, slots: int, previous: Any) -> None:
-        if hasattr(self.scheduler, "rearrange"):
-            self.scheduler.rearrange(slots, previous)
-        self._slots = slots
+    def _tell(self, stack: Stack, method: str, *arguments: Any) -> None:
+        if hasattr(self.scheduler, method):
+            getattr(self.scheduler, method)(*arguments)
+        stack.gamma = as_gamma(getattr(self.scheduler, "gamma", stack.gamma))

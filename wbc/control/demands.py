@@ -26,7 +26,6 @@ _HIT = 0.5  # Of the skin. It is less than all, so that a body which is pushed a
 _TRUST = 0.6  # Of the stop time. A path's own curvature then takes at most the acceleration limits.
 _RELEASE_TIME = 1.0  # s for urgency to fall by 1: serving a margin removes what won it the slot.
 _URGENT_PUSH = 1.0  # A push of this many units per second is as urgent as a violated margin.
-_RESISTING = 0.01  # rad/s of force. A subtask that holds another back is still needed.
 
 
 @bundle
@@ -174,11 +173,10 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
 
         asked = max(asked, 0.0) if kind == MARGIN else asked
         slope, width = table.status_slope[row], table.status_range[row]
-        out.status[k], out.engagement[k] = status_of(asked, slope, width), 1.0
-        if kind in (MARGIN, PUSH):
-            idle = status_of(0.0, slope, width) if asked != 0.0 else 0.0
-            engaged = max(out.status[k] - idle, 0.0) / (1.0 - idle) if idle < 1.0 else 1.0
-            out.engagement[k] = engaged * (asked != 0.0)
+        out.status[k], out.engagement[k] = status_of(asked, slope, width), out.role[k] == roles.GOAL
+        if asked and kind in (MARGIN, PUSH):
+            idle = status_of(0.0, slope, width)
+            out.engagement[k] = max(out.status[k] - idle, 0.0) / (1.0 - idle) if idle < 1.0 else 1.0
         need = out.engagement[k] * (1.0 + min(abs(value) / _URGENT_PUSH, 1.0) * (kind == PUSH))
         if kind == MARGIN:
             given = dot(program.rows[place], program.origin)
@@ -187,8 +185,6 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
             need = margin_urgency(least, table.activation[row], closing, horizon)
             if is_guarded:
                 need = max(min(need, 1.0), predicted_urgency(value, -drift - given, horizon))
-        if abs(program.force[place]) * out.length[place] > _RESISTING:
-            need = max(need, min(history.urgency[row], 1.0 if is_guarded else 2.0))
         history.urgency[row] = max(need, history.urgency[row] - dt / _RELEASE_TIME)
         history.absence[row] = max(history.absence[row] - dt / shift, 0.0)
         out.urgency[k], out.presence[k] = history.urgency[row], 1.0 - history.absence[row]
@@ -204,13 +200,13 @@ def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
             return row
         has_drift |= table.drift[row] != 0.0 and table.kind[row] in (MARGIN, GUARD)
     assign(stack.demands.previous, 1.0, memory.motion[0])
-    stack.dt, stack.patience, stack.stop_time = dt, memory.patience, memory.stop_time
+    stack.dt, stack.patience = dt, 0.0
     write_window(tick.limits, tick.joints, dt, memory.stop_time, stack.demands)
     memory.quiet *= not take_in(table, tick.limits, stack, tick.history)
     _gather_guards(tick, dt, memory.stop_time)
     _gather_subtasks(tick, dt, memory.stop_time, horizon, shift)
     stack.error, stack.has_drift = _gather_primary(tick, dt, memory.goal_stop_time), has_drift
-    memory.fade_share = max(memory.fade_share - dt / shift, 0.0)
+    memory.fade_share = max(max(memory.fade_share, stack.has_jumped) - dt / shift, 0.0)
     memory.trust = dt + _TRUST * memory.stop_time
     memory.doubt = dt * (math.sqrt(1.0 + memory.inertia) - 1.0)  # So that it does not swing.
     factor(stack)

@@ -7,9 +7,9 @@ from wbc.control.demands import Tick
 from wbc.control.limits import base_pace, time_to_stop
 from wbc.kernel import entry, kernel
 from wbc.kernel.vectors import add, assign, dot, norm, project, weighted_square
-from wbc.solvers.program import FIXED, split
-from wbc.solvers.stack import BLOCKED, BOUND, GOAL, PUSH, SLOWED, Stack
-from wbc.solvers.stages import MOST_DAMPING, begin, note_load
+from wbc.solvers.program import FIXED, restart, split
+from wbc.solvers.stack import BOUND, GOAL, PUSH, SLOWED, Stack
+from wbc.solvers.stages import MOST_DAMPING, note_load
 
 # The share of a motion that must serve its rows: at first, and when nothing has changed for long.
 _FIRST_WORTH, _LAST_WORTH, _LONG = 0.01, 0.4, 12.0
@@ -21,7 +21,7 @@ _ZIGZAG = 0.005  # rad/s. Smaller changes by turns are left alone.
 _LAG, _ALERT = 0.5, 3.0  # s for which inertia delays and lasts; its most ticks while things move.
 _GOAL_BRAKING = 0.6  # Of the stop time. A primary goal takes two thirds of the acceleration limits.
 _STEERING, _LEFT = 1 / 3, 0.1  # Of the limits, free for bends. At twice that, this share brakes.
-_MEMORY_TIME = 0.2  # s for damping to fall, and for patience to change, by a factor of e.
+_MEMORY_TIME = 0.2  # s for damping to fall by a factor of e.
 
 
 def start(tick: Tick, costs: Vector) -> None:
@@ -76,8 +76,7 @@ def _settle(stack: Stack, turn: float) -> None:
     for part, time in enumerate(memory.braked):
         rate = _tiring(stack, part) if memory.quiet > _GRIP else -_GRIP / _SLIP
         memory.braked[part] = min(max(time + rate * dt, 0.0), _GRACE + 10.0 * _GRIP)
-    memory.brake = math.expm1(max(memory.braked[0] - _GRACE, 0.0) / _GRIP)
-    memory.friction = math.expm1(max(memory.braked[1] - _GRACE, 0.0) / _GRIP)
+        memory.brakes[part] = math.expm1(max(memory.braked[part] - _GRACE, 0.0) / _GRIP)
 
 
 @entry
@@ -87,7 +86,7 @@ def look_back(tick: Tick) -> bool:
     program, out, motion, dt, turn = stack.program, stack.demands, memory.motion, stack.dt, 0.0
     is_finite = math.isfinite(dot(x, x))
     if not is_finite:
-        begin(program, out.lower, out.upper, True, stack.dofs)
+        restart(program, stack.dofs, out.lower, out.upper, True)
     for dof, ratio in enumerate(limits.ratio):
         tick.velocity[dof] = ratio * x[limits.column[dof]] if ratio else 0.0
     assign(out.rate, 1.0, x)
@@ -114,7 +113,5 @@ def look_back(tick: Tick) -> bool:
     memory.stop_time += 0.5 * (time_to_stop(limits, x) - memory.stop_time)
     braking = _GOAL_BRAKING * time_to_stop(limits, primary) / left
     memory.goal_stop_time += 0.5 * (braking - memory.goal_stop_time)
-    grown = min(max(memory.patience, min(stack.paces)) / kept, 1.0)
-    memory.patience = grown if stack.outcome == BLOCKED else memory.patience * kept**3
     memory.pace = pace if stack.enforces else 1.0
     return is_finite

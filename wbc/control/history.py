@@ -2,10 +2,10 @@
 
 import math
 
-from wbc.arrays import Indices, Matrix, Vector
+from wbc.arrays import Matrix, Vector
 from wbc.control.limits import Limits
 from wbc.kernel import Packed, kernel, packed, several, shaped, stacked
-from wbc.kernel.vectors import norm
+from wbc.kernel.vectors import combine, norm
 from wbc.solvers.stack import Stack
 from wbc.tasks.blocks import KINDS
 from wbc.tasks.table import RowTable
@@ -39,16 +39,6 @@ class History(Packed):
 
 
 @kernel
-def _measure(group: Indices, contact: Indices, size: float, history: History) -> None:
-    """The rows of a group each get the length of its longest, as x, y and z do."""
-    for row, back in enumerate(group):
-        longest, bends = history.longest[row - back], history.is_curved[row] or contact[row]
-        is_alone = not back and (row + 1 == group.size or group[row + 1] != 1)
-        history.length[row] = max(longest, _SHORTEST * size)
-        history.curvature[row] = (bends > 0) * max(longest, _LEAST_BEND * size * is_alone)
-
-
-@kernel
 def take_in(table: RowTable, limits: Limits, stack: Stack, history: History) -> bool:
     """Take in this tick's rows. Returns whether anything outside the robot has changed.
 
@@ -60,9 +50,7 @@ def take_in(table: RowTable, limits: Limits, stack: Stack, history: History) -> 
     for row, value in enumerate(table.value):
         own, past, known = table.jacobian[row], history.jacobian[row], history.last_dt[row] > 0.0
         if previous.size < own.size:
-            line[:] = 0.0
-            for dof in range(own.size):
-                line[limits.column[dof]] += limits.ratio[dof] * own[dof]
+            combine(own, limits.expand, line)
             own = line
         rate, last, moved, square = 0.0, 0.0, 0.0, 0.0
         for k in range(previous.size):
@@ -87,5 +75,9 @@ def take_in(table: RowTable, limits: Limits, stack: Stack, history: History) -> 
         history.last_dt[row], history.longest[row] = dt, math.sqrt(square)
         first = row - table.group[row]
         history.longest[first] = max(history.longest[first], history.longest[row])
-    _measure(table.group, table.contact, limits.size, history)
+    for row, back in enumerate(table.group):  # A group shares its longest, as x, y and z do.
+        longest, bends = history.longest[row - back], history.is_curved[row] or table.contact[row]
+        is_alone = not back and (row + 1 == kinds.size or table.group[row + 1] != 1)
+        history.length[row] = max(longest, _SHORTEST * limits.size)
+        history.curvature[row] = (bends > 0) * max(longest, _LEAST_BEND * limits.size * is_alone)
     return is_stirred

@@ -81,7 +81,7 @@ def _sort(
 
 @entry
 def carry_over(old: Tick, new: Tick, previous: Indices, is_running: bool) -> bool:
-    """Write each subtask's `previous` index, or -1. Returns whether they are all the same."""
+    """Write each subtask's `previous` index, or -1. Returns whether they or the slots differ."""
     past, history, before, stack, at = old.history, new.history, old.stack, new.stack, 0
     history.absence[:], history.foreseen[:], stack.memory.quiet = is_running, math.inf, 0.0
     keeps_rank, is_same = new.primary.size == old.primary.size, previous.size == old.subtasks.size
@@ -99,18 +99,14 @@ def carry_over(old: Tick, new: Tick, previous: Indices, is_running: bool) -> boo
         stack.slots, stack.full_rank = before.slots, before.full_rank
         assign(stack.program.ease, 1.0, before.program.ease)
     assign(stack.program.origin, 1.0, before.program.origin)
-    stack.is_shared, stack.is_scaled = before.is_shared, before.is_scaled
-    return is_same
-
-
-@entry
-def misses(old: Tick, new: Tick) -> bool:
-    """Whether a subtask or guard that shaped the last command is gone. Before any, all count."""
-    out, first, is_gone = old.stack.demands, old.stack.subtasks.start, False
-    for k in range(-old.guards.size, old.subtasks.size):
+    stack.is_shared, stack.is_scaled, stack.gamma = before.is_shared, before.is_scaled, before.gamma
+    out, first = before.demands, before.subtasks.start
+    jumps = stack.slots != before.slots or not (is_same or stack.is_shared)
+    for k in range(-old.guards.size, old.subtasks.size):  # Or one that shaped the command is gone.
         shapes = out.wanted[first + k] - out.rate[first + k] > -_SLACK
-        if k >= 0 and old.stack.dt:
+        if k >= 0 and before.dt:
             shapes = out.engagement[k] > 0.0 and (shapes or out.role[k] != BOUND)
         row = old.guards[k] if k < 0 else old.subtasks[k]
-        is_gone |= shapes and find_row(new.table, old.table.identity[row], row) < 0
-    return is_gone
+        jumps |= shapes and find_row(new.table, old.table.identity[row], row) < 0
+    stack.has_jumped = is_running and (jumps or before.has_jumped)
+    return not is_same or stack.slots != before.slots

@@ -12,7 +12,6 @@ from wbc.control.limits import Limits
 from wbc.kernel import entry
 from wbc.kernel.vectors import dot, norm
 from wbc.robot.wheels import ROLLING, ease_of, may_roll
-from wbc.solvers.problem import ForeignSolver
 from wbc.solvers.program import DEPENDENT
 from wbc.solvers.stack import BLOCKED, factor
 from wbc.tasks.blocks import GOAL
@@ -47,13 +46,10 @@ def peek(table: RowTable, limits: Limits, now: History, rows: Indices, step: Vec
 
 def calibrate(tick: Tick) -> int:
     """Before the first tick: learn what bends the primary rows. Returns their rank, or -1."""
-    table, limits, history, stack, _, rows, *_ = tick
-    stack.program.ease[:] = (
-        *ease_of(table.state.robot)[limits.free],
-        *[1.0] * (stack.aim.size - stack.dofs),
-    )
+    (table, limits, history, stack, _, rows, *_), robot = tick, tick.table.state.robot
+    stack.program.ease[:], stack.program.ease[: stack.dofs] = 1, ease_of(robot)[limits.free]
     history.jacobian[rows] = here = table.jacobian[rows] @ limits.expand
-    for k in may_roll(table.state.robot, limits.free):
+    for k in may_roll(robot, limits.free):
         bend = np.linalg.norm(stack.peek(_NUDGE * np.eye(stack.dofs)[k]))
         if stack.sees_all and bend < DEPENDENT < np.linalg.norm(here[:, k]):
             stack.program.ease[k] = ROLLING
@@ -66,10 +62,10 @@ def calibrate(tick: Tick) -> int:
     return int(np.count_nonzero(sigma > stack.tolerance * sigma[0]))
 
 
-def rehearse(tick: Tick, solver: Any) -> None:
+def rehearse(tick: Tick, solve: Any) -> None:
     """Solve again for what the step really does, and cut it short of any contact."""
     stack, (bends, is_near) = tick.stack, _doubts(tick, tick.stack.dt)
-    if not (bends or is_near) or isinstance(solver, ForeignSolver):  # It is asked once a tick.
+    if not (bends or is_near) or stack.is_foreign:
         return
     table, limits, dt, (every, _, contact) = tick.table, tick.limits, stack.dt, tick.table.askable
     _visit(table, limits, every if bends else contact, dt * stack.velocity)
@@ -77,7 +73,7 @@ def rehearse(tick: Tick, solver: Any) -> None:
         if not _correct(tick, dt, bends):
             break
         factor(stack)
-        solver.run(stack)
+        solve(stack)
         is_near = _doubts(tick, dt)[1]
         _visit(table, limits, every if turns_left else contact * is_near, dt * stack.velocity)
     for cut in range(_CUTS + 1 if is_near else 0):

@@ -44,6 +44,7 @@ _WORD = ir.IntType(8 * _BYTES)
 # array that is its data. Its shape follows as in NumPy's PyArrayObject, which its ABI fixes.
 _ITEMS, _FIRST = tuple.__basicsize__, object.__basicsize__
 _SHAPE = _FIRST + 2 * _BYTES
+_CONTENTS = _FIRST + 3 * _BYTES  # Of a bytearray, after its size, its room and what it allocated.
 _FIELD_TYPES: dict[Any, Any] = {slice: types.slice2_type}
 
 
@@ -78,7 +79,7 @@ class Bundle(types.Type):
         self.members, self.is_frozen = members, issubclass(cls, tuple)
         self.places = places = getattr(cls, "places", {})
         self.offsets = {name: _offset(cls, "block" if name in places else name) for name in members}
-        layout = blake2b(repr((members, self.offsets, places)).encode(), digest_size=10)
+        layout = blake2b(repr((members, self.offsets, places, _CONTENTS)).encode(), digest_size=10)
         super().__init__(f"{cls.__name__}_{layout.hexdigest()}")
 
     def fits(self, value: Any) -> bool:
@@ -203,9 +204,10 @@ def _read(context: Any, builder: Any, kind: Bundle, fields: Any, name: str) -> A
         span.start, span.stop = (from_python(context, builder, types.int64, end) for end in ends)
         span.step = _WORD(1)
         return span._getvalue()
-    data, entries = load(field, _FIRST), context.get_data_type(member.dtype).as_pointer()
-    first = builder.bitcast(data, entries)
-    if place := kind.places.get(name):
+    place = kind.places.get(name)
+    data = load(field, _CONTENTS if place else _FIRST)
+    first = builder.bitcast(data, context.get_data_type(member.dtype).as_pointer())
+    if place:
         first = builder.gep(first, [_total(builder, data, place.start)], inbounds=True)
         shape = [_total(builder, data, (size,)) for size in place.sizes]
     else:

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self, get_args, get_type_
 
 import numpy as np
 
-from wbc.arrays import Indices, Matrix, Vector
+from wbc.arrays import Matrix, Vector
 
 Shape = tuple[int, tuple[int, ...]]
 """A number times the lengths of some axes, which are given by their index."""
@@ -33,7 +33,7 @@ class Packed(_Open):
     """Base of a `packed` class. Its first argument has a length for each of `extents`."""
 
     lengths: tuple[int, ...]
-    block: Indices = field(init=False)
+    block: bytearray = field(init=False)  # Quicker than an array to make, copy and view.
 
     extents: ClassVar[tuple[str, ...]] = ()
     places: ClassVar[dict[str, Place]]
@@ -41,18 +41,18 @@ class Packed(_Open):
     _head: ClassVar[Struct]
 
     def __post_init__(self) -> None:
-        self.block = np.zeros(self._words(*self.lengths), np.int64)
-        self._head.pack_into(self.block, 0, *self.lengths)  # type: ignore[arg-type]
+        self.block = block = bytearray(8 * self._words(*self.lengths)[0])
+        self._head.pack_into(block, 0, *self.lengths)
 
     def __getstate__(self) -> Any:
         """Without the views, which a copy would cut off from its block."""
         return None, super(Packed, self).__getstate__()[1]  # type: ignore[index]
 
     @classmethod
-    def over(cls, block: Indices) -> Self:
+    def over(cls, block: bytearray) -> Self:
         """The arrays in a copy of an instance's `block`."""
         packed = object.__new__(cls)
-        packed.lengths, packed.block = cls._head.unpack_from(block), block  # type: ignore[arg-type]
+        packed.lengths, packed.block = cls._head.unpack_from(block), block
         return packed
 
 

@@ -7,7 +7,7 @@ from wbc.kernel import kernel
 
 LANES = 8  # Numbers in a vector register. Any that do not fill one are summed one by one.
 _SWEEPS = 30  # They converge quadratically: ten are rare.
-_ROUNDING, _LAST = 1e-26, 1e-10  # Squared cosines: not worth a turn; leaves that much after one.
+_ROUNDING, _LAST = 1e-26, 1e-10  # Squares: not worth a turn; a cosine that then leaves that much.
 
 
 @kernel
@@ -46,23 +46,21 @@ def norm(vector: Vector) -> float:
 
 
 @kernel
-def sole_entry(vector: Vector) -> int:
-    """Where a vector is not zero, if that is one place, as for a joint's goal. Otherwise -1."""
-    count, place = 0, 0
-    for n in range(vector.size):
-        count, place = count + (vector[n] != 0.0), place + n * (vector[n] != 0.0)
-    return place if count == 1 else -1
+def span(vector: Vector) -> tuple[int, int]:
+    """Where the entries that are not zero start and end. A joint's goal has only one."""
+    first, end = 0, vector.size
+    while end and vector[end - 1] == 0.0:
+        end -= 1
+    while first < end and vector[first] == 0.0:
+        first += 1
+    return first, end
 
 
 @kernel
 def project(rows: Matrix, vector: Vector, parts: Vector) -> None:
     """Write `rows @ vector`, four rows at a time. Many vectors end in zeros, or have one entry."""
-    first, end, last = 0, vector.size, len(rows) - 1
-    while end and vector[end - 1] == 0.0:
-        end -= 1
+    (first, end), last = span(vector), len(rows) - 1
     whole = min(end + -end % LANES, vector.size)
-    while first < end and vector[first] == 0.0:
-        first += 1
     for i in range(len(rows) if first == end - 1 else 0):
         parts[i] = rows[i, first] * vector[first]
     for i in range(0, 0 if first == end - 1 else len(rows), 4):
@@ -93,9 +91,6 @@ def orthogonalise(rows: Matrix, first: int, end: int) -> None:
 
     That is a singular value decomposition, by Hestenes' rotations.
     """
-    whole = 1e-300
-    for row in range(len(rows)):
-        whole += dot(rows[row, first:end], rows[row, first:end])
     for _ in range(_SWEEPS):
         is_done = True
         for i in range(len(rows)):
@@ -103,11 +98,9 @@ def orthogonalise(rows: Matrix, first: int, end: int) -> None:
                 upper, lower = rows[i], rows[j]
                 one, other = upper[first:end], lower[first:end]
                 above, below, both = dot(one, one), dot(other, other), dot(one, other)
-                if above + below <= _ROUNDING * whole:  # Both are rounding, which would underflow.
-                    continue
-                above, below, both = above / whole, below / whole, both / whole
-                if both**2 > _ROUNDING * above**2 or below > above * (1.0 + _LAST):
-                    is_done &= both**2 <= _LAST * above * below and below <= above * (1.0 + _LAST)
+                is_sorted = below <= above * (1.0 + _LAST)
+                if above + below > _ROUNDING and (both**2 > _ROUNDING * above**2 or not is_sorted):
+                    is_done &= both**2 <= _LAST * above * below and is_sorted
                     half = (above - below) / 2
                     radius = math.sqrt(half**2 + both**2)
                     cos, sin = (half + radius, both) if half > 0.0 else (both, radius - half)

@@ -7,14 +7,14 @@ import numpy as np
 
 from wbc.arrays import Matrix, as_array
 from wbc.errors import WbcError, look_up
-from wbc.parameters import choose, is_built_in
+from wbc.parameters import chosen, is_built_in
 from wbc.scheduling.adaptive import AdaptiveScheduler
-from wbc.scheduling.base import BaseScheduler, FixedScheduler, WeightedScheduler
+from wbc.scheduling.base import BaseScheduler, WeightedScheduler
 from wbc.scheduling.paper import PaperScheduler
 from wbc.solvers.stack import Stack
 
 _LARGEST_WEIGHT = 1e6
-_BUILT_IN = AdaptiveScheduler, PaperScheduler, FixedScheduler, WeightedScheduler
+_BUILT_IN = AdaptiveScheduler, PaperScheduler, BaseScheduler, WeightedScheduler
 SCHEDULERS: dict[str, Any] = {scheduler.name: scheduler for scheduler in _BUILT_IN}
 
 
@@ -29,23 +29,16 @@ def create_scheduler(
     return SCHEDULERS[look_up(name, SCHEDULERS, "scheduler")](slots, subtasks, **options)
 
 
-def as_scheduler(choice: Any, slots: int, subtasks: int) -> Any:
-    """A scheduler from its name, a mapping with `type` and options, or an object of one's own."""
+def as_scheduler(choice: Any, slots: int, subtasks: int) -> tuple[Any, Callable[..., Matrix]]:
+    """The chosen scheduler, and what gives its A. Only `adaptive` itself goes unchecked."""
     if isinstance(choice, BaseScheduler) and (choice.slots, choice.subtasks) != (slots, subtasks):
         raise WbcError(
             f"The scheduler was built for (slots, subtasks) = {choice.slots, choice.subtasks}, but "
             f"the tasks make {slots, subtasks}. Build it for those, or pass its name."
         )
-    if hasattr(choice, "update") and not isinstance(choice, dict | type):
-        return choice
-    name, options = choose(choice, "scheduler", "update(status, dt)")
-    return SCHEDULERS[look_up(name, SCHEDULERS, "scheduler")](slots, subtasks, **options)
-
-
-def schedule_of(scheduler: Any) -> Callable[[Stack, float], Matrix]:
-    """What a controller calls for A. Only a built-in scheduler's answer goes unchecked."""
-    if is_built_in(scheduler, SCHEDULERS, "update"):
-        return scheduler.schedule
+    scheduler = chosen(choice, SCHEDULERS, "scheduler", "update(status, dt)", slots, subtasks)
+    if is_built_in(scheduler, [AdaptiveScheduler], "update"):
+        return scheduler, scheduler.schedule
     name, is_adaptive = type(scheduler).__name__, isinstance(scheduler, AdaptiveScheduler)
 
     def checked(stack: Stack, dt: float) -> Matrix:
@@ -59,4 +52,4 @@ def schedule_of(scheduler: Any) -> Callable[[Stack, float], Matrix]:
             raise WbcError(f"The A of scheduler {name} holds a weight over {_LARGEST_WEIGHT:g}.")
         return merging
 
-    return checked
+    return scheduler, checked

@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from wbc.arrays import Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import WbcError
 from wbc.kernel import bundle, entry
-from wbc.kernel.vectors import add, assign
+from wbc.kernel.vectors import assign
 from wbc.scheduling.auction import auction
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.laws import Blend
@@ -30,7 +30,7 @@ class _Rota:
     """A, and the assignments that make it. Times are in shares of `shift_time`."""
 
     merging: Matrix
-    lines: Matrix  # The filtered urgency. Then 0/1 seats: on trial, and from the newest on.
+    lines: Matrix  # The filtered urgency. Then seats: on trial, and from the newest on.
     made: Vector
     clock: float = 0.0
     next_auction: float = 0.0
@@ -50,7 +50,7 @@ class AdaptiveScheduler(BaseScheduler):
         super().reset()
         own = self.options
         self.shift_time, self.horizon, self.look_ahead = own.shift_time, own.horizon, own.look_ahead
-        lines = np.vstack([np.zeros(self.subtasks), *[self._merging / self.gamma] * _KEPT])
+        lines = np.outer([0.0] + [1.0] * _KEPT, np.arange(1, self.slots + 1) @ (self._merging > 0))
         self._rota = _Rota(self._merging, lines, np.full(_KEPT, -np.inf))
 
     @property
@@ -96,8 +96,7 @@ def _move(old: Matrix, previous: Indices, new: Matrix) -> None:
 
 @entry
 def _turn(rota: _Rota, need: Vector, rank: Indices, rows: Matrix, step: float, full: float) -> None:
-    then, urgency, merging = rota.clock, rota.lines[0], rota.merging.reshape(-1)
-    seats = rota.lines[1:].reshape(_KEPT, merging.size)
+    then, urgency, seats, merging = rota.clock, rota.lines[0], rota.lines[1:], rota.merging
     if need.size != urgency.size:
         raise WbcError("Another controller has changed this scheduler. Give each its own.")
     rota.clock, smoothing, newer = then + step, -math.expm1(-step / _FILTER) if then else 1.0, 0.0
@@ -106,7 +105,7 @@ def _turn(rota: _Rota, need: Vector, rank: Indices, rows: Matrix, step: float, f
     if rota.clock >= rota.next_auction:
         at_once = not then and rows.shape[1] > 0  # The first subtasks may be unable to move.
         assign(seats[0], 1.0 - at_once, seats[1])
-        is_new = auction(urgency, rank, rows, seats[0].reshape(rota.merging.shape))
+        is_new = auction(urgency, rank, rows, len(merging), seats[0])
         rota.made[0] = -math.inf if at_once else then
         for age in range(_KEPT - 1 if is_new or at_once else 0, 0, -1):
             assign(seats[age], 1.0, seats[age - 1])
@@ -116,7 +115,7 @@ def _turn(rota: _Rota, need: Vector, rank: Indices, rows: Matrix, step: float, f
     for age in range(1, _KEPT):
         progress = min((rota.clock - rota.made[age]) / _RAMP, 1.0)
         arrived = full * progress * progress * (3.0 - 2.0 * progress)
-        add(merging, max(arrived - newer, 0.0), seats[age])
+        for j, seat in enumerate(seats[age]):
+            if seat and arrived > newer:
+                merging[int(seat) - 1, j] = min(merging[int(seat) - 1, j] + arrived - newer, full)
         newer = arrived
-    for k in range(merging.size):
-        merging[k] = min(merging[k], full)

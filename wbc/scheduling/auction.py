@@ -44,33 +44,30 @@ def _pick(bids: Vector, ranks: Indices, held: Vector, left: Vector) -> int:
 
 
 @kernel
-def auction(urgency: Vector, ranks: Indices, rows: Matrix, seats: Matrix) -> bool:
-    """Turn the present `seats` (slots x subtasks, 0 or 1) into the next. Returns if they differ.
+def auction(urgency: Vector, ranks: Indices, rows: Matrix, slots: int, seats: Vector) -> bool:
+    """Turn the present `seats` (each subtask's slot from 1, or 0) into the next. True if new.
 
     `rows` are the subtasks' unit rows in the null space; with no columns, geometry is ignored.
     `ranks` never fall. Holders keep their slot, and one that nobody can use stays empty.
     """
-    (slots, count), rest, upset, queued, seated = seats.shape, rows.copy(), False, 0, 0
-    left, bids, held, queue = np.empty(count), np.empty(count), np.empty(count), np.empty(slots)
+    count, rest, held, upset = seats.size, rows.copy(), seats.copy(), False
+    left, bids, seats[:] = np.empty(count), np.empty(count), 0.0
     for j in range(count):  # `left` is the squared share of a row that the winners have left.
-        held[j], left[j] = sum(seats[:, j]), dot(rest[j], rest[j]) if rest.size else 1.0
+        left[j] = dot(rest[j], rest[j]) if rest.size else 1.0
         bids[j] = _OUT if left[j] < _VOID**2 else 0.0
-    for _ in range(min(slots, count)):
+    for turn in range(min(slots, count)):
         for j in range(count):
             bids[j] = _bid(urgency[j], left[j], held[j] > 0, upset) if bids[j] != _OUT else _OUT
         if max(bids) == _OUT:
             break
         won = _pick(bids, ranks, held, left)
-        queue[queued], queued = won, queued + (not held[won])  # Only a newcomer needs a slot.
+        seats[won] = held[won] or turn - slots  # Newcomers queue below zero.
         bids[won], held[won], upset = _OUT, 0.0, upset or not held[won]
         for j in range(count if rest.size and left[won] >= _STUCK**2 else 0):
             if bids[j] != _OUT:  # One step of Gram-Schmidt.
                 add(rest[j], -dot(rest[j], rest[won]) / left[won], rest[won])
                 left[j] = dot(rest[j], rest[j])
-    for j in range(count):
-        if held[j]:  # It has not won again.
-            seats[:, j], upset = 0.0, True
-    for slot in seats:
-        if seated < queued and not sum(slot):
-            slot[int(queue[seated])], seated = 1.0, seated + 1
-    return upset
+    for slot in range(1, slots + 1):
+        if min(seats) < 0.0 and slot not in seats:
+            seats[seats.argmin()] = slot
+    return upset or max(held) > 0.0

@@ -1,5 +1,6 @@
 """What the built-in schedulers share, and the two that add next to nothing: fixed and weighted."""
 
+from copy import copy
 from numbers import Integral
 from typing import Annotated, Any
 
@@ -9,13 +10,12 @@ from pydantic import Field
 from wbc.arrays import Indices, Matrix, Vector, as_array, as_time_step
 from wbc.errors import ParameterError, WbcError
 from wbc.parameters import Parameters, validate
-from wbc.solvers.stack import Stack
 
 
 class BaseScheduler:
-    """Holds the sizes, the options and A."""
+    """By itself it is `fixed`: the first subtasks keep the slots, and no others are served."""
 
-    name = ""
+    name = "fixed"
 
     class Options(Parameters):
         gamma: Annotated[float, Field(ge=0.5, le=1.0)] = 0.8
@@ -40,17 +40,10 @@ class BaseScheduler:
 
     def rearrange(self, slots: int, previous: Indices) -> None:
         """The subtasks have changed: subtask `j` was `previous[j]`, or is new if that is -1."""
-        before = self.slots, self.subtasks
-        self.slots, self.subtasks = slots, previous.size
-        try:
-            self.reset()
-        except WbcError:
-            self.slots, self.subtasks = before
-            raise
-
-    def schedule(self, stack: Stack, dt: float) -> Matrix:
-        """`update`, for a controller, which knows more than the statuses and has checked it."""
-        return self.update(stack.demands.status, dt)
+        trial = copy(self)  # A refusal must change nothing.
+        trial.slots, trial.subtasks = slots, previous.size
+        trial.reset()
+        vars(self).update(vars(trial))
 
     def update(self, status: Any, dt: float) -> Matrix:
         """Advance by `dt` seconds and return A (slots x subtasks). Here it never changes."""
@@ -59,12 +52,6 @@ class BaseScheduler:
 
     def _checked(self, status: Any) -> Vector:
         return np.maximum(as_array(status, self._merging.shape[1:], "status"), 0.0)
-
-
-class FixedScheduler(BaseScheduler):
-    """The first subtasks keep the slots for good, and the others are never served."""
-
-    name = "fixed"
 
 
 class WeightedScheduler(BaseScheduler):

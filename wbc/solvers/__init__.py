@@ -1,17 +1,19 @@
 """Turn a primary task, subtasks and a merging matrix into a velocity. Arrays only."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from wbc.arrays import Matrix, Vector, as_array
 from wbc.errors import WbcError, look_up
-from wbc.parameters import choose, is_built_in
+from wbc.parameters import chosen, is_built_in
 from wbc.solvers.drivers import BUILT_IN
 from wbc.solvers.hierarchy import AnalyticSolver, HierarchicalSolver
 from wbc.solvers.laws import FASTEST_UNDAMPED, WEAKEST_UNDAMPED, Blend
-from wbc.solvers.problem import ForeignSolver
-from wbc.solvers.stack import LARGEST, factor, stack_of
+from wbc.solvers.problem import ask
+from wbc.solvers.stack import LARGEST, Stack, factor, stack_of
 
 SOLVERS: dict[str, Any] = {"qp": HierarchicalSolver, "analytic": AnalyticSolver}
 
@@ -21,17 +23,10 @@ def create_solver(name: str, /, **options: Any) -> Any:
     return SOLVERS[look_up(name, SOLVERS, "solver")](**options)
 
 
-def as_solver(choice: Any) -> Any:
-    """A solver from its name, a mapping with `type` and options, or an object of one's own."""
-    if hasattr(choice, "solve") and not isinstance(choice, type):
-        return choice
-    name, options = choose(choice, "solver", "solve(problem)")
-    return create_solver(name, **options)
-
-
-def runner_of(solver: Any) -> Any:
-    """What runs `solver` on a stack. Only a built-in one, unchanged, sees the stack itself."""
-    return solver if is_built_in(solver, SOLVERS, "solve") else ForeignSolver(solver)
+def as_solver(choice: Any) -> tuple[Any, Callable[[Stack], None]]:
+    """The chosen solver, and what runs it. Only a built-in one, unchanged, sees the stack."""
+    own = chosen(choice, SOLVERS, "solver", "solve(problem)")
+    return own, own.run if is_built_in(own, SOLVERS.values(), "solve") else partial(ask, own)
 
 
 def as_gamma(given: Any) -> float:
@@ -87,16 +82,16 @@ def resolve(
     rows[stack.primary], demands.wanted[stack.primary] = primary, _within_reason(primary, demand)
     rows[stack.subtasks], demands.wanted[stack.subtasks] = subtasks, wanted
     demands.length[stack.subtasks] = np.maximum(np.linalg.norm(subtasks, axis=1), 1e-9)
-    stack.merging, stack.gamma, stack.tolerance = merging, _gamma(merging, gamma), 1e-11
+    stack.gamma = _shared_sum(merging) if gamma is None else as_gamma(gamma)
     demands.rank[:], stack.is_shared = range(len(subtasks)), blend is not None
-    stack.floor, stack.memory.cost[:], stack.program.ease[:] = 0.0, 1.0, 1.0
-    demands.weight[:] = demands.engagement[:] = demands.presence[:] = 1.0
+    stack.merging, stack.floor, stack.tolerance, stack.memory.cost[:] = merging, 0.0, 1e-11, 1.0
+    demands.weight[:] = demands.engagement[:] = demands.presence[:] = stack.program.ease[:] = 1.0
     if blend is not None:
         if not isinstance(blend, Blend) or np.shape(blend.engagement) != wanted.shape:
             raise WbcError("blend must be the `blend` of the adaptive scheduler that returned A.")
         demands.engagement[:] = as_array(blend.engagement, wanted.shape, "blend").clip(0.0, 1.0)
     factor(stack)
-    runner_of(as_solver(solver)).run(stack)
+    as_solver(solver)[1](stack)
     if stack.failure:
         raise WbcError(stack.failure)
     return as_array(stack.velocity, (dofs,), "The solved velocity")
@@ -114,16 +109,12 @@ def _optional(values: Any, shape: tuple[int | None, ...], what: str) -> Any:
     return as_array(np.zeros((0, *shape[1:])) if is_empty else values, shape, what)  # type: ignore[arg-type]
 
 
-def _gamma(merging: Any, given: float | None) -> float:
-    if given is not None:
-        return as_gamma(given)
-    sums = merging.sum(axis=1)
-    sums = sums[sums != 0.0]
+def _shared_sum(merging: Matrix) -> float:
+    sums = merging.sum(axis=1)[merging.sum(axis=1) != 0.0]
     shared = sums.size > 0 and np.ptp(sums) < 1e-9 and 0.5 - 1e-9 <= sums[0] <= 1.0 + 1e-9
     return float(sums[0]) if shared else 0.8
 
 
 def _bound(values: Any, default: float, dofs: int, what: str) -> Vector:
-    if values is None or isinstance(values, int | float):
-        values = [default if values is None else values] * dofs
-    return as_array(values, (dofs,), what, infinite=True)
+    given = default if values is None else values
+    return as_array([given] * dofs if np.isscalar(given) else given, (dofs,), what, infinite=True)

@@ -8,8 +8,8 @@ import math
 
 from wbc.arrays import Vector
 from wbc.kernel import kernel
-from wbc.kernel.vectors import add, assign, combine, dot, norm, project, sole_entry
-from wbc.solvers.program import DEPENDENT, MEMBERS, SETTLED, Program, admit, release, weigh
+from wbc.kernel.vectors import add, assign, combine, dot, norm, project, span
+from wbc.solvers.program import DEPENDENT, MEMBERS, SETTLED, Program, admit, fix, weigh
 
 # A constraint is let go only for a force above the rounding of an EXACT row's.
 _FORCE_NOISE, _RELATIVE_NOISE = 1e-5, 1e-11
@@ -123,8 +123,9 @@ def list_rows(program: Program) -> int:
     for row in range(program.weight.size):
         is_bounded = program.low[row] > -math.inf or program.high[row] < math.inf
         if is_bounded or program.weight[row] > 0.0:
+            first, end = (row, row + 1) if row < program.x.size else span(program.rows[row])
+            program.sole[row] = first if end == first + 1 else -1
             program.listed[count], count = row, count + 1
-            program.sole[row] = row if row < program.x.size else sole_entry(program.rows[row])
     return count
 
 
@@ -149,15 +150,13 @@ def minimise(program: Program) -> bool:
             freed = -1
             continue
         weigh(program, gradient)
-        place, worst = -1, -_FORCE_NOISE - _RELATIVE_NOISE * norm(gradient)
-        for k in range(program.counts[SETTLED], program.counts[MEMBERS]):
-            row = program.members[k]
+        worst = -_FORCE_NOISE - _RELATIVE_NOISE * norm(gradient)
+        for row in program.members[program.counts[SETTLED] : program.counts[MEMBERS]]:
             push = program.side[row] * program.force[row] * norm(program.rows[row])
             if push < worst:
-                place, worst = k, push
-        if place < 0:
+                freed, freed_side, worst = row, program.side[row], push
+        if freed < 0:
             return True
-        freed, whole_steps = program.members[place], 0
-        freed_side = program.side[freed]
-        release(program, place)
+        program.side[freed], program.force[freed], whole_steps = 0, 0.0, 0
+        fix(program, 0, 0, 0.0)
     return False

@@ -15,8 +15,8 @@ from wbc.parameters import Parameters, validate
 from wbc.solvers import stages
 from wbc.solvers.drivers import BUILT_IN, Driver, drive
 from wbc.solvers.laws import merged_law, shared_law
-from wbc.solvers.pace import MET, haste, keep_pace
-from wbc.solvers.program import FAILED, MEMBERS, fix
+from wbc.solvers.pace import MET, keep_pace
+from wbc.solvers.program import FAILED, MEMBERS, fix, restart
 from wbc.solvers.singularities import level_strain, survey
 from wbc.solvers.stack import BELOW, BLOCKED, SLIGHT, SLOWED, STRAIN_DAMPED, UNREACHABLE, Stack
 
@@ -56,12 +56,6 @@ class HierarchicalSolver(AnalyticSolver):
 
 
 @kernel
-def _is_wall(stack: Stack, row: int) -> bool:
-    """Whether a constraint is a joint's stop or a guard, and not a fold."""
-    return row >= stack.folds.stop or 0 <= row < stack.folds.start
-
-
-@kernel
 def _aim(stack: Stack, level: int) -> None:
     """Solve a level, damped only by as much as keeps a step within what its rows describe."""
     program, demands, held, fold = stack.program, stack.demands, stack.memory, stack.folds.start
@@ -70,22 +64,22 @@ def _aim(stack: Stack, level: int) -> None:
     stages.guard(stack, demands.wall, level, True)
     bound, _ = stages.meet(stack, level, pace * held.pace, 0.0, SLIGHT)
     unmet, culprit, missing, asked = stages.shortfall(stack, level)
-    bent = level_strain(stack, bound, _is_wall(stack, culprit), missing, asked)
+    bent = level_strain(stack, bound, culprit not in (-1, fold), missing, asked)
     time = (held.trust + held.doubt) * max(1.0 - STRAIN_DAMPED / bent, 0.0)
     is_first = stack.outcome <= SLOWED
     if is_first:
         held.peak[level] = 0.0  # Only a level above that is stuck makes the free axes turn.
-    if time or (held.brake and missing > MET) or max(held.peak[level]):
+    if time or (held.brakes[0] and missing > MET) or max(held.peak[level]):
         stages.damp(stack, level, time)
         unmet, culprit, missing, _ = stages.shortfall(stack, level)
     if missing > stages.STRAY and norm(demands.drift[first:end]):
         stages.wait(stack, level, pace * held.pace)
     if is_first and (missing > MET * pace or pace < 1.0):
         is_short, is_met = missing > MET * pace, stack.miss < SLIGHT
-        is_stuck = is_short and (not is_met or stack.patience > 0.5 or held.brake > 0.0)
+        is_stuck = is_short and (not is_met or stack.patience > 0.5 or held.brakes[0] > 0.0)
         stack.outcome = UNREACHABLE if is_stuck and missing > asked / 2 else SLOWED
         stack.unmet, stack.culprit = unmet, culprit if is_short and not is_met else fold
-        if is_short and _is_wall(stack, culprit):
+        if is_short and culprit not in (-1, fold):
             stack.outcome, stack.culprit = BLOCKED, culprit
     fix(program, first, end, stack.tolerance)
 
@@ -94,12 +88,12 @@ def _aim(stack: Stack, level: int) -> None:
 def _serve_subtasks(stack: Stack, is_driven: bool) -> None:
     """When a subtask that shaped the command goes, the jump is added back, and fades."""
     program, memory = stack.program, stack.memory
-    stages.damp_spare(program, stack.memory.cost, memory.peak[-1], memory.friction)
+    stages.damp_spare(program, stack.memory.cost, memory.peak[-1], memory.brakes[1])
     shared_law(stack) if stack.is_shared else merged_law(stack)
-    if memory.has_jumped:
+    if stack.has_jumped:
         stages.solve(stack, 0.0)
         for k, now in enumerate(program.x):
-            memory.fading[k], memory.has_jumped = memory.spare[k] - now + program.origin[k], False
+            memory.fading[k], stack.has_jumped = memory.spare[k] - now + program.origin[k], False
     if memory.fade_share:
         stages.shift(program, memory.fade_share, memory.fading)
     if is_driven:
@@ -110,7 +104,7 @@ def _serve_subtasks(stack: Stack, is_driven: bool) -> None:
 @kernel
 def _suffices(stack: Stack, is_driven: bool) -> bool:
     """Serve the subtasks. Returns whether spare motion alone has kept the limits and the guards."""
-    force = 1.0 / (1.0 / haste(stack) + stack.memory.trust)  # With more, the levels would slow.
+    force = 1.0 / (1.0 / stack.haste + stack.memory.trust)  # With more, the levels would slow.
     if stack.enforces and (stack.was_held or is_driven):  # Then one solve will probably do.
         stages.comply(stack, force)
     _serve_subtasks(stack, is_driven)
@@ -128,7 +122,7 @@ def _run(stack: Stack, is_driven: bool) -> bool:
     if not stack.is_gentle:
         survey(stack)
     if not (stack.is_gentle and _suffices(stack, is_driven)):
-        stages.begin(program, demands.lower_wall, demands.upper_wall, stack.enforces, stack.dofs)
+        restart(program, stack.dofs, demands.lower_wall, demands.upper_wall, stack.enforces)
         for level in range(stack.paces.size):
             _aim(stack, level)
         if max(stack.memory.cost) > 1.0:  # Or the pace would count on the costly joints.

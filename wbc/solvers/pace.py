@@ -8,19 +8,12 @@ import math
 
 from wbc.kernel import kernel
 from wbc.kernel.vectors import add, dot, norm
-from wbc.solvers.program import EXACT, FIXED, fix
+from wbc.solvers.program import EXACT, FIXED, fix, restart
 from wbc.solvers.stack import SLOWED, Stack
-from wbc.solvers.stages import begin, comply, guard, shortfall, solve
+from wbc.solvers.stages import comply, guard, shortfall, solve
 
 MET = 1e-4  # m/s or rad/s. What is left of it is an error of 0.01 mm or mrad.
-_HASTE = 5.0  # rad/s of spare motion that the primary tasks will spend on each rad/s of progress.
-_SHORT = 0.2  # rad in a trust time that halve the haste: the spare motion must be able to turn.
 _TURN_FIRST = 10.0  # Dropping the old direction counts this many times more than gaining speed.
-
-
-@kernel
-def haste(stack: Stack) -> float:
-    return _HASTE / (1.0 + (norm(stack.demands.previous) * stack.memory.trust / _SHORT) ** 2)
 
 
 @kernel
@@ -60,12 +53,12 @@ def keep_pace(stack: Stack) -> None:
                 line[dofs + 2 * level + 1] = -(bend + dot(aim, rates)) / speed
                 program.target[own] = -bend
 
-    begin(program, demands.lower, demands.upper, stack.enforces, aim.size)
+    restart(program, aim.size, demands.lower, demands.upper, stack.enforces)
     for k in range(aim.size):  # As near to the aim as the limits allow, with all of its share.
         if k >= dofs:
             program.low[k], program.high[k] = 0.0, speed
             program.target[k] = speed * ((k - dofs) % 2)
-            program.most[k] = haste(stack) * (1.0 if program.target[k] else _TURN_FIRST)
+            program.most[k] = stack.haste * (1.0 if program.target[k] else _TURN_FIRST)
         start = aim[k] if k < dofs else program.target[k]
         program.x[k] = min(max(start, program.low[k]), program.high[k])
     for level in range(edges.size - 1):

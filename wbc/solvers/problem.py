@@ -73,17 +73,12 @@ class Problem:
         return stack.velocity.copy()
 
 
-class ForeignSolver:
-    """Runs any object with `solve(problem)`. Whatever goes wrong in it, the command is a stop."""
-
-    def __init__(self, solver: Any) -> None:
-        self._solver = solver
-
-    def run(self, stack: Stack) -> None:
-        problem, name = Problem(stack), type(self._solver).__name__
-        try:
-            stack.velocity[:] = as_array(self._solver.solve(problem), (stack.dofs,), "its velocity")
-            stack.failure = str(problem.failure) if problem.failure else None
-        except Exception as error:
-            stack.failure = f"Solver {name} failed, so the command is a stop: {error}"
-            stack.velocity[:] = np.clip(0.0, stack.demands.lower, stack.demands.upper)
+def ask(solver: Any, stack: Stack) -> None:
+    """Run any object with `solve(problem)`. Whatever goes wrong in it, the command is a stop."""
+    problem, name, stack.is_foreign = Problem(stack), type(solver).__name__, True
+    try:
+        stack.velocity[:] = as_array(solver.solve(problem), (stack.dofs,), "its velocity")
+        stack.failure = str(problem.failure) if problem.failure else None
+    except Exception as error:
+        stack.failure = f"Solver {name} failed, so the command is a stop: {error}"
+        stack.velocity[:] = np.clip(0.0, stack.demands.lower, stack.demands.upper)

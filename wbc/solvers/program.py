@@ -44,6 +44,7 @@ class Program(Packed):
     triangle: Matrix = shaped("size", "size")  # rows[members] = triangle @ axes.
     hessian: Matrix = shaped("size", "size")
     members: Indices = shaped("size")
+    held: Indices = shaped("size")  # Scratch for `fix`.
     counts: Indices = shaped(5)
     scratch: Matrix = shaped(4, "size")
 
@@ -73,38 +74,30 @@ def admit(program: Program, row: int, side: int, shortest: float) -> bool:
 
 
 @kernel
-def release(program: Program, place: int) -> None:
-    """Let go of member number `place`."""
-    members, end = program.members, program.counts[MEMBERS]
-    program.side[members[place]], program.force[members[place]] = 0, 0.0
-    program.counts[MEMBERS] = place
-    for row in members[place + 1 : end]:
-        if not admit(program, row, program.side[row], 0.0):
-            program.side[row] = 0
-
-
-@kernel
-def restart(program: Program, free: int) -> None:
-    """Forget every bound, target and member. Only the first `free` variables may move."""
+def restart(program: Program, free: int, lower: Vector, upper: Vector, is_bounded: bool) -> None:
+    """Start again, as near to rest as the bounds allow. Only `free` variables may move."""
     size = program.x.size
     program.low[:], program.high[:] = -math.inf, math.inf
     program.weight[:], program.force[:], program.side[:] = 0.0, 0.0, 0
     program.x[:], program.centre[:], program.damping[:], program.axes[:] = 0.0, 0.0, 1.0, 0.0
-    program.counts[:FAILED] = size - free
+    program.counts[:FAILED], program.triangle[: size - free] = size - free, 0.0
     for k in range(size):
         program.rows[k, k], program.axes[k, (k + free) % size] = 1.0, 1.0
     for k in range(size - free):
-        program.triangle[k] = 0.0
         program.triangle[k, k], program.members[k], program.side[free + k] = 1.0, free + k, FIXED
+    for k in range(lower.size * is_bounded):
+        program.low[k], program.high[k] = lower[k], upper[k]
+        program.x[k] = min(max(0.0, lower[k]), upper[k])
 
 
 @kernel
 def fix(program: Program, first: int, end: int, tolerance: float) -> None:
     """Keep the present rates of these rows from now on, and stop seeking them.
 
-    A row that has less than `tolerance` of the longest one left to it adds nothing.
+    A row that has less than `tolerance` of the longest one left to it adds nothing. The other
+    members are admitted anew, but for those whose `side` has been cleared.
     """
-    rows, side, held = program.rows, program.side, program.listed
+    rows, side, held = program.rows, program.side, program.held
     count, longest = program.counts[MEMBERS] - program.counts[SETTLED], 0.0
     for k in range(count):
         held[k] = program.members[program.counts[SETTLED] + k]
@@ -118,7 +111,7 @@ def fix(program: Program, first: int, end: int, tolerance: float) -> None:
                 admit(program, row, FIXED, max(share * longest, 1e-12))
     program.counts[SETTLED] = program.counts[MEMBERS]
     for row in held[:count]:
-        if side[row] != FIXED and not admit(program, row, side[row], DEPENDENT * norm(rows[row])):
+        if abs(side[row]) == 1 and not admit(program, row, side[row], DEPENDENT * norm(rows[row])):
             side[row], program.force[row] = 0, 0.0
 
 

@@ -153,26 +153,19 @@ def _leave_dead_ends(stack: Stack, row: int) -> None:
 @kernel
 def survey(stack: Stack) -> None:
     """Write each level's fold guards, and the share of its demand that it may be served."""
-    program, demands, dofs, edges, done = stack.program, stack.demands, stack.dofs, stack.edges, 0
-    moved, free = dot(demands.previous, demands.previous), program.x.size - dofs
+    program, dofs, edges, done = stack.program, stack.dofs, stack.edges, 0
     for level in range(stack.paces.size):
         (rank, count), fold = _decompose(stack, level, done), edges[-1] + FOLDS * level
         last, own, whole = fold + FOLDS - 1, stack.directions[done : done + count], 0.0
+        free = program.x.size - dofs + done  # The first axis that the levels above leave.
         for i in range(count):
             whole = math.hypot(whole, own[i, dofs])
         program.x[:], program.force[:] = 1e-99, 0.0  # Never zero, so that it has a direction.
         for i in range(count - 1, -1, -1):  # The weakest first.
-            line, mix, length, bend = own[i], own[i, dofs + 1 :], 0.0, 0.0
+            line, mix, length = own[i], own[i, dofs + 1 :], 0.0
             sigma, asked = norm(line[:dofs]) if i < rank else _SINGULAR, abs(line[dofs])
             for row, part in enumerate(mix, edges[0]):
                 length += abs(part) * program.curvature[row]
-                bend += part * demands.bend[row] * (row >= edges[level])
-            # A bend is an estimate from the last step, which a weak direction would magnify.
-            doubt, weights = (0.5 * length * stack.dt) ** 2 * moved, demands.weight
-            bend *= doubt / (doubt + sigma**2) * max(weights[edges[level] : edges[level + 1]])
-            for row in range(edges[level], edges[level + 1]):
-                demands.bend[row] -= bend * mix[row - edges[0]] / weights[row]
-                demands.wanted[row] += bend * mix[row - edges[0]] / weights[row]
             counted = min(sigma / (_FLAT * length + 1e-300), 1.0) ** 4
             share = min(asked / (_MINOR * whole + 1e-300), 1.0) ** 4
             if fold < last and asked * length * (stack.memory.trust + _ERROR_TIME) > sigma**2:
@@ -184,7 +177,7 @@ def survey(stack: Stack) -> None:
             _leave_dead_ends(stack, last)
         is_met = stack.miss < max(SLIGHT, _MINOR * whole)
         strain = _true_strain(stack, free, lp.strain(program), is_met)
-        done, free = done + rank, free + rank
+        done += rank
         stack.paces[level] = max(STRAIN_PACED / max(strain, STRAIN_PACED), stack.patience)
 
 

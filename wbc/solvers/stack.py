@@ -1,6 +1,7 @@
 """One tick's velocity problem: the levels, guards and subtasks, as blocks of one program."""
 
 import math
+from dataclasses import field
 from itertools import accumulate
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector
 from wbc.kernel import Packed, kernel, packed, several, shaped
-from wbc.kernel.vectors import add, dot, project, weighted_square
+from wbc.kernel.vectors import add, dot, norm, project, weighted_square
 from wbc.solvers.barrier import stop_rate
 from wbc.solvers.program import MEMBERS, SETTLED, Program, fix, restart, strain, weigh
 
@@ -21,6 +22,8 @@ SLIGHT = 1e-3  # m/s or rad/s. Rows that contradict each other by less count as 
 LARGEST = 1e15  # A number that can still be squared and weighted.
 BENT, BENT_MET = 0.4, 0.1  # The share of their bound by which rows are taken to bend; if met.
 STRAIN_PACED, STRAIN_DAMPED = 0.5, 0.7  # Of the way to a fold in a trust time: slows; damps.
+_HASTE = 5.0  # rad/s of spare motion that the primary tasks will spend on each rad/s of progress.
+_SHORT = 0.2  # rad in a trust time that halve the haste: the spare motion must be able to turn.
 RANK_TOLERANCE = 1e-5  # Of a level's longest row. A right angle typed as 1.5708 is off by 4e-6.
 
 
@@ -64,20 +67,17 @@ class Memory(Packed):
     planned: Vector = shaped("size")  # The velocity that looking ahead asks for.
     exits: Vector = shaped("dofs")  # See `singularities._find_exits`.
     braked: Vector = shaped(2)  # s for which the primary and the spare motion earned too little.
+    brakes: Vector = shaped(2)  # The damping that follows for each.
     belief: float = 0.0  # How far `planned` sets the spare motion.
     stop_time: float = 0.0  # s for the joints to stop, within their acceleration limits.
     goal_stop_time: float = 0.0  # The part of that which a primary goal brakes by.
     pace: float = 1.0  # The share of the primary demand that a slow base keeps up with.
-    patience: float = 0.0  # The least pace near a singularity: slowing does not help if blocked.
-    has_jumped: bool = False  # Whether `fading` has yet to be found.
     fade_share: float = 0.0
     quiet: float = 0.0  # s since anything outside the robot has changed.
     zigzags: bool = False
     trust: float = 0.0  # s for which the rows must hold before the velocity can change.
     doubt: float = 0.0  # s more, after a zigzag.
     inertia: float = 0.0  # Ticks over which the velocity then changes.
-    brake: float = 0.0  # The damping of a primary motion that earns too little.
-    friction: float = 0.0  # That of a spare motion.
 
 
 @packed
@@ -94,7 +94,7 @@ class Stack(Packed):
     subtasks: slice
     edges: Indices  # Each level's first row, and the last one's end.
     ranks: IndexMatrix  # For each rank of guards, and each level's folds: first row, end, level.
-    merging: Matrix
+    merging: Matrix = field(init=False)
     extents = "dofs", "size", "levels", "primary", "width", "subtasks"
     aim: Vector = shaped("size")  # The levels' velocity, if the joints could take on any at once.
     paces: Vector = shaped("levels")  # The share of each demand that singularities last allowed.
@@ -112,6 +112,7 @@ class Stack(Packed):
     damping: float = 0.0  # This and the next two are the solver's.
     enforces: bool = False
     driver: Any = None
+    is_foreign: bool = False  # Whether the solver is one's own, which is asked once a tick.
     peek: Any = None  # From a step to how the primary rows change over it.
     sees_all: bool = False  # Whether every primary task may be asked so.
     full_rank: int = -1  # The primary rows' usual rank, once known.
@@ -120,9 +121,10 @@ class Stack(Packed):
     has_drift: bool = False  # Whether the world changes any margin.
     miss: float = 0.0  # How far the primary rows contradict each other.
     is_gentle: bool = False  # Whether they can all be met, far from any singularity.
+    has_jumped: bool = False  # Whether the memory's `fading` has yet to be found.
+    haste: float = _HASTE
     was_held: bool = False  # Whether a limit or a guard held the last answer.
-    patience: float = 0.0  # This and the next begin as the memory's.
-    stop_time: float = 0.0
+    patience: float = 0.0  # The least pace near a fold: slowing is no help beyond reach.
     failure: str | None = None
     outcome: int = TRACKING
     unmet: int = 0  # The row that falls short, and the constraint at fault or -1.
@@ -141,7 +143,7 @@ def stack_of(
     *_, end = ends = [*accumulate((size, count, FOLDS * levels, guards, subtasks))]
     memory = memory or Memory((dofs, size, levels + 3))
     parts = Program((end + count + dofs, size)), Demands((dofs, end, subtasks)), memory, dofs
-    layout: Any = *map(slice, ends, ends[1:]), edges, ranks, np.zeros((0, subtasks))
+    layout: Any = *map(slice, ends, ends[1:]), edges, ranks
     return Stack((dofs, size, levels, count, dofs + 1 + count, subtasks), *parts, *layout)
 
 
@@ -151,7 +153,8 @@ def factor(stack: Stack) -> None:
     program, demands, edges, x = stack.program, stack.demands, stack.edges, stack.program.x
     swerve, pace, miss, projected = program.swerve, stack.memory.pace, 0.0, stack.projected
     stack.was_held = program.counts[MEMBERS] > program.counts[SETTLED]
-    restart(program, stack.dofs)
+    stack.haste = _HASTE / (1.0 + (norm(demands.previous) * stack.memory.trust / _SHORT) ** 2)
+    restart(program, stack.dofs, demands.lower, demands.upper, False)
     for row in range(edges[0], edges[-1]):  # A bend is made up for in full, at any pace.
         program.target[row] = pace * demands.wanted[row] - (1.0 - pace) * demands.bend[row]
     for level in range(edges.size - 1):

@@ -33,15 +33,6 @@ def solve(stack: Stack, inertia: float) -> None:
 
 
 @kernel
-def begin(program: Program, lower: Vector, upper: Vector, bounded: bool, free: int) -> None:
-    """Start again, at the velocity between `lower` and `upper` that is nearest to rest."""
-    lp.restart(program, free)
-    for dof in range(lower.size * bounded):
-        program.low[dof], program.high[dof] = lower[dof], upper[dof]
-        program.x[dof] = min(max(0.0, lower[dof]), upper[dof])
-
-
-@kernel
 def note_load(program: Program, time: float, most: float, peak: Vector) -> None:
     strain(program)
     for k in range(peak.size):
@@ -85,7 +76,7 @@ def guard(stack: Stack, bounds: Vector, level: int, learns: bool) -> None:
                     program.target[row], program.weight[row] = bound, EXACT / length**2
                     program.least[row], program.zone[row], seeks = 0.0, 0, True
         if seeks:
-            damp_spare(program, held.cost, peak, held.friction if level == BELOW else held.brake)
+            damp_spare(program, held.cost, peak, held.brakes[int(level == BELOW)])
             solve(stack, held.inertia)
             note_load(program, (held.trust + held.doubt) * learns, MOST_DAMPING, peak)
             for row in rows:
@@ -96,9 +87,9 @@ def guard(stack: Stack, bounds: Vector, level: int, learns: bool) -> None:
 
 @kernel
 def shortfall(stack: Stack, level: int) -> tuple[int, int, float, float]:
-    """A level's worst row; the constraint that pushes hardest, or -1; its miss, and its demand."""
+    """A level's worst row, its culprit, its miss and its demand. The first fold stands for all."""
     program, unmet, culprit = stack.program, stack.edges[level], -1
-    missing, asked, hardest = 0.0, 0.0, 0.0
+    missing, asked, hardest, fold = 0.0, 0.0, 0.0, stack.folds.start
     for row in range(stack.edges[level], stack.edges[level + 1]):
         short = abs(program.target[row] - dot(program.rows[row], program.x))
         asked = max(asked, abs(program.target[row]))
@@ -107,7 +98,7 @@ def shortfall(stack: Stack, level: int) -> tuple[int, int, float, float]:
     for row in program.members[program.counts[lp.SETTLED] : program.counts[lp.MEMBERS]]:
         push = abs(program.force[row]) * norm(program.rows[row])
         if push >= hardest and not stack.dofs <= row < program.x.size:
-            culprit, hardest = row, push
+            culprit, hardest = fold if fold <= row < stack.folds.stop else row, push
     return unmet, culprit, missing, asked
 
 
@@ -151,7 +142,7 @@ def damp(stack: Stack, level: int, time: float) -> None:
             for row in rows:
                 if abs(program.rows[row, k]) > lp.DEPENDENT:
                     own = max(time * program.load[k], peak[k])
-            program.damping[k] = 1.0 + own + held.brake * _BRAKE_TIME * heaviest
+            program.damping[k] = 1.0 + own + held.brakes[0] * _BRAKE_TIME * heaviest
         solve(stack, held.inertia)
     note_load(program, time, math.inf, peak)
 

@@ -110,7 +110,7 @@ def _solve(
     """Leave the step in `program.x`."""
     size, x, before = levels.free.size, program.x, program.origin
     joints = levels.joints
-    restart(program, size)
+    restart(program, size, levels.lower, levels.upper, False)
     for k, dof in enumerate(levels.free):
         program.low[k] = min(max(levels.lower[k] - joints[dof], -levels.stride[k]), 0.0)
         program.high[k] = max(min(levels.upper[k] - joints[dof], levels.stride[k]), 0.0)
