@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from wbc.kernel import fingerprint
 from wbc.kernel.fingerprint import _global_paths
 
 SETTINGS = """
@@ -95,6 +96,15 @@ def test_a_constant_changed_while_running_spoils_no_later_start(start):
     plugin += "@kernel\ndef later() -> float:\n    return gap()"
     start(settings.format(1), plugin)
     assert start(settings.format(2), plugin).later() == 2
+
+
+def test_an_upgrade_of_the_compiler_is_seen(start, tmp_path, monkeypatch):
+    (tmp_path / "kernel").mkdir()
+    monkeypatch.setattr(fingerprint, "__file__", str(tmp_path / "kernel/fingerprint.py"))
+    monkeypatch.setattr(fingerprint, "_own_compiler", fingerprint._own_compiler.__wrapped__)
+    for release, is_new in ((1, True), (2, True), (2, False)):
+        (tmp_path / "kernel/bundles.py").write_text(f"HEADER = {release}")
+        assert was_loaded(start("", PLUGIN.format("return x")).read) != is_new
 
 
 def test_a_damaged_file_is_rebuilt(start):

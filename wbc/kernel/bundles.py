@@ -79,7 +79,7 @@ class Bundle(types.Type):
         self.members, self.is_frozen = members, issubclass(cls, tuple)
         self.places = places = getattr(cls, "places", {})
         self.offsets = {name: _offset(cls, "block" if name in places else name) for name in members}
-        layout = blake2b(repr((members, self.offsets, places, _CONTENTS)).encode(), digest_size=10)
+        layout = blake2b(repr((members, self.offsets, places)).encode(), digest_size=10)
         super().__init__(f"{cls.__name__}_{layout.hexdigest()}")
 
     def fits(self, value: Any) -> bool:

@@ -10,6 +10,7 @@ from dis import EXTENDED_ARG, opmap
 from enum import Enum
 from functools import cache
 from hashlib import blake2b
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -48,7 +49,15 @@ def fingerprint(function: Any, types: tuple[Any, ...], options: Any) -> str | No
         inputs = [_describe_function(function, ()), _describe((types, options), ())]
     except _UntraceableError:
         return None
-    return _digest([*inputs, numba.__version__, np.__version__, numba.config.BOUNDSCHECK])
+    tools = numba.__version__, np.__version__, numba.config.BOUNDSCHECK, _own_compiler()
+    return _digest([*inputs, *tools])
+
+
+@cache
+def _own_compiler() -> str:
+    """An upgrade leaves the old machine code on disk, and it may read a bundle in another way."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return blake2b(b"".join(file.read_bytes() for file in files), digest_size=10).hexdigest()
 
 
 def _digest(description: Any) -> str:
