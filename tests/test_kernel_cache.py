@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from wbc.kernel import fingerprint
 from wbc.kernel.fingerprint import _global_paths
 
 SETTINGS = """
@@ -99,6 +98,7 @@ def test_a_constant_changed_while_running_spoils_no_later_start(start):
 
 
 def test_an_upgrade_of_the_compiler_is_seen(start, tmp_path, monkeypatch):
+    fingerprint = importlib.import_module("wbc.kernel.fingerprint")
     (tmp_path / "kernel").mkdir()
     monkeypatch.setattr(fingerprint, "__file__", str(tmp_path / "kernel/fingerprint.py"))
     monkeypatch.setattr(fingerprint, "_own_compiler", fingerprint._own_compiler.__wrapped__)
