@@ -1,4 +1,4 @@
-"""Drink serving with MuJoCo as the plant and as the judge. Needs the extra `mujoco`."""
+"""Drink serving with MuJoCo as the plant and as the judge."""
 
 import math
 import sys

@@ -23,7 +23,7 @@ controller = wbc.Controller(
         wbc.create_task("frame_pose", frame=right, relative_to=left),
     ],
     subtasks=[
-        wbc.create_task("base_avoidance", frame="base_link", sensing_range=0.6, retreat=0),
+        wbc.create_task("base_avoidance", frame="base_link", sensing_range=0.6),
         wbc.create_task("obstacle"),
         wbc.create_task("self_collision"),
         wbc.create_task("joint_limits"),

@@ -24,17 +24,17 @@ class Dexterity:
         self._chain = pack_chain(robot, frame, reference, tool)
         signs = self._chain[SIGNS:]
         # Up the reference's branch, then down the frame's: one serial chain.
-        self.dofs = np.concatenate([np.flatnonzero(signs < 0)[::-1], np.flatnonzero(signs > 0)])
-        counted = robot.q_index[self.dofs] >= 0
-        self.joints = [robot.dof_names[dof] for dof in self.dofs[counted]]
+        dofs = np.concatenate([np.flatnonzero(signs < 0)[::-1], np.flatnonzero(signs > 0)])
+        counted = robot.q_index[dofs] >= 0
+        self.joints = [robot.dof_names[dof] for dof in dofs[counted]]
         if len(self.joints) < len(axes):
             raise WbcError(
                 f"{frame!r} is moved by {len(self.joints)} joints, so it is always singular in "
                 f"{len(axes)} axes. List fewer axes, or choose a frame further out."
             )
-        self._links = np.column_stack([self.dofs, counted]).astype(np.int64)
+        self._links = np.column_stack([dofs, counted]).astype(np.int64)
         self._mask = axis_mask(axes)
-        self._work = np.zeros((2 * len(self.dofs) + 6, 6))
+        self._work = np.zeros((2 * len(dofs) + 6, 6))
 
     def measure(self, state: State, gradient: Vector) -> float:
         """Return ln(w), and write its derivative for each DOF of the chain into `gradient` (nv)."""

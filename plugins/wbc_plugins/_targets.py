@@ -18,6 +18,7 @@ _FLOAT = np.dtype(np.float64)
 _LARGEST = 1e12
 _ROUNDING = 1e-2  # Lets 0.707 pass for the root of a half.
 _ORIENTATION_FORMS = "a 3 x 3 rotation, {rpy: [3]} or {quaternion: [x, y, z, w]}"
+_NOT_FINITE = f"must be finite, and below {_LARGEST:g}"
 _NOT_RIGID = "must be a finite, rigid transform or rotation"
 _POSE_FORMS = "[x, y, z], a 4 x 4 transform, a pin.SE3 or {position, rpy or quaternion}"
 
@@ -63,7 +64,7 @@ def as_vector(value: Any, size: int | None = 3) -> Vector:
     if array.ndim != 1 or (size is not None and size != array.size):
         raise ValueError(f"must be a list of {size} numbers" if size else "must be a flat list")
     if not hypot(*array.tolist()) < _LARGEST:
-        raise ValueError(f"must be finite, and below {_LARGEST:g}")
+        raise ValueError(_NOT_FINITE)
     return array
 
 
@@ -88,7 +89,7 @@ def _pose(value: Any) -> Any:
     elif shape != (3,):
         raise ValueError(f"must be {_POSE_FORMS}")
     elif not hypot(*array.tolist()) < _LARGEST:
-        raise ValueError(f"must be finite, and below {_LARGEST:g}")
+        raise ValueError(_NOT_FINITE)
     return array
 
 
@@ -142,7 +143,7 @@ def _twist(value: Any) -> Any:
     if twist.shape not in ((3,), (6,)):
         raise ValueError("must be 3 numbers (m/s), or 6 (m/s, then rad/s)")
     if not hypot(*twist.tolist()) < _LARGEST:
-        raise ValueError(f"must be finite, and below {_LARGEST:g}")
+        raise ValueError(_NOT_FINITE)
     return twist
 
 

@@ -1,1 +1,1 @@
-"""Bridges to other stacks. Each module needs the extra of its name."""
+"""Bridges to other stacks: MuJoCo, Pink and ROS 2."""

@@ -26,6 +26,7 @@ PATIENCE = 0.05  # s of waiting for a message, before a signal is looked for.
 _REPORT_PERIOD = 0.1  # s between diagnostics and between markers: quick enough for the eye.
 _REPEAT_AFTER = 5.0  # s before a complaint is logged again, so that a stream cannot flood the log.
 _SLOW = 0.7  # Of the rate. Below it, the robot is visibly slower than in simulation.
+_STOPPING = "the node is stopping"
 
 # It is given the pilot, and the seconds that the tick took.
 Observer = Callable[[Pilot, float], None]
@@ -89,7 +90,7 @@ class ControllerNode(Node):
         """Run until Ctrl-C, SIGTERM or an error, and then `stop`."""
         self._spin()
 
-    def stop(self, reason: str = "the node is stopping") -> None:
+    def stop(self, reason: str = _STOPPING) -> None:
         """Brake within the acceleration limits, and return at rest. It sends nothing afterwards.
 
         It needs no executor, and keeps time by the wall, since a simulated clock may stand still.
@@ -123,7 +124,7 @@ class ControllerNode(Node):
             finally:
                 executor.remove_node(self)
                 if self.context.ok():
-                    self.stop(f"{endings[0].name} arrived" if endings else "the node is stopping")
+                    self.stop(f"{endings[0].name} arrived" if endings else _STOPPING)
         return endings[0] if endings else 0
 
     def _connect(self, heeds_obstacles: bool) -> None:

@@ -65,9 +65,10 @@ def warm_up(scenario: Scenario) -> bool:
 
 
 def _acceleration_limits(scenario: Scenario, warn: Callable[[str], None]) -> dict[str, float]:
-    robot, given = scenario.robot, scenario.settings.acceleration_limit
-    limits = dict(zip(robot.dof_names, accelerations(robot, given).tolist(), strict=True))
-    binding = limits_of(robot, accelerations(robot, given))
+    robot = scenario.robot
+    given = accelerations(robot, scenario.settings.acceleration_limit)
+    limits = dict(zip(robot.dof_names, given.tolist(), strict=True))
+    binding = limits_of(robot, given)
     unlimited = binding.free[np.isinf(binding.acceleration)]
     limits |= {robot.dof_names[dof]: _GENTLE[robot.dof_units[dof]] for dof in unlimited}
     if unlimited.size:
