@@ -126,9 +126,7 @@ class ContactJudge:
         self._convex_rows = [other.row for other in convex]
         self._nearest_to_cloud = {other.row: 0 for other in others if other not in convex}
         if self._nearest_to_cloud:
-            from wbc.collision.cloud_queries import (
-                PlacedBodies,
-            )  # Only clouds wait for its kernels.
+            from wbc.collision.cloud_queries import PlacedBodies  # It compiles kernels.
 
             self._exposed = PlacedBodies(tuple(exposed))
         self._own_groups = dict(self._link_groups)

@@ -13,7 +13,7 @@ from wbc.arrays import Indices, Matrix, Vector
 from wbc.robot.size import size_of
 from wbc.solvers.barrier import stop_rate
 
-_THINNEST = 1e-3  # Of the robot's size: the least gap at which the controller lets a contact rest.
+THINNEST = 1e-3  # Of the robot's size: the least gap at which the controller lets a contact rest.
 
 
 class Leeway:
@@ -23,7 +23,7 @@ class Leeway:
     """
 
     def __init__(self, model: Any, rows: Indices, groups: Indices, gripped: list[bool]) -> None:
-        self._rows, self._gripped, self._skin = rows, np.array(gripped), _THINNEST * size_of(model)
+        self._rows, self._gripped, self._skin = rows, np.array(gripped), THINNEST * size_of(model)
         _, self._starts, self._group = np.unique(groups, return_index=True, return_inverse=True)
         # The widest gaps so far, less the room to brake: for the contact, and for the clearance.
         self._widest: Matrix = np.full((2, len(rows)), -math.inf)

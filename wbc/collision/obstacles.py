@@ -19,7 +19,7 @@ SELF = "self"
 
 _LARGEST = 1e12
 _ROTATION_TOLERANCE = 1e-4
-_FIRST_DT = 0.001  # s: what a state holds until a tick has given it its own.
+FIRST_DT = 0.001  # s: what a state holds until a tick has given it its own.
 _TRIPLE = Struct("3d")
 _UNTURNED = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 _AT_REST = (0.0, 0.0, 0.0)
@@ -276,7 +276,7 @@ def _compile_for(geometry: Any) -> None:
 def _is_untouched(state: Any) -> bool:
     """Whether a state is as it was built, so that its pose is not the robot's."""
     is_neutral = np.array_equal(state.q, pin.neutral(state.robot.model))
-    return is_neutral and (state.time, state.dt) == (0.0, _FIRST_DT)
+    return is_neutral and (state.time, state.dt) == (0.0, FIRST_DT)
 
 
 def _triple(values: Any, what: str, name: str) -> Any:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from wbc.arrays import Indices, Vector
+from wbc.collision.leeway import THINNEST
 from wbc.control.history import History, take_in
 from wbc.control.legend import Legend
 from wbc.control.limits import Limits, write_window
@@ -17,7 +18,7 @@ from wbc.tasks.blocks import GOAL, GUARD, MARGIN, PUSH, RATE, UNGUARDED
 from wbc.tasks.table import RowTable
 
 _PRIMARY_MARGIN_ENDS = 0.95  # Of its activation. Above it, a primary margin takes up no DOF.
-_SKIN, _THINNEST = 0.1, 1e-3  # The last gap: this much of the clearance, or of the robot's size.
+_SKIN = 0.1  # Of the clearance: the last gap.
 _WARY = 0.4  # Of the clearance: more room for what moves, and is known roughly. Flight keeps half.
 _WALL_SKIN = 0.05  # Of a margin's activation. See `barrier.WALL_SKIN`.
 _DODGE = 0.25  # rad. A body that has little room to make way starts no earlier than that gains.
@@ -129,11 +130,11 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
         is_late = late and is_contact and out.drift[place] < 0.0  # As the last tick left it.
         distance = out.distance[place] = gap + table.clearance[row] if is_contact else math.inf
         if is_contact:
-            skin = out.skin[place] = max(_SKIN * table.clearance[row], _THINNEST * limits.size)
+            skin = out.skin[place] = max(_SKIN * table.clearance[row], THINNEST * limits.size)
             # Bodies that already overlap go no deeper. Their clearance's guard parts them.
             gap = max(distance - skin, min(distance - SETTLED * skin, 0.0)) * (distance > 0.0)
             rate, receding = max(rate, stop_rate(dt)), 0.0
-            length *= length > _THINNEST * limits.size  # Shorter is the normal's noise.
+            length *= length > THINNEST * limits.size  # Shorter is the normal's noise.
         _place(tick, row, place, 1.0 * (length > 0.0))
         threatens = drift < 0.0 or (drift > 0.0 and distance <= 0.0)
         to_match = _brace(tick, place, length, drift, dt, is_late) if threatens else 0.0

@@ -38,7 +38,7 @@ class ClosedLoop(Task):
     side_effect_free = self_contained = True
 
     def setup(self, state: State) -> Sequence[Row]:
-        # Every change of a controller's rows calls this, and the sampling need not be repeated.
+        # `loop_tasks` has called this already, and the sampling need not be repeated.
         if getattr(self, "_prepared", None) != (state.robot, self.loop):
             self._declared = self._prepare(state.robot)
             self._prepared = state.robot, self.loop

@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import IndexMatrix, Indices, Matrix, Vector, as_array
-from wbc.collision.obstacles import Obstacles
+from wbc.collision.obstacles import FIRST_DT, Obstacles
 from wbc.errors import WbcError
 from wbc.kernel import kernel
 from wbc.robot.robot import Robot
@@ -43,7 +43,7 @@ class State:
         self.robot = robot
         self.obstacles = Obstacles() if obstacles is None else obstacles
         self.time = self.ahead = 0.0
-        self.dt = 0.001
+        self.dt = FIRST_DT
         self._model = model = robot.model
         self.data = model.createData()
         self.q: Vector = pin.neutral(model)

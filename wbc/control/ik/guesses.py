@@ -19,10 +19,8 @@ class Guesses:
     """
 
     def __init__(self, descent: Descent, seed: int) -> None:
-        self._descent, self._random = (
-            descent,
-            Random(seed),
-        )  # NumPy's takes as long to seed as five steps.
+        # NumPy's generator takes as long to seed as five steps.
+        self._descent, self._random = descent, Random(seed)
         descent.table.state.update(descent.start)
         self._home = descent.levels.joints.copy()
         self._step, self._is_used = np.zeros(self._home.size), np.ones(descent.levels.free.size)

@@ -11,13 +11,13 @@ from wbc.kernel import kernel, unchecked
 from wbc.kernel.vectors import add, dot
 from wbc.solvers.active_set import minimise
 from wbc.solvers.program import EXACT, Program, fix, restart
+from wbc.solvers.stack import RANK_TOLERANCE
 
 # A level's damping is its caution times its error times the length of its rows. At 1, that is the
 # curvature of a joint's circle, which Gauss-Newton leaves out. Far less takes the fewest steps.
 _FIRST_CAUTION, _LEAST_CAUTION = 0.05, 0.01
 _WARIER, _BOLDER = 4.0, 0.6  # Its factors after a step that turns back, and after any other.
 STEPPED, DONE = -1, -2
-_RANK_TOLERANCE = 1e-5  # Of a level's longest row, as in a tick.
 _ORDINARY = 1e12  # No value or Jacobian in rad or m is larger.
 
 
@@ -130,7 +130,7 @@ def _solve(
                 program.low[row] = min(program.target[row], dot(program.rows[row], x))
                 program.weight[row] = 0.0
         elif level + 1 < end:
-            fix(program, top, bottom, _RANK_TOLERANCE)
+            fix(program, top, bottom, RANK_TOLERANCE)
         add(before, -1.0, x)
         # A step that undoes over a quarter of the last one shows that that went too far.
         turns_back = dot(before, share) < -0.25 * dot(share, share)
