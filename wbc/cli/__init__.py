@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from wbc.cli import compare, init, inspect, plugins, results, ros, run, schema, sweep, teleop
-from wbc.cli.common import BAD_INPUT, say
+from wbc.cli.common import BAD_INPUT, say, say_error, say_warning
 from wbc.cli.compile import compile_kernels
 from wbc.errors import WbcError
 from wbc.scenario.plugin_files import with_origin
@@ -66,7 +66,7 @@ for _name, _command in _COMMANDS.items():
 def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
     if str(message) not in shown:  # A scenario's tasks are built more than once.
         shown.add(str(message))
-        say(f"Warning: {message}", color="yellow", err=True)
+        say_warning(message)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -79,5 +79,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         try:
             app(args=own, prog_name="wbc", obj=for_ros)
         except WbcError as error:
-            say(f"Error: {with_origin(error)}", color="red", err=True)
+            say_error(with_origin(error))
             sys.exit(BAD_INPUT)

@@ -56,6 +56,14 @@ def say(text: object = "", *, color: str | None = None, err: bool = False) -> No
     typer.secho(printable(text), fg=color, err=err)
 
 
+def say_warning(text: object) -> None:
+    say(f"Warning: {text}", color="yellow", err=True)
+
+
+def say_error(text: object) -> None:
+    say(f"Error: {text}", color="red", err=True)
+
+
 def show_table(
     headers: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None
 ) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from wbc.cli.common import BAD_INPUT, PluginOption, load_plugins, say
+from wbc.cli.common import BAD_INPUT, PluginOption, load_plugins, say, say_error
 from wbc.errors import WbcError
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def compile_kernels(plugin: PluginOption = None) -> None:
         if not record.file
     ]
     for fault in faults:
-        say(f"Error: {fault}", color="red", err=True)
+        say_error(fault)
     if faults:
         raise typer.Exit(BAD_INPUT)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wbc.cli.common import OverwriteOption, printable, say
+from wbc.cli.common import OverwriteOption, printable, say, say_warning
 from wbc.cli.robot_options import RobotArgument, RobotOptions, takes_robot_options
 
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ def warn_of_caveats(job: "Starter") -> None:
     }
     for caveat, holds in caveats.items():
         if holds:
-            say(f"Warning: {caveat}", color="yellow", err=True)
+            say_warning(caveat)
 
 
 def _entry(source: str, keywords: dict[str, Any], robot: "Robot", out: Path) -> dict[str, Any]:

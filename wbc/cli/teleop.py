@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wbc.cli import common
-from wbc.cli.common import say
+from wbc.cli.common import say, say_warning
 from wbc.cli.init import FrameOption, PoseOption, draft_scenario, warn_of_caveats
 from wbc.cli.robot_options import RobotOptions, takes_robot_options
-from wbc.errors import UnknownNameError, WbcError, look_up
+from wbc.errors import WbcError
 
 if TYPE_CHECKING:
     from wbc.scenario.source import Source
@@ -63,16 +63,13 @@ def teleoperate_robot(
 
 
 def _is_scenario(source: str) -> bool:
-    from wbc.robot.files import bundled_robots
+    from wbc.robot.files import bundled_name, bundled_robots
     from wbc.scenario.source import bundled_scenarios
 
     if not source.replace("-", "_").isidentifier() or os.path.exists(source):
         return source.lower().endswith(_SCENARIO_SUFFIXES)
     scenarios = bundled_scenarios()
-    try:
-        return look_up(source, [*bundled_robots(), *scenarios], "robot or scenario") in scenarios
-    except UnknownNameError as error:
-        raise UnknownNameError(f"{error} Or give the path of a file.", source) from None
+    return bundled_name(source, [*bundled_robots(), *scenarios], "robot or scenario") in scenarios
 
 
 def _playground(
@@ -92,7 +89,7 @@ def _playground(
     try:
         ball, avoid = ball_beside(robot, start, job.target)
     except WbcError as error:
-        say(f"Warning: There is no ball to drag. {error}", color="yellow", err=True)
+        say_warning(f"There is no ball to drag. {error}")
     else:
         entries |= {"obstacles": [ball], "subtasks": [avoid, *entries["subtasks"]]}
     return Source(path, Node.of(entries, where))

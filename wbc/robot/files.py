@@ -18,9 +18,9 @@ from wbc.robot.searches import is_file
 MOST_BYTES = 16 * 2**20
 MOST_ELEMENTS = 200_000
 MOST_NESTING = 200
+LARGEST = 1e12  # Of a number in any robot file.
 
 _BUNDLED = Path(wbc_models.__file__).parent / "robots"
-_LARGEST = 1e12
 _PACKAGE = "package://"
 _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]+)""")
@@ -29,6 +29,14 @@ _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]+
 def bundled_robots() -> list[str]:
     """The names of the robots that ship with wbc."""
     return sorted(path.stem for path in _BUNDLED.glob("*.urdf"))
+
+
+def bundled_name(source: object, names: Iterable[str], kind: str) -> str:
+    """As `look_up`, where the path of a file would have done too."""
+    try:
+        return look_up(str(source), names, kind)
+    except UnknownNameError as error:
+        raise UnknownNameError(f"{error} Or give the path of a file.", source) from None
 
 
 def as_path(value: object, what: str) -> Path:
@@ -58,10 +66,10 @@ def find_robot(source: object, package_dirs: Sequence[Path]) -> Path:
     """As `find_file`, and also the name of a bundled robot."""
     if isinstance(source, str) and re.fullmatch(r"[\w-]*", source):
         try:
-            return _BUNDLED / f"{look_up(source, bundled_robots(), 'robot')}.urdf"
-        except UnknownNameError as error:
+            return _BUNDLED / f"{bundled_name(source, bundled_robots(), 'robot')}.urdf"
+        except UnknownNameError:
             if not os.path.isfile(source):
-                raise UnknownNameError(f"{error} Or give the path of a file.", source) from None
+                raise
     return find_file(source, package_dirs, "The robot file")
 
 
@@ -123,6 +131,12 @@ def read_xml(path: Path) -> Element:
     return parse_xml(decode(raw))
 
 
+def check_extent(depth: int, count: int) -> None:
+    """Refuse XML that is nested too deep, or has too many elements."""
+    if depth > MOST_NESTING or count > MOST_ELEMENTS:
+        raise WbcError(f"Over the limit of {MOST_ELEMENTS} elements, {MOST_NESTING} deep.")
+
+
 def parse_xml(text: str) -> Element:
     """Parse without namespaces, since robot files often use prefixes that they never declare."""
     builder, parser = TreeBuilder(), expat.ParserCreate()
@@ -131,8 +145,7 @@ def parse_xml(text: str) -> Element:
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal depth, count
         depth, count = depth + 1, count + 1
-        if depth > MOST_NESTING or count > MOST_ELEMENTS:
-            raise WbcError(f"Over the limit of {MOST_ELEMENTS} elements, {MOST_NESTING} deep.")
+        check_extent(depth, count)
         builder.start(tag, attributes)
 
     def end(tag: str) -> None:
@@ -155,7 +168,7 @@ def parse_xml(text: str) -> Element:
 
 
 def numbers(
-    element: Element | None, key: str, count: int, default: Any = None, largest: float = _LARGEST
+    element: Element | None, key: str, count: int, default: Any = None, largest: float = LARGEST
 ) -> Any:
     """The `count` numbers in an attribute, or `default` if there is one and it is absent."""
     text = None if element is None else element.get(key)

@@ -11,10 +11,10 @@ from wbc.errors import WbcError
 from wbc.robot.configurations import MIMIC_TOLERANCE, build, joint_values
 from wbc.robot.description import StatedPose
 from wbc.robot.dofs import Dofs
+from wbc.robot.joint_units import IN_SPACE
 from wbc.robot.notes import note_each
 
 _ROUNDING = 1e-3  # rad or m by which a pose that was typed with few digits passes a limit.
-_BASE_SIZES = (3, 6, 7)
 
 
 def named_poses(
@@ -46,7 +46,7 @@ def _configuration(dofs: Dofs, pose: StatedPose, title: str, notes: list[str]) -
             single[name] = math.atan2(values[1], values[0])
         elif joint and model.nqs[joint] == len(values):
             start[model.idx_qs[joint] : model.idx_qs[joint] + len(values)] = values
-        elif joint <= 1 and len(values) in _BASE_SIZES:  # An SRDF's virtual joint has any name.
+        elif joint <= 1 and len(values) in IN_SPACE:  # An SRDF's virtual joint has any name.
             base = {"base": _on_base(dofs, values)} if dofs.base else {}
         elif name not in dofs.locked:
             unknown.append(name)

@@ -31,9 +31,9 @@ from wbc.robot.notes import RobotWarning
 from wbc.robot.poses import named_poses
 from wbc.robot.scene import SceneObstacle, scene_obstacles
 from wbc.robot.shapes import build_geometry
-from wbc.robot.surgery import BASES, one_dof_joints, own_base, with_base, with_locked
+from wbc.robot.surgery import BASES, link_names, one_dof_joints, own_base, with_base, with_locked
 
-__all__ = ["Frame", "Robot", "RobotWarning"]
+__all__ = ["Robot", "RobotWarning"]
 
 Source = str | os.PathLike[str]
 Locked = Iterable[str] | Mapping[str, float] | None
@@ -317,7 +317,7 @@ def _add_files(
 
 
 def _link_pairs(model: Any, pairs: Any) -> set[frozenset[str]]:
-    links = [frame.name for frame in model.frames if frame.type == pin.BODY]
+    links = link_names(model)
     found = set()
     for pair in pairs if isinstance(pairs, Iterable) else () if pairs is None else [pairs]:
         if not isinstance(pair, list | tuple) or len(pair) != 2:

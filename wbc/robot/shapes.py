@@ -30,7 +30,8 @@ class LinkShape:
 
     `size` is a primitive's dimensions in metres, or a mesh's scale. `address` is a mesh as the
     robot file wrote it, and `file` is where it was found. `fault` says why a shape is unusable.
-    `name` and `solid` (a coal shape) are set for geometry that a user brought ready-made.
+    `solid` (a coal shape) is set for geometry that a user brought ready-made, and `name` for that
+    and for the geoms of a scene.
     `triangles` (vertices in metres, faces) are set for a mesh that MuJoCo compiled.
     """
 

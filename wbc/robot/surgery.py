@@ -25,6 +25,10 @@ def one_dof_joints(model: Any) -> dict[str, int]:
     return {model.names[joint]: joint for joint in range(1, model.njoints) if model.nvs[joint] == 1}
 
 
+def link_names(model: Any) -> list[str]:
+    return [frame.name for frame in model.frames if frame.type == pin.BODY]
+
+
 def with_base(model: Any, base: str) -> Any:
     """`model` on a base of the given kind. One that it already has is kept."""
     own = own_base(model)

@@ -1,6 +1,7 @@
 """Check the units that a scenario writes for joints: only the robot knows which ones slide."""
 
 from wbc.errors import look_up
+from wbc.robot.dofs import EVERY_JOINT
 from wbc.robot.joint_units import IN_SPACE, ON_FLOOR
 from wbc.robot.robot import Robot
 from wbc.scenario.conform import conform
@@ -33,8 +34,8 @@ def _units_at(location: Location, settings: ScenarioFile, robot: Robot) -> list[
         case ("requirements", "thresholds", int(index), "lower" | "upper"):
             name = settings.requirements.thresholds[index].joint
         case ("acceleration_limit" | "jerk_limit",):
-            name = "*"
+            name = EVERY_JOINT
         case _:
             return []
     dofs = zip(robot.dof_names, robot.dof_units, strict=True)
-    return [unit for dof, unit in dofs if name == "*" or name.casefold() == dof.casefold()]
+    return [unit for dof, unit in dofs if name == EVERY_JOINT or name.casefold() == dof.casefold()]

@@ -18,7 +18,7 @@ from wbc.scenario.document import Node
 from wbc.scenario.joint_units import check_joint_units
 from wbc.scenario.levels import check_levels, is_level, tasks_in
 from wbc.scenario.methods import DEFAULTS, read_method, switched, without_type
-from wbc.scenario.overrides import override
+from wbc.scenario.overrides import LIST_SECTIONS, override
 from wbc.scenario.plugin_files import suggesting_plugin_files
 from wbc.scenario.robots import load_robot, load_scene
 from wbc.scenario.schema import VERSION, ScenarioFile
@@ -157,7 +157,7 @@ class Scenario:
         return section
 
     def _entries(self, section: str) -> list[Node]:
-        node = self._root.get(look_up(section, ("primary", "subtasks", "obstacles"), "section"))
+        node = self._root.get(look_up(section, LIST_SECTIONS, "section"))
         return node.children() if node else []
 
     def _shape(self, index: int) -> Any:

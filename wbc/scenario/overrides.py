@@ -10,7 +10,7 @@ from wbc.scenario.document import Node, spelling
 from wbc.scenario.levels import is_level, tasks_in
 from wbc.scenario.methods import DEFAULTS, as_mapping, switched
 
-_LISTS = ("primary", "subtasks", "obstacles")
+LIST_SECTIONS = ("primary", "subtasks", "obstacles")
 
 
 def override(root: Node, overrides: Mapping[str, Any]) -> Node:
@@ -27,7 +27,7 @@ def override(root: Node, overrides: Mapping[str, Any]) -> Node:
                 is_random = entry is not None and is_draw(entry, "choice")
                 value = switched(role, None if is_random else entry, value)
             steps = steps[:1]
-        elif role in _LISTS and len(steps) > 1 and not root.at(role).children():
+        elif role in LIST_SECTIONS and len(steps) > 1 and not root.at(role).children():
             raise value.error(f"The scenario has no {role}.")
         elif role == "primary" and len(steps) > 1:
             value, steps = _put_in_primary(root.at(role), steps[1:], value), steps[:1]

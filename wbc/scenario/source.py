@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import wbc_models
-from wbc.errors import UnknownNameError, WbcError, look_up
+from wbc.errors import WbcError
+from wbc.robot.files import bundled_name
 from wbc.scenario.document import Node, read_document
 
 _BUNDLED = Path(wbc_models.__file__).parent / "scenarios"
@@ -29,10 +30,7 @@ def read_source(source: str | os.PathLike[str]) -> Source:
         raise WbcError(f"A scenario is a path or a bundled name, not {source!r:.80}.")
     path = Path(os.path.expanduser(source))
     if re.fullmatch(r"[\w-]*", str(source)) and not os.path.isfile(path):
-        try:
-            path = _BUNDLED / f"{look_up(str(source), bundled_scenarios(), 'scenario')}.yaml"
-        except UnknownNameError as error:
-            raise UnknownNameError(f"{error} Or give the path of a file.", source) from None
+        path = _BUNDLED / f"{bundled_name(source, bundled_scenarios(), 'scenario')}.yaml"
     return Source(Path(os.path.abspath(path)), read_document(path))
 
 

@@ -155,8 +155,7 @@ class _Search:
             # Small steps come first, so that the start stays near the pose that it came from.
             size = min(0.5 + trial / 20, 8.0) * random.rand()
             values = measures.values(q)
-            aim = values + size * self._move * random.randn(values.size)
-            aim = aim.clip(np.minimum(self._lower, values), np.maximum(self._upper, values))
+            aim = self._aim(values, size * self._move * random.randn(values.size))
             step = np.zeros(values.size)
             step[dofs] = (aim.round(3) - values)[dofs]
             tried = self._weigh(measures.moved(q, step))
@@ -173,8 +172,7 @@ class _Search:
         for trial in range(_MOST_TARGETS):
             signs = self._random.choice([-1.0, 1.0], self._move.size) if trial else 1.0
             values = measures.values(start)
-            aim = values + signs * self._move * 0.95**trial
-            aim = aim.clip(np.minimum(self._lower, values), np.maximum(self._upper, values))
+            aim = self._aim(values, signs * self._move * 0.95**trial)
             step = (aim - values) * self._chain
             way = [measures.closed(measures.moved(start, share * step)) for share in (0.3, 0.6, 1)]
             if step.any() and all(
@@ -192,6 +190,12 @@ class _Search:
         )
         state.update(robot.integrate(end, drive, 1.0))
         return state.position(self._frame)
+
+    def _aim(self, values: Vector, step: Vector) -> Vector:
+        """`values` after `step`, no nearer to a stop than the inset, or than they were."""
+        return (values + step).clip(
+            np.minimum(self._lower, values), np.maximum(self._upper, values)
+        )
 
     def _weigh(self, q: Vector) -> tuple[Vector, float, list[Any]]:
         """`q` with its loops closed, how unsound that is in metres, and each fault's DOFs."""

@@ -76,7 +76,7 @@ def _versions(root: Element, is_readable: bool) -> Iterator[tuple[str | None, bo
     """(text, whether that is all of the file), best first. No text means the file itself."""
     if is_readable:
         yield None, True
-    yield tostring(root, encoding="unicode").replace("\u2212", "-"), True
+    yield _text(root), True
     # These sections change most between MuJoCo's releases, and may need plugins.
     root[:] = [part for part in root if part.tag not in _ONLY_FOR_SIMULATION]
     if root.find("*//plugin[@instance]") is None:
@@ -86,7 +86,11 @@ def _versions(root: Element, is_readable: bool) -> Iterator[tuple[str | None, bo
     for part in root.iter():
         for key in ("material", "texture", *(("ctrl", "act") if part.tag == "key" else ())):
             part.attrib.pop(key, None)
-    yield tostring(root, encoding="unicode").replace("\u2212", "-"), False
+    yield _text(root), False
+
+
+def _text(root: Element) -> str:
+    return tostring(root, encoding="unicode").replace("\u2212", "-")
 
 
 def _parse(path: Path, text: str | None) -> Any:

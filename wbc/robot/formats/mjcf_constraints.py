@@ -6,10 +6,8 @@ import mujoco
 import numpy as np
 
 from wbc.robot.description import Description, Loop, Mimic
-from wbc.robot.formats.mjcf_tree import BALL, Tree, label, placement
+from wbc.robot.formats.mjcf_tree import BALL, NO_TURN, Tree, label, placement
 from wbc.robot.notes import note_each
-
-_NO_TURN = (1.0, 0.0, 0.0, 0.0)
 
 
 def add_constraints(source: Any, tree: Tree, found: Description) -> None:
@@ -73,9 +71,9 @@ def _add_loop(source: Any, index: int, name: str, tree: Tree, found: Description
         ends = [placement(source.site_pos[site], source.site_quat[site]) for site in bodies]
         bodies = source.site_bodyid[bodies].tolist()
     elif is_weld:
-        ends = [placement(data[3:6], data[6:10]), placement(data[:3], _NO_TURN)]
+        ends = [placement(data[3:6], data[6:10]), placement(data[:3], NO_TURN)]
     else:
-        ends = [placement(data[:3], _NO_TURN), placement(data[3:6], _NO_TURN)]
+        ends = [placement(data[:3], NO_TURN), placement(data[3:6], NO_TURN)]
     for body in bodies:
         if body and body not in tree.links:
             return f"{label(source, 'body', body)!r} is scenery, which wbc does not move"

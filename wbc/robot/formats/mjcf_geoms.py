@@ -8,7 +8,7 @@ import numpy as np
 
 from wbc.robot.description import Description
 from wbc.robot.formats.mjcf_compiler import Compiled
-from wbc.robot.formats.mjcf_tree import Tree, label, placement
+from wbc.robot.formats.mjcf_tree import NO_TURN, Tree, label, placement
 from wbc.robot.notes import note_each
 from wbc.robot.shapes import LinkShape
 
@@ -103,7 +103,7 @@ def _in_world(source: Any, geom: int, shape: LinkShape) -> LinkShape:
         body = source.body_parentid[body]
     if shape.kind == "plane":
         width = np.maximum(2 * source.geom_size[geom, :2], _SLAB_WIDTH).tolist()
-        pose = pose @ placement((0, 0, -_SLAB_DEPTH / 2), (1, 0, 0, 0)).homogeneous
+        pose = pose @ placement((0, 0, -_SLAB_DEPTH / 2), NO_TURN).homogeneous
         shape = replace(shape, link="", kind="box", size=(*width, _SLAB_DEPTH), fault="")
     return replace(shape, name=name or f"geom_{geom}", placement=pose)
 

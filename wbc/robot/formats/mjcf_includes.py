@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from wbc.errors import WbcError
 from wbc.robot.description import MOST_JOINTS
-from wbc.robot.files import MOST_ELEMENTS, MOST_NESTING, read_xml, resolve, wide_encoding
+from wbc.robot.files import MOST_ELEMENTS, check_extent, read_xml, resolve, wide_encoding
 
 _MOST_INCLUDES = 100
 _COPIERS = ("replicate", "composite", "flexcomp")
@@ -29,8 +29,7 @@ def expand_includes(root: Element, folder: Path, attaching: tuple[Path, ...] = (
             place = list(parent).index(include)
             parent[place : place + 1] = list(_read(file))
         count += len(parent)
-        if depth > MOST_NESTING or count > MOST_ELEMENTS:
-            raise WbcError(f"Over the limit of {MOST_ELEMENTS} elements, {MOST_NESTING} deep.")
+        check_extent(depth, count)
         pending += [(child, depth + 1) for child in parent]
     for model in root.iterfind("asset/model"):
         file = resolve(model.get("file", ""), folder, [path.parent for path in files])

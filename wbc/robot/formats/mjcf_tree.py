@@ -8,6 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.errors import WbcError
+from wbc.robot.files import LARGEST
 
 FREE, BALL, SLIDE = (
     int(kind)
@@ -17,7 +18,7 @@ FREE, BALL, SLIDE = (
         mujoco.mjtJoint.mjJNT_SLIDE,
     )
 )
-_LARGEST = 1e12  # Of a position or a mass, as in any other robot file.
+NO_TURN = (1.0, 0.0, 0.0, 0.0)
 
 
 class Tree:
@@ -154,7 +155,7 @@ def _check_numbers(source: Any) -> None:
         "geom": ("geom_pos", "geom_quat", "geom_size"),
     }.items():
         for field in fields:
-            for index, *_ in np.argwhere(~(np.abs(getattr(source, field)) < _LARGEST)).tolist():
+            for index, *_ in np.argwhere(~(np.abs(getattr(source, field)) < LARGEST)).tolist():
                 raise WbcError(
                     f"The {field.partition('_')[2]} of {tag} {label(source, tag, index)!r} "
                     "must be numbers of ordinary size."

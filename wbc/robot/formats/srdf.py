@@ -4,13 +4,12 @@ from collections import defaultdict
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-import pinocchio as pin
-
 from wbc.errors import WbcError
 from wbc.robot.description import Description, StatedPose
 from wbc.robot.files import numbers
 from wbc.robot.notes import note_each
 from wbc.robot.searches import is_file
+from wbc.robot.surgery import link_names
 
 
 def find_srdf(path: Path) -> Path | None:
@@ -22,7 +21,7 @@ def find_srdf(path: Path) -> Path | None:
 
 def add_srdf(root: Element, found: Description) -> None:
     """Add what the SRDF `root` says to `found`."""
-    links = [frame.name for frame in found.model.frames if frame.type == pin.BODY]
+    links = link_names(found.model)
     by_default = {
         frozenset((entry.get("link", ""), other))
         for entry in root.iter("disable_default_collisions")

@@ -50,7 +50,7 @@ _DIMENSIONS = {
 
 
 def read_urdf(
-    root: Element, folder: Path, package_dirs: Sequence[Path], soft_limits: bool = False
+    root: Element, folder: Path, package_dirs: Sequence[Path], soft_limits: bool
 ) -> Description:
     """`folder` is where relative mesh paths start. `soft_limits` narrow the joints' ranges."""
     links, joints = root.findall("link"), root.findall("joint")
