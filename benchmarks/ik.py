@@ -18,17 +18,13 @@ import pinocchio as pin
 from pink.limits import ConfigurationLimit
 
 import wbc
+from benchmarks.robots import PANDA, SO101
 from wbc.arrays import Vector
 
-DATA = "package://example-robot-data/robots/"
 ROBOTS = {
     "UR16e": ("ur16e", [], "tool0"),
-    "Panda": (
-        DATA + "panda_description/urdf/panda.urdf",
-        ["panda_finger_joint1"],
-        "panda_hand_tcp",
-    ),
-    "SO-101": (DATA + "so_arm_description/urdf/so101.urdf", ["gripper"], "gripper_frame_link"),
+    "Panda": (PANDA, ["panda_finger_joint1"], "panda_hand_tcp"),
+    "SO-101": (SO101, ["gripper"], "gripper_frame_link"),
 }
 TOLERANCE, STEPS = 1e-4, 3000
 # Pink's lm_damping, its orientation cost, and the steps without a gain of 5% before a restart.

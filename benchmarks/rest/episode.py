@@ -10,6 +10,7 @@ from benchmarks.rest.scenes import Scene, draw
 from wbc.collision.contact import ContactJudge
 
 SETTLED, END = 15.0, 16.0  # s: the robot must be at rest between these.
+ACCELERATION_SLACK = 1e-4  # Of the limit.
 _STILL = 0.01  # rad/s or m/s.
 _JOLT = 0.02  # rad/s between two ticks.
 # Chatter is a joint that reverses on this many ticks in a row, or that speeds up and slows down by
@@ -21,14 +22,15 @@ _THERE = 0.005  # m and rad.
 def episode(seed: int) -> dict[str, Any]:
     scene = draw(seed)
     controller, judge = scene.controller(), ContactJudge(scene.robot, scene.obstacles)
-    q, velocities, nearest, failed, exceeded = scene.start, [], np.inf, 0, 0
+    q, velocities, nearest, failed = scene.start, [], np.inf, 0
     for _ in range(round(END / scene.dt)):
         command = controller.step(q, scene.dt)
         q = scene.robot.integrate(q, command.velocity, scene.dt)
         velocities.append(command.velocity)
         nearest, failed = min(nearest, judge.distances(q).min()), failed + bool(command.failure)
     changes = np.diff(velocities, axis=0, prepend=0.0)
-    exceeded = np.abs(changes).max() / scene.dt > (scene.acceleration_limit or np.inf) * 1.0001
+    allowed = (scene.acceleration_limit or np.inf) * (1 + ACCELERATION_SLACK)
+    exceeded = np.abs(changes).max() / scene.dt > allowed
     ripple, reversals = longest_zigzag(changes), longest_zigzag(np.array(velocities))
     chatters = reversals >= _REVERSALS or ripple >= max(_LONG_TICKS, _LONG_TIME / scene.dt)
     speed = np.abs(velocities[round(SETTLED / scene.dt) :]).max()

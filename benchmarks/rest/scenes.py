@@ -9,25 +9,24 @@ import numpy as np
 import pinocchio as pin
 
 import wbc
+from benchmarks.robots import G1, PANDA, SO101
 from wbc.collision.contact import ContactJudge
 
-_DATA = "package://example-robot-data/robots/"
-_G1 = _DATA + "g1_description/urdf/g1_29dof_rev_1_0.urdf"
 _UR_HOME = {"shoulder_lift_joint": -1.3, "elbow_joint": 1.6, "wrist_2_joint": 1.4}
 # Source, tool, reach in metres, a usual pose, and words that mark the joints to lock.
 ROBOTS: dict[str, tuple[str, str, float, dict[str, float], tuple[str, ...]]] = {
     "ur16e": ("ur16e", "tool0", 0.9, _UR_HOME, ()),
     "mobile-ur16e": ("mobile-ur16e", "tool0", 0.9, _UR_HOME, ()),
     "panda": (
-        _DATA + "panda_description/urdf/panda.urdf", "panda_hand_tcp", 0.85,
+        PANDA, "panda_hand_tcp", 0.85,
         {"panda_joint2": -0.3, "panda_joint4": -2.0, "panda_joint6": 1.8}, ("finger_joint1",),
     ),
     "so101": (
-        _DATA + "so_arm_description/urdf/so101.urdf", "gripper_frame_link", 0.4,
+        SO101, "gripper_frame_link", 0.4,
         {"wrist_flex": 0.6}, ("gripper",),
     ),
     "g1": (
-        _G1, "right_wrist_yaw_link", 0.6,
+        G1, "right_wrist_yaw_link", 0.6,
         {"left_shoulder_roll_joint": 0.5, "right_shoulder_roll_joint": -0.5},
         ("hip", "knee", "ankle"),
     ),

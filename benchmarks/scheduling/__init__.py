@@ -1,1 +1,1 @@
-"""Compare the schedulers, Pink and mink on five families of random episodes."""
+"""Compare the schedulers, Pink and mink on families of random episodes."""

@@ -22,9 +22,9 @@ from wbc.scenario import Scenario
 
 COMMIT = "52d16c2"
 
-_REPOSITORY = Path(__file__).parents[2]
-CHECKOUT = _REPOSITORY / "runs" / f"wbc-{COMMIT}"
-_FOLDERS = ("wbc", "plugins", "models")
+REPOSITORY = Path(__file__).parents[2]
+CHECKOUT = REPOSITORY / "runs" / f"wbc-{COMMIT}"
+FOLDERS = ("wbc", "plugins", "models")
 
 
 class Released:
@@ -48,7 +48,7 @@ def extract() -> None:
     """Put the commit's source under runs/, unless it is there."""
     if CHECKOUT.exists():
         return
-    command = ["git", "-C", _REPOSITORY, "archive", COMMIT, *_FOLDERS]
+    command = ["git", "-C", REPOSITORY, "archive", COMMIT, *FOLDERS]
     archive = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
     CHECKOUT.parent.mkdir(exist_ok=True)
     draft = tempfile.mkdtemp(dir=CHECKOUT.parent)  # An interrupt must not leave half of it.
@@ -59,14 +59,18 @@ def extract() -> None:
         shutil.rmtree(draft)
 
 
+def python_path(tree: Path) -> str:
+    """The PYTHONPATH under which a process imports the wbc in `tree`."""
+    return os.pathsep.join(str(tree / folder) for folder in (".", "plugins", "models"))
+
+
 @cache
 def _server() -> Any:
     """It ends when this process does, which closes its input."""
     extract()
-    paths = os.pathsep.join(str(CHECKOUT / folder) for folder in (".", "plugins", "models"))
     return subprocess.Popen(
         [sys.executable, "-P", Path(__file__).with_name("released_server.py"), CHECKOUT],
-        env=os.environ | {"PYTHONPATH": paths},
+        env=os.environ | {"PYTHONPATH": python_path(CHECKOUT)},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
     )

@@ -7,11 +7,11 @@ import numpy as np
 import pinocchio as pin
 
 import wbc
+from benchmarks.robots import PANDA
 from benchmarks.speed.section import Section, Target
 from benchmarks.speed.tracking import TrackingError
 from wbc.arrays import Matrix
 
-_PANDA = "package://example-robot-data/robots/panda_description/urdf/panda.urdf"
 _START = {"panda_joint2": -0.4, "panda_joint4": -2.2, "panda_joint6": 1.8, "panda_joint7": 0.8}
 _CIRCLE = {"type": "circle", "center": [-0.08, 0, 0], "radius": 0.08, "period": 4}
 _POINTS, _CAMERA_RATE, _DT = 50_000, 30, 0.002
@@ -77,7 +77,7 @@ class Lane:
 
 
 def measure(quick: bool) -> Section:
-    robot = wbc.Robot.load(_PANDA, locked=["panda_finger_joint1"])
+    robot = wbc.Robot.load(PANDA, locked=["panda_finger_joint1"])
     ticks, random = 1000 if quick else 8000, np.random.default_rng(0)
     rows: list[dict[str, Any]] = []
     for name, scene in _SCENES.items():

@@ -6,13 +6,13 @@ from itertools import groupby
 import numpy as np
 
 import wbc
+from benchmarks.rest.episode import ACCELERATION_SLACK
 from benchmarks.speed.ordeals import Ordeal
 from benchmarks.speed.process import memory_in_use
 from wbc.arrays import Matrix
 
 SPELL = 500  # Ticks between surprises.
 _ROUNDING = 1e-9
-_ACCELERATION_SLACK = 1e-4  # Of the limit, as in the still scenes' benchmark.
 
 NAN, LIMIT, ACCELERATION = "NaN", "a position or speed limit broken", "an acceleration limit broken"
 CONTACT, MERGING = "a contact in a still scene", "A's invariants broken"
@@ -109,7 +109,7 @@ def _check_limits(
     beyond = np.where(ranged, np.maximum(positions - robot.upper, robot.lower - positions), -np.inf)
     too_fast = np.abs(velocities) - robot.speed
     changes = np.abs(np.diff(velocities, axis=0, prepend=0.0)) / dt
-    too_hard = changes - (controller.acceleration_limit or np.inf) * (1 + _ACCELERATION_SLACK)
+    too_hard = changes - (controller.acceleration_limit or np.inf) * (1 + ACCELERATION_SLACK)
     for what, quantity, excess in [
         (LIMIT, "speed", too_fast),
         (LIMIT, "position", beyond),

@@ -9,13 +9,18 @@ from pathlib import Path
 from statistics import median
 from time import perf_counter
 
-from benchmarks.scheduling.released import CHECKOUT, COMMIT, extract
+from benchmarks.scheduling.released import (
+    CHECKOUT,
+    COMMIT,
+    FOLDERS,
+    REPOSITORY,
+    extract,
+    python_path,
+)
 from benchmarks.speed.section import Section, Target
 
-_PRESENT = Path(__file__).parents[2]
-_FOLDERS = ("wbc", "plugins", "models")
 _MOST = 0.5  # Of the release's time.
-# The README's program as far as its first tick. Both versions run it as it is.
+# The first release's README program, to its first tick. Both versions run it as it is.
 _PROGRAM = """
 import sys, wbc
 robot = wbc.Robot.load("mobile-ur16e")
@@ -31,7 +36,7 @@ print(wbc.__file__, sys.modules["wbc_plugins"].__file__, sep="\\t", flush=True)
 
 
 def measure(quick: bool) -> Section:
-    trees = {"this version": _PRESENT}
+    trees = {"this version": REPOSITORY}
     notes = [
         "From starting Python to the first command of the README's program, with an empty "
         "`NUMBA_CACHE_DIR`, and then again with what that left. Python's own bytecode is "
@@ -43,7 +48,7 @@ def measure(quick: bool) -> Section:
     except (OSError, subprocess.CalledProcessError):
         notes.append(f"Commit {COMMIT} is not in this copy. Run `git fetch --unshallow`.")
     for tree in trees.values():
-        for folder in _FOLDERS:
+        for folder in FOLDERS:
             compileall.compile_dir(tree / folder, quiet=2)
     rounds = [[_cold_and_warm(tree) for tree in trees.values()] for _ in range(1 if quick else 3)]
     rows, colds = [], {}
@@ -66,15 +71,14 @@ def _cold_and_warm(tree: Path) -> tuple[float, float, int]:
 
 
 def _seconds(tree: Path, cache: str) -> float:
-    paths = os.pathsep.join(str(tree / folder) for folder in (".", "plugins", "models"))
-    environment = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": cache}
+    environment = os.environ | {"PYTHONPATH": python_path(tree), "NUMBA_CACHE_DIR": cache}
     command, start = [sys.executable, "-P", "-c", _PROGRAM], perf_counter()
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as program:
         files = program.stdout.readline().strip().split("\t")
         seconds = perf_counter() - start
     if program.returncode:
         raise RuntimeError(f"The wbc in {tree} did not reach its first tick.")
-    for file, folder in zip(files, _FOLDERS, strict=False):
+    for file, folder in zip(files, FOLDERS, strict=False):
         if not Path(file).is_relative_to(tree / folder):
             raise RuntimeError(f"{file} was imported in place of the one in {tree}.")
     return seconds

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 import wbc
+from benchmarks.robots import G1
 from benchmarks.speed.job import CLEARANCE, Ball, Goal, Job, locate, loop
 from wbc.arrays import Vector
 
-_G1 = "package://example-robot-data/robots/g1_description/urdf/g1_29dof_rev_1_0.urdf"
 _ARM_START = {
     "shoulder_pan_joint": 0.0,
     "shoulder_lift_joint": -1.5,
@@ -88,7 +88,7 @@ def g1_levels() -> Job:
 
 def g1() -> Job:
     """Both feet stay, while a hand and the centre of mass go round loops."""
-    robot = wbc.Robot.load(_G1, base="floating")
+    robot = wbc.Robot.load(G1, base="floating")
     stance: dict[str, Any] = {"base": [0, 0, 0.76]}
     for side, outward in [("left", 1), ("right", -1)]:
         stance[f"{side}_hip_pitch_joint"] = stance[f"{side}_ankle_pitch_joint"] = -0.3

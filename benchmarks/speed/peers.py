@@ -66,8 +66,8 @@ _NOTES = {
     "guard. The peers get that guard as a position limit, which adds no row. "
     "Their weights decide which limits bind for them; the shares below are wbc's.",
     "infeasible": "Every joint is limited to 0.04 per second. The peers can only weight the pose, "
-    "as a constraint would leave no solution. All must stay within half of the error of a robot "
-    "that stands still.",
+    "as a constraint would leave no solution. All must come nearer than a robot that stands "
+    "still.",
     "blocked": "Each joint has its stops close to either side, so most of the loop is out of "
     "reach. The peers can only weight the pose. All must come nearer than a robot that stands "
     "still.",
@@ -113,7 +113,7 @@ def compare(name: str, quick: bool) -> Section:
         Target(
             f"median / {peer}'s", ours.median / best[peer].median if peer in best else None, most
         )
-        for peer, most in _RATIO_TARGETS.get(name, {}).items()
+        for peer, most in _RATIO_TARGETS[name].items()
     ]
     if _ON_MOST_TICKS.get(name) == conditions.PLAN:
         means = [lane.mean for lane in lanes if lane.contestant.library == "Pink"]

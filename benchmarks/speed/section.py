@@ -8,7 +8,7 @@ from wbc.arrays import Vector
 
 @dataclass(frozen=True)
 class Target:
-    """Met if `measured` is at most `limit`. It is None if a peer was not installed."""
+    """Met if `measured` is at most `limit`. It is None if what it is compared with is absent."""
 
     what: str
     measured: float | None
@@ -23,7 +23,7 @@ class Target:
 
 @dataclass
 class Section:
-    """A table, whose rows map headings to cells. `latencies` (µs, by label) are for the plot."""
+    """A table, whose rows map headings to cells. `latencies` (µs, by library) are for the plot."""
 
     title: str
     rows: list[dict[str, Any]]
