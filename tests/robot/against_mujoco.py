@@ -17,7 +17,7 @@ EXACT = 1e-9
 GEOM, JOINT = mujoco.mjtGeom, mujoco.mjtJoint
 
 
-def assert_agrees(robot, model, samples=3):
+def assert_agrees(robot, model):
     """Whatever differs must be named in `robot.notes`."""
     notes = " ".join(robot.notes)
     model.geom_sameframe[:] = 0  # A shortcut of the engine, which rounds a pose by up to 1e-6.
@@ -25,7 +25,7 @@ def assert_agrees(robot, model, samples=3):
     links = _links(robot, model, notes)
     _check_limits(robot, model, links, notes)
     _check_poses(robot, model, bridge, notes)
-    for seed in range(samples):
+    for seed in range(3):
         q = random_configuration(robot, seed)
         velocity = np.random.default_rng(seed).normal(size=robot.nv)
         data.qpos, data.qvel = bridge.qpos(q), bridge.qvel(q, velocity)

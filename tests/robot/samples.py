@@ -55,8 +55,8 @@ def arm(shoulder=None, elbow=None, wrist=None, hand=BALL, extra=""):
     )
 
 
-def mimic(leader, ratio=1.0, offset=0.0, limit=LIMIT):
-    return {"body": f'{limit}<mimic joint="{leader}" multiplier="{ratio}" offset="{offset}"/>'}
+def mimic(leader, ratio=1.0, offset=0.0):
+    return {"body": f'{LIMIT}<mimic joint="{leader}" multiplier="{ratio}" offset="{offset}"/>'}
 
 
 def mesh(address, scale="1 1 1", tag="collision"):

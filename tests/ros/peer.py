@@ -157,12 +157,8 @@ class Peer:
             count = len(self.sent)
             self.wait(0.4)
 
-    def until_still(self, command="position"):
-        def is_still():
-            latest = np.array(self.sent[-20:])
-            return np.abs(latest if command == "velocity" else np.ptp(latest, axis=0)).max() < 1e-4
-
-        self.until(is_still)
+    def until_still(self):
+        self.until(lambda: np.ptp(self.sent[-20:], axis=0).max() < 1e-4)
 
     def until_ended(self, process):
         self.until(lambda: process.popen.poll() is not None)
