@@ -84,7 +84,8 @@ def look_back(tick: Tick) -> bool:
     """Write the rates and every DOF's velocity, and remember the tick. False if it had to stop."""
     limits, stack, memory, x = tick.limits, tick.stack, tick.stack.memory, tick.stack.program.x
     program, out, motion, dt, turn = stack.program, stack.demands, memory.motion, stack.dt, 0.0
-    if not (is_finite := math.isfinite(dot(x, x))):
+    is_finite = math.isfinite(dot(x, x))
+    if not is_finite:
         restart(program, stack.dofs, out.lower, out.upper, True)
     for dof, ratio in enumerate(limits.ratio):
         tick.velocity[dof] = ratio * x[limits.column[dof]] if ratio else 0.0
