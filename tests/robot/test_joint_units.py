@@ -73,6 +73,14 @@ def test_a_scenario_warns_only_with_its_line(entry, tmp_path):
     assert "cell.yaml:1: " in str(warning.message)
 
 
+def test_a_scenario_takes_a_bases_units_from_its_joints(tmp_path):
+    entry = "base_joints: [base_yaw, base_x, base_y], initial: {base: [30 deg, 0, 5 cm]}"
+    (tmp_path / "cell.yaml").write_text(f"robot: {{model: mobile-ur16e, {entry}}}")
+    with warnings.catch_warnings(action="error", category=UnitWarning):
+        start = wbc.load_scenario(tmp_path / "cell.yaml").initial_q
+    assert start == pytest.approx(mobile().configuration({"base_yaw": math.pi / 6, "base_y": 0.05}))
+
+
 def test_a_flag_is_checked_too(capsys):
     with pytest.raises(SystemExit) as stop:
         main(["inspect", "ur16e", "--lock", "elbow_joint=5cm"])

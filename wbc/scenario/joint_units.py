@@ -2,7 +2,7 @@
 
 from wbc.errors import look_up
 from wbc.robot.dofs import EVERY_JOINT
-from wbc.robot.joint_units import IN_SPACE, ON_FLOOR
+from wbc.robot.joint_units import IN_SPACE
 from wbc.robot.robot import Robot
 from wbc.scenario.conform import conform
 from wbc.scenario.document import Node
@@ -23,7 +23,8 @@ def _units_at(location: Location, settings: ScenarioFile, robot: Robot) -> list[
         case ("robot", "initial", str(base), int(index)):
             pose = settings.robot.initial[base]
             length = len(pose) if isinstance(pose, list) else 0
-            parts = IN_SPACE.get(length, ()) if robot.base == "floating" else ON_FLOOR
+            own = [robot.dof_units[dof] for dof in robot.base_dofs]
+            parts = IN_SPACE.get(length, ()) if robot.base == "floating" else own
             return list(parts[index : index + 1])
         case ("robot", "locked", str(joint)):
             return [robot.locked_units[look_up(joint, robot.locked, "joint")]]
