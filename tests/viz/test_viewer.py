@@ -33,7 +33,7 @@ def live():
 
 @pytest.fixture
 def every_frame(monkeypatch):
-    monkeypatch.setattr(viewer_module, "_INTERVAL", 0.0)
+    monkeypatch.setattr(viewer_module, "FRAME_TIME", 0.0)
     monkeypatch.setattr(viewer_module, "_LARGEST_SHARE_OF_TIME", np.inf)
 
 

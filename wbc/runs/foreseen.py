@@ -10,10 +10,10 @@ import numpy as np
 
 from wbc.runs.archive import Archive
 from wbc.runs.blocks import Array, in_blocks, rows_per_block
+from wbc.runs.packing import BITS
 from wbc.runs.tape import Stretch
 
 FORESEEN, DIPS = "foreseen", "foreseen_dips"
-_BITS = np.dtype("<u8")  # Compared as integers, NaN equals itself.
 
 
 def no_plan(shape: tuple[int, ...]) -> Array:
@@ -35,7 +35,7 @@ def pack_foreseen(margins: Sequence[Stretch], by_tick: Mapping[int, Array]) -> b
     for stretch in margins:
         absent = np.full(stretch.shape, np.nan)
         rows = np.array([by_tick.get(start + tick, absent) for tick in range(stretch.ticks)])
-        dips = to_dips(np.frombuffer(bytes(stretch.data)).reshape(rows.shape), rows).view(_BITS)
+        dips = to_dips(np.frombuffer(bytes(stretch.data)).reshape(rows.shape), rows).view(BITS)
         is_new = np.ones(dips.shape, bool)
         is_new[1:] = dips[1:] != dips[:-1]
         pieces += [np.packbits(is_new).tobytes(), dips[is_new].tobytes()]

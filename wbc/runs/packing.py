@@ -12,16 +12,16 @@ from wbc.runs.tape import Stretch
 Layout = list[tuple[list[int], list[str]]]
 """For each stretch, the shape of one tick and the names of its last axis."""
 
-_BITS = np.dtype("<u8")  # Compared as integers, NaN equals itself.
+BITS = np.dtype("<u8")  # Compared as integers, NaN equals itself.
 
 
 def pack(stretches: Sequence[Stretch]) -> tuple[bytes, bytes]:
     """The layout as JSON, which seldom differs from one batch to the next, and the numbers."""
     pieces = []
     for stretch in stretches:
-        rows = np.frombuffer(bytes(stretch.data), _BITS).reshape(stretch.ticks, -1)
+        rows = np.frombuffer(bytes(stretch.data), BITS).reshape(stretch.ticks, -1)
         changing = (rows != rows[0]).any(axis=0)
-        count = stretch.ticks.to_bytes(_BITS.itemsize, "little")
+        count = stretch.ticks.to_bytes(BITS.itemsize, "little")
         pieces += [count, np.packbits(changing).tobytes(), rows[0].tobytes()]
         pieces.append(rows[1:, changing].tobytes())
     layout = [(stretch.shape, stretch.names) for stretch in stretches]
@@ -32,7 +32,7 @@ def unpack(layout: Layout, packed: bytes) -> Iterator[NDArray[np.float64]]:
     """Each stretch, with its ticks on the first axis."""
     offset = 0
 
-    def take(count: int, kind: np.dtype = _BITS) -> NDArray[np.uint64]:
+    def take(count: int, kind: np.dtype = BITS) -> NDArray[np.uint64]:
         nonlocal offset
         start, offset = offset, offset + count * kind.itemsize
         return np.frombuffer(packed[start:offset], kind, count)

@@ -57,6 +57,7 @@ AXES: dict[str, tuple[str | int, ...]] = {
     "obstacle_rotations": ("ticks", "obstacles", 3, 3),
 }
 TIMED = [name for name, axes in AXES.items() if axes[0] == "ticks"]
+UNTIMED = [name for name in AXES if name not in TIMED]
 _TEXT = {name for name in AXES if name.endswith(("_names", "_owners", "_units"))}
 _SUMMARY_TYPES = {
     "name": str,
@@ -176,7 +177,7 @@ class Run:
             summary = json.loads((folder / SUMMARY_FILE).read_bytes())
             _check_version(summary["format_version"], folder / SUMMARY_FILE)
             _check_contents(archive, summary)
-            labels = {name: archive.whole(name) for name in AXES if name not in TIMED}
+            labels = {name: archive.whole(name) for name in UNTIMED}
         labels |= {name: labels[name].tolist() for name in _TEXT}
         others = labels | {"summary": summary, "scene": scene}
         return _held_if_short(reading_from(archive, folder, DIPS in archive, **others))

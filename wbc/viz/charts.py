@@ -8,10 +8,10 @@ import numpy as np
 
 from wbc.runs.run import Run, has_plan
 from wbc.viz.allocation import FEW_SLOTS, MOST_SERIES, best, is_weighted, that_mattered, weights
-from wbc.viz.palette import ALARM, INK, MUTED, Palette, series_color, series_dash
+from wbc.viz.palette import ALARM, INK, MUTED, SHADES, Palette, series_color, series_dash
 from wbc.viz.verdict import Verdict
 
-_SHADES = (INK, MUTED)
+_NO_UNIT = "no unit"
 
 
 class Series(NamedTuple):
@@ -172,7 +172,7 @@ class Charts:
         """The values of one task's subtasks."""
         run = self._run
         columns = [j for j, owner in enumerate(run.subtask_owners) if owner == name][:MOST_SERIES]
-        units = dict.fromkeys(run.subtask_units[j] or "no unit" for j in columns)
+        units = dict.fromkeys(run.subtask_units[j] or _NO_UNIT for j in columns)
         return Chart(name, ", ".join(units), self._subtasks(run.value, columns))
 
     def primary_error(self) -> Chart:
@@ -220,7 +220,7 @@ class Charts:
 def _neutral(names: list[str], values: Any) -> list[Series]:
     dashes = ((), (6, 3), (2, 2), (8, 2, 2, 2), (12, 3), (1, 4))
     return [
-        Series(name, column, _SHADES[i % 2], dashes[i // 2 % len(dashes)])
+        Series(name, column, SHADES[i % 2], dashes[i // 2 % len(dashes)])
         for i, (name, column) in enumerate(zip(names, values.T, strict=True))
     ]
 
@@ -233,8 +233,8 @@ def _ceiling(distances: Any, enough: float) -> float | None:
 
 def _by_unit(units: list[str], columns: Sequence[int]) -> Iterator[tuple[str, list[int]]]:
     for unit in dict.fromkeys(units[column] for column in columns):
-        yield unit or "no unit", [column for column in columns if units[column] == unit]
+        yield unit or _NO_UNIT, [column for column in columns if units[column] == unit]
 
 
 def _titled(title: str, unit: str) -> str:
-    return title if unit == "no unit" else f"{title} in {unit}"
+    return title if unit == _NO_UNIT else f"{title} in {unit}"

@@ -14,7 +14,7 @@ from wbc.errors import WbcError, look_up
 from wbc.runs.files import file_name, replacing
 from wbc.runs.scene.format import points_of, read_scene
 from wbc.viz.charts import Chart, Charts, Series
-from wbc.viz.palette import ALARM, INK, MUTED
+from wbc.viz.palette import ALARM, MUTED, SHADES
 from wbc.viz.verdict import verdict_of
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ def _singularity(runs: Runs) -> Figure | None:
 
 def _scheduler_style(index: int) -> dict[str, Any]:
     """Neutral, since colours stand for subtasks."""
-    return {"color": (INK, MUTED)[index % 2], "dashes": (2 + 2 * index, 2) if index else ()}
+    return {"color": SHADES[index % 2], "dashes": (2 + 2 * index, 2) if index else ()}
 
 
 def _tracking(runs: Runs) -> Figure:

@@ -20,6 +20,7 @@ _MARGIN_COLORS = ("#d7191c", "#f0592b", "#fd9e43", "#e8c547", "#86b8d6", "#2c7bb
 
 INK = "#1f2937"
 MUTED = "#8a94a3"
+SHADES = (INK, MUTED)
 ALARM = _MARGIN_COLORS[0]
 
 

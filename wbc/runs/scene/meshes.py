@@ -30,16 +30,17 @@ def simplify(vertices: Matrix, faces: Faces, budget: int) -> tuple[Matrix, Faces
 
 def _clusters(vertices: Matrix, cell: float) -> Faces:
     grid = ((vertices - vertices.min(axis=0)) / cell).astype(np.int64)
-    keys = (grid[:, 0] << 42) + (grid[:, 1] << 21) + grid[:, 2]
-    return np.unique(keys, return_inverse=True)[1]
+    return np.unique(_keys(grid), return_inverse=True)[1]
 
 
 def _distinct(faces: Faces) -> Faces:
     """The faces that still have three different corners, each once."""
     faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
-    ordered = np.sort(faces, axis=1)
-    keys = (ordered[:, 0] << 42) + (ordered[:, 1] << 21) + ordered[:, 2]
-    return faces[np.unique(keys, return_index=True)[1]]
+    return faces[np.unique(_keys(np.sort(faces, axis=1)), return_index=True)[1]]
+
+
+def _keys(triples: Faces) -> Faces:
+    return (triples[:, 0] << 42) + (triples[:, 1] << 21) + triples[:, 2]
 
 
 def _best_points(vertices: Matrix, faces: Faces, normals: Matrix, cluster: Faces) -> Matrix:

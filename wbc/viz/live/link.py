@@ -14,6 +14,7 @@ from wbc.errors import WbcError
 from wbc.runs.scene.format import Frame, Scene, Shape
 from wbc.viz.stage import ROOT
 
+FRAME_TIME = 1 / 30  # s
 _EXIT_WAIT = 2.0
 _FLUSH_WAIT = 1.0
 

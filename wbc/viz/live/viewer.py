@@ -6,13 +6,12 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any, Self
 
 from wbc.runs.scene.capture import FrameGrabber
-from wbc.viz.live.link import Link, Update
+from wbc.viz.live.link import FRAME_TIME, Link, Update
 
 if TYPE_CHECKING:
     from wbc.control.command import Command
     from wbc.control.controller import Controller
 
-_INTERVAL = 1 / 30
 _LARGEST_SHARE_OF_TIME = 0.03
 
 
@@ -51,7 +50,7 @@ class Viewer:
             return
         if self._link.ready():
             self._send()
-        self._due = start + max(_INTERVAL, (perf_counter() - start) / _LARGEST_SHARE_OF_TIME)
+        self._due = start + max(FRAME_TIME, (perf_counter() - start) / _LARGEST_SHARE_OF_TIME)
 
     def flush(self) -> None:
         """Show the latest `draw` even if it was dropped. Waits for a slow view, 2 s at most."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-LARGEST = 1e30
+_LARGEST = 1e30
 
 
 def thin_time(time: Any, buckets: int) -> list[float]:
@@ -16,14 +16,19 @@ def thin_time(time: Any, buckets: int) -> list[float]:
 
 def thin(values: Any, buckets: int) -> list[float | None]:
     """The lowest and highest value of each bucket, in the order that they came. Gaps are None."""
-    values = np.where(abs(values) < LARGEST, values, np.nan)
+    values = np.where(abs(values) < _LARGEST, values, np.nan)
     if len(values) > 2 * buckets:
-        rows = _bucketed(values, buckets)
-        lowest = np.nan_to_num(rows, nan=np.inf).argmin(axis=1)
-        highest = np.nan_to_num(rows, nan=-np.inf).argmax(axis=1)
-        order = np.sort(np.stack([lowest, highest], axis=1), axis=1)
-        values = np.take_along_axis(rows, order, axis=1).ravel()
+        values = lowest_and_highest(_bucketed(values, buckets).T).T.ravel()
     return [None if number != number else float(f"{number:.4g}") for number in values.tolist()]
+
+
+def lowest_and_highest(rows: Any) -> Any:
+    """Two rows: each column's lowest and highest value, in the order that they came."""
+    usable = abs(rows) < _LARGEST
+    lowest = np.where(usable, rows, np.inf).argmin(axis=0)
+    highest = np.where(usable, rows, -np.inf).argmax(axis=0)
+    order = np.stack([np.minimum(lowest, highest), np.maximum(lowest, highest)])
+    return np.take_along_axis(rows, order, axis=0)
 
 
 def _bucketed(values: Any, buckets: int) -> Any:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from wbc.runs.blocks import Array
-from wbc.runs.run import AXES, TIMED, Run, has_plan, reading_from
-from wbc.viz.report.decimation import LARGEST
+from wbc.runs.run import TIMED, UNTIMED, Run, has_plan, reading_from
+from wbc.viz.report.decimation import lowest_and_highest
 
 _MOST_NUMBERS = 2_000_000  # In one array: 16 MB.
 _FEWEST_ROWS = 100
@@ -30,7 +30,7 @@ def _affordable(run: Run, rows: int) -> int:
 
 
 def _stand_in(run: Run, source: Any) -> Run:
-    labels = {name: getattr(run, name) for name in AXES if name not in TIMED}
+    labels = {name: getattr(run, name) for name in UNTIMED}
     return reading_from(source, None, has_plan(run), **labels, summary=run.summary, scene=run.scene)
 
 
@@ -68,15 +68,7 @@ class _Extremes:
         for start, block in _numbered(self._run, name):
             cuts = range(-start % self._width or self._width, len(block), self._width)
             for part in np.split(block, cuts):
-                so_far = [_lowest_and_highest(np.concatenate([*so_far, part]))]
+                so_far = [lowest_and_highest(np.concatenate([*so_far, part]))]
                 start += len(part)
                 if start % self._width == 0 or start == self._ticks:
                     yield so_far.pop()
-
-
-def _lowest_and_highest(rows: Array) -> Array:
-    usable = abs(rows) < LARGEST
-    lowest = np.where(usable, rows, np.inf).argmin(axis=0)
-    highest = np.where(usable, rows, -np.inf).argmax(axis=0)
-    order = np.stack([np.minimum(lowest, highest), np.maximum(lowest, highest)])
-    return np.take_along_axis(rows, order, axis=0)

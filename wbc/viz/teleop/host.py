@@ -6,7 +6,7 @@ from time import monotonic
 
 from wbc.runs.interrupts import deferred_interrupt
 from wbc.viz.live.legend import entries_of
-from wbc.viz.live.link import Update
+from wbc.viz.live.link import FRAME_TIME, Update
 from wbc.viz.live.painter import Painter
 from wbc.viz.live.windows import Send
 from wbc.viz.palette import Palette
@@ -16,7 +16,6 @@ from wbc.viz.teleop.server import serve
 from wbc.viz.teleop.session import Session
 from wbc.viz.three import Json
 
-_FRAME_TIME = 1 / 30  # s, as in the live view.
 _SERVER_TIME = 0.002  # s that the server gets in each frame, however slow the ticks are.
 _LONGEST_DEBT = 0.1  # s. A machine that is further behind shows slow motion, and does not race.
 
@@ -48,7 +47,7 @@ class _Host:
                 start = monotonic()
                 # Time stands still while nobody watches, so that a path is seen from its start.
                 due = self._advance(max(due, start - _LONGEST_DEBT)) if self._pages else start
-                await asyncio.sleep(max(start + _FRAME_TIME - monotonic(), _SERVER_TIME))
+                await asyncio.sleep(max(start + FRAME_TIME - monotonic(), _SERVER_TIME))
         finally:
             server.stop()
 
@@ -63,7 +62,7 @@ class _Host:
         while True:
             session.tick()
             due += session.dt
-            if due > now or monotonic() > now + _FRAME_TIME:
+            if due > now or monotonic() > now + FRAME_TIME:
                 break
         self._show(aim=False)
         return due

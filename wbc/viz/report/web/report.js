@@ -62,7 +62,7 @@ function summaryTable(runs) {
     "Run",
     "Verdict",
     "Hand-overs",
-    ...[...columns].map(([what, unit]) => (unit ? `${what} (${unit})` : what)),
+    ...[...columns].map(([what, unit]) => `${what} (${unit})`),
   ];
   const rows = runs.map((run) => [
     run.label,
