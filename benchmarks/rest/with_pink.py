@@ -36,6 +36,9 @@ def pink_arrives(seed: int, barrier_gain: float, distance: float, rate: float) -
     limits = [ConfigurationLimit(model), VelocityLimit(model, robot.speed)]
     judge = ContactJudge(robot, scene.obstacles)
     for _ in range(round(END / dt)):
+        if not scene.turns:  # Pink's error is a screw, so a stale orientation would bend it.
+            now = configuration.get_transform_frame_to_world(scene.tool)
+            task.set_target(pin.SE3(now.rotation, scene.target.translation))
         barriers = [Barrier(configuration, pairs, barrier_gain, distance)]
         try:
             velocity = pink.solve_ik(

@@ -81,16 +81,13 @@ def _passed(scores: Scores) -> set[int]:
 
 
 def _stamp(family: str, method: str) -> str:
-    """Of what a result follows: the family, the settings, and for wbc's own rows its source."""
-    parts = [file_of(family).read_text(), json.dumps(tuned(family, method), sort_keys=True)]
-    if method in ("adaptive", "weighted", *ABLATIONS):
-        parts.append(_source())
-    if method in ABLATIONS:
-        parts.append(Path(__file__).with_name("ablations.py").read_text())
-    return hashlib.sha256("".join(parts).encode()).hexdigest()
+    """Of what a result follows. wbc's source counts for a peer too: it holds the judge."""
+    settings = json.dumps(tuned(family, method), sort_keys=True)
+    return hashlib.sha256((file_of(family).read_text() + settings + _source()).encode()).hexdigest()
 
 
 @cache
 def _source() -> str:
-    folders = (Path(package.__file__).parent for package in (wbc, wbc_plugins))
-    return "".join(path.read_text() for top in folders for path in sorted(top.rglob("*.py")))
+    folders = [Path(file).parent for file in (wbc.__file__, wbc_plugins.__file__, __file__)]
+    files = (path for top in folders for path in sorted(top.rglob("*")))
+    return "".join(path.read_text() for path in files if path.suffix in (".py", ".srdf", ".urdf"))

@@ -11,4 +11,5 @@ pytestmark = pytest.mark.filterwarnings("ignore::wbc.RobotWarning")
 @pytest.mark.parametrize("seed", [*range(20), 6987])
 def test_a_still_scene_ends_at_rest_with_nothing_touched(seed):
     result = episode(seed)
-    assert not any(result[fault] for fault in ("touches", "chatters", "sways", "failed")), result
+    faults = "touches", "chatters", "sways", "exceeds", "failed"
+    assert not any(result[fault] for fault in faults), result
