@@ -33,7 +33,8 @@ from tests.viz.runs import (
 )
 from tests.viz.servers import eventually, teleop, users_meshcat
 from wbc.scenario import Run
-from wbc.viz.report.run_report import write_comparison, write_report, write_sweep_report
+from wbc.viz.report.run_report import write_comparison, write_report
+from wbc.viz.report.sweep_report import write_sweep_report
 
 REPLAY = "document.querySelector('.scene').replay"
 WORLD_POSITION = """([viewer, path]) => {

@@ -18,8 +18,8 @@ from tests.viz.runs import HOSTILE, arm, beacon, changing, crowded, record, star
 from wbc.scenario import simulate
 from wbc.viz.figures import _figures, write_figures
 from wbc.viz.report.decimation import thin, thin_time
-from wbc.viz.report.run_report import write_comparison, write_report, write_sweep_report
-from wbc.viz.report.sweep_report import wilson_interval
+from wbc.viz.report.run_report import write_comparison, write_report
+from wbc.viz.report.sweep_report import wilson_interval, write_sweep_report
 
 
 @pytest.fixture(scope="module")

@@ -115,7 +115,7 @@ def _same_columns(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 def _write(rows: list[dict[str, Any]], table: Path, report: Path) -> None:
     from wbc.runs.interrupts import deferred_interrupt
     from wbc.runs.tables import write_csv
-    from wbc.viz.report.run_report import write_sweep_report
+    from wbc.viz.report.sweep_report import write_sweep_report
 
     if rows:
         with deferred_interrupt():

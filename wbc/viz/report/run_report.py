@@ -16,11 +16,8 @@ from wbc.viz.report.decimation import thin, thin_time
 from wbc.viz.report.film import Library, film
 from wbc.viz.report.overview import extremes, sampled
 from wbc.viz.report.page import write_page
-from wbc.viz.report.sweep_report import write_sweep_report
 from wbc.viz.three import Json
 from wbc.viz.verdict import verdict_of
-
-__all__ = ["write_comparison", "write_report", "write_sweep_report"]
 
 _SCRIPTS = [
     *("clock.js", "plot.js", "timeline.js", "replay.js"),
