@@ -39,7 +39,7 @@ class TaskError(WbcError):
 
 def look_up(name: object, valid: Iterable[str], kind: str) -> str:
     """Return `name` as `valid` spells it, forgiving letter case where that is unambiguous."""
-    names = list(dict.fromkeys(valid))
+    names = valid if isinstance(valid, dict) else dict.fromkeys(valid)
     if isinstance(name, str) and name in names:
         return name
     folded = str(name).casefold()
@@ -51,7 +51,7 @@ def look_up(name: object, valid: Iterable[str], kind: str) -> str:
     message = f"Unknown {kind} {str(name)[:200]!r}."
     if nearest:
         message += f" Did you mean {by_folded[nearest[0]]!r}?"
-    listed = ", ".join(names[:_MOST_NAMES_LISTED]) or "none"
+    listed = ", ".join([*names][:_MOST_NAMES_LISTED]) or "none"
     if len(names) > _MOST_NAMES_LISTED:
         listed += f" and {len(names) - _MOST_NAMES_LISTED} more"
     raise UnknownNameError(f"{message} Valid: {listed}.", name)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from copy import deepcopy
+from functools import cache
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar, get_args, get_origin
 
 import numpy as np
@@ -16,6 +17,7 @@ from pydantic import (
     ValidationError,
     WrapValidator,
 )
+from pydantic.fields import FieldInfo
 
 from wbc.errors import ParameterError, UnknownNameError, WbcError, look_up
 from wbc.hints import options_at
@@ -86,11 +88,10 @@ def validate_with_defaults(
     model: type[BaseModel], values: Mapping[str, Any], owner: str, pending: list[Quantity]
 ) -> dict[str, Any]:
     """Every parameter's value. The defaults are a plugin's, so they are checked as `values` are."""
-    known = _known(model, values, owner, pending)
-    defaults, arrays = {}, {}
-    for name, field in model.model_fields.items():
-        needs_others = getattr(field, "default_factory_takes_validated_data", False)
-        if name in known or field.is_required() or field.validation_alias or needs_others:
+    known, (shared, others) = _known(model, values, owner, pending), _defaults_of(model)
+    defaults, arrays = shared.copy(), {}
+    for name, field in others.items():
+        if name in known:
             continue
         factory: Any = field.default_factory
         default = factory() if factory else field.default
@@ -104,12 +105,27 @@ def validate_with_defaults(
         if isinstance(default, np.ndarray):
             arrays[name] = default
     try:
-        return dict(_build(model, known | defaults, owner)) | arrays
+        return vars(_build(model, defaults | known, owner)) | arrays
     except ParameterError as error:
-        if error.location and error.location[0] in defaults:
+        if error.location and error.location[0] in defaults.keys() - known:
             advice = "That is its default: correct the plugin, or give a value."
             raise ParameterError(f"{error} {advice}", error.location) from None
         raise
+
+
+@cache
+def _defaults_of(model: Any) -> tuple[dict[str, Any], dict[str, FieldInfo]]:
+    """The defaults that are plain numbers, and the fields whose default is read for each task."""
+    shared, others = {}, {}
+    for name, field in model.model_fields.items():
+        needs_others = getattr(field, "default_factory_takes_validated_data", False)
+        if field.is_required() or field.validation_alias or needs_others:
+            continue
+        if field.default_factory or not isinstance(field.default, float | int | None):
+            others[name] = field
+        elif not _means_unset(field.default):
+            shared[name] = field.default
+    return shared, others
 
 
 def _means_unset(default: Any) -> bool:

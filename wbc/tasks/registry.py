@@ -47,7 +47,8 @@ def task_names() -> list[str]:
 
 def task_class(name: str) -> type[Task]:
     """Import one plugin, and only that one, so that a broken plugin cannot harm the others."""
-    name = look_up(name, task_names(), "task plugin")
+    if not (isinstance(name, str) and name in _installed()):
+        name = look_up(name, task_names(), "task plugin")
     points = _installed().get(name, [])
     if len(points) > 1:
         raise _clash(name, [_describe(point) for point in points])
