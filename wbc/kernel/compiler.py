@@ -3,12 +3,12 @@
 It optimises in three rounds, and unrolls each loop for long arrays. Ours have about ten entries.
 """
 
-from functools import cache
+from functools import cache, partial
 from types import BuiltinFunctionType, FunctionType
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import codegen, compiler, config, ir, typed_passes, untyped_passes
+from numba.core import codegen, compiler, config, ir, typed_passes, types, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import register_jitable
 
@@ -58,6 +58,42 @@ class _Substitute(FunctionPass):
         return True
 
 
+class _Remembering:
+    """A typing context that types each operator once. Numba tries all its overloads on every use.
+
+    Lowering looks an operator up again, so it depends on nothing that this skips.
+    """
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+        self._known = cache(partial(context.resolve_function_type, kws={}))
+        self.resolve_setitem = cache(context.resolve_setitem)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, given: Any, named: Any) -> Any:
+        key = function.typing_key if isinstance(function, types.Function) else function
+        if getattr(key, "__module__", None) == "_operator" and not named:
+            return self._known(function, tuple(given))
+        return self._context.resolve_function_type(function, given, named)
+
+
+_remembering = cache(_Remembering)
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Inference(typed_passes.NopythonTypeInference):
+    _name = "wbc_inference"
+
+    def run_pass(self, state: Any) -> bool:
+        context, state.typingctx = state.typingctx, _remembering(state.typingctx)
+        try:
+            return super().run_pass(state)
+        finally:
+            state.typingctx = context
+
+
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(typed_passes.NativeLowering):
     _name, lowering_class = "wbc_lowering", Lower
@@ -66,7 +102,10 @@ class _Lowering(typed_passes.NativeLowering):
 class Compiler(compiler.Compiler):
     def define_pipelines(self) -> Any:
         (manager,) = super().define_pipelines()
-        swapped = {typed_passes.NativeLowering: _Lowering}
+        swapped = {
+            typed_passes.NopythonTypeInference: _Inference,
+            typed_passes.NativeLowering: _Lowering,
+        }
         steps = [(swapped.get(step, step), name) for step, name in manager.passes]
         manager.passes = [(step, name) for step, name in steps if step not in _UNUSED]
         manager.add_pass_after(_Substitute, untyped_passes.IRProcessing)
