@@ -81,9 +81,15 @@ class Sleeper:
             "first": float(self.times[0]),
             "median with a change": float(np.median(self.times[self.changed])),
             "p99.9 without": float(np.percentile(steady, 99.9)),
+            "slowest phase": self._slowest_phase(),
             "woke late, p99.9": float(np.percentile(self.lateness, 99.9)),
             "over a period, %": 100 * float(np.mean(times > self._period / 1e3)),
         }
+
+    def _slowest_phase(self) -> float:
+        """By its median over the laps, which keeps the work of a phase and drops interruptions."""
+        phases = range(min(PERIOD, self.times.size - 1))
+        return max(float(np.median(self.times[1:][phase::PERIOD])) for phase in phases)
 
 
 def run(job: Job, entered: Sequence[Contestant], ticks: int) -> list[Sleeper]:
@@ -116,7 +122,8 @@ def measure(quick: bool) -> Section:
         f"{ticks} ticks each at {1 / _DT:g} Hz, in µs, in turns of {_TURN}, at normal priority. "
         "The collision job runs at twice its speed with one to three spheres. One is added or "
         f"removed on {idle.changed.mean():.1%} of the ticks, inside their time. Every tick counts "
-        "but a controller's first. A tick's time starts when the loop wakes."
+        "but a controller's first. A tick's time starts when the loop wakes. The job goes round in "
+        f"laps of {PERIOD} ticks, and a phase's time is its median over them."
     ]
     if pink:
         added = noise["p99.9"] - noise["median"]
