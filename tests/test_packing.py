@@ -1,7 +1,9 @@
 """Packed bundles: Python and kernels must find each array in the same place."""
 
 import copy
+import gc
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -37,6 +39,53 @@ def number(whole: Whole) -> None:
     whole.grid[:], whole.band[:] = 5.0 + whole.grid.shape[1], 6.0 + len(whole.lines)
     for k in range(len(whole.parts)):
         whole.total += (k + 1) * whole.parts[k].values.sum()
+
+
+@packed
+class Pair(Packed):
+    lent: Part
+    own: Part
+    span: slice
+    scale: float
+    extents = ("rows",)
+    grid: Matrix = shaped("rows", 3)
+    label: str = "a default that no other code holds"
+
+
+@kernel
+def pair_with(lent: Part, rows: int) -> Pair:
+    return Pair((rows,), lent, Part((rows + 1,)), slice(1000, 1000 + rows), rows / 2)
+
+
+@given(rows=st.integers(0, 40))
+def test_a_kernel_makes_the_bundle_that_python_would(rows):
+    lent = Part((2,))
+    made = pair_with(lent, rows)
+    expected = Pair((rows,), lent, Part((rows + 1,)), slice(1000, 1000 + rows), rows / 2)
+    assert type(made) is Pair and made.lent is lent and made.grid.shape == (rows, 3)
+    assert (made.block, made.own.block) == (expected.block, expected.own.block)
+    assert (made.span, made.scale, made.label) == (expected.span, expected.scale, expected.label)
+
+
+def test_a_made_bundle_holds_its_parts_just_as_long_as_pythons_does():
+    def holds(pair):
+        parts = pair.own, pair.block, pair.own.block, pair.span, pair.span.stop, pair.scale
+        return [sys.getrefcount(part) for part in (pair, *parts)]
+
+    lent, rows = Part((2,)), 5
+    shared = lent, Pair, Part, pair_with(lent, rows).label
+    gc.collect()
+    before = [sys.getrefcount(each) for each in shared]
+    expected = holds(Pair((rows,), lent, Part((rows + 1,)), slice(1000, 1000 + rows), rows / 2))
+    for _ in range(100):
+        found = holds(pair_with(lent, rows))
+        assert found == expected
+    assert [sys.getrefcount(each) for each in shared] == before
+
+
+def test_a_kernel_that_cannot_allocate_raises():
+    with pytest.raises(MemoryError):
+        pair_with(Part((0,)), 2**55)
 
 
 @given(rows=st.integers(0, 6), columns=st.integers(0, 6), parts=st.integers(0, 3))

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from wbc import Row, State, WbcError
+from wbc import Robot, Row, State, WbcError
 from wbc.toolkit import Unit, Vector, look_up
 from wbc_plugins._targets import NULL, as_vector, schema
 
@@ -19,6 +19,7 @@ class Joint(NamedTuple):
     unit: str
     place: int  # Of its position in q, or -1 if it has none.
     axis: Vector  # Shared by all who ask.
+    goal: Row  # For its position. A row that a controller has read before is quicker to set up.
 
     @property
     def selector(self) -> Vector:
@@ -29,17 +30,22 @@ class Joint(NamedTuple):
         return Row(self.name, kind, self.unit + "/s" * per_second, self.selector)
 
 
-_joints_of: WeakKeyDictionary[Any, list[Joint]] = WeakKeyDictionary()
+_joints_of: WeakKeyDictionary[Any, dict[str, Joint]] = WeakKeyDictionary()
 
 
 def find_dof(state: State, name: str) -> Joint:
     """Any DOF, those of a base included."""
     robot = state.robot
-    if (joints := _joints_of.get(robot)) is None:
-        own = robot.continuous.tolist(), robot.dof_units, robot.q_index.tolist(), np.eye(robot.nv)
-        own[-1].flags.writeable = False
-        joints = _joints_of[robot] = [*map(Joint, robot.dof_names, range(robot.nv), *own)]
-    return joints[robot.dof(name)]
+    joints = _joints_of.get(robot) or _joints_of.setdefault(robot, _listed(robot))
+    return joints.get(name) or joints[robot.dof_names[robot.dof(name)]]
+
+
+def _listed(robot: Robot) -> dict[str, Joint]:
+    axes = np.eye(robot.nv)
+    axes.flags.writeable = False
+    goals = [Row(unit=unit, jacobian=axes[dof]) for dof, unit in enumerate(robot.dof_units)]
+    own = robot.continuous.tolist(), robot.dof_units, robot.q_index.tolist(), axes, goals
+    return {joint.name: joint for joint in map(Joint, robot.dof_names, range(robot.nv), *own)}
 
 
 def find_joint(state: State, name: str) -> Joint:

@@ -38,7 +38,7 @@ class JointTarget(Task):
         if self.stream_rate is None and self._stream:
             self._stream = None
         self._dof, self._continuous = joint.dof, joint.continuous
-        return [Row(unit=joint.unit, jacobian=joint.axis)]
+        return [joint.goal]
 
     @only_with("stream_rate")
     def begin_tick(self, state: State, rows: Rows) -> None:

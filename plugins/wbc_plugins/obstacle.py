@@ -1,6 +1,7 @@
 """Keep the whole body away from obstacles."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Literal
 
 from pydantic import PositiveFloat
@@ -8,6 +9,12 @@ from pydantic import PositiveFloat
 from wbc import Marker, Row, Rows, State, Task
 from wbc.toolkit import Proximity
 from wbc_plugins._units import NonNegativeLength
+
+
+@lru_cache(maxsize=1024)
+def _row(name: str, kind: Literal["guard", "margin"]) -> Row:
+    """Most pairs outlast a change of the obstacles, and a row that is known is quicker to read."""
+    return Row(name, kind, "m", contact=True)
 
 
 class Obstacle(Task):
@@ -36,10 +43,8 @@ class Obstacle(Task):
         self._pairs = Proximity.to_obstacles(
             state, links=self.links, obstacles=self.obstacles, shapes=self.shapes
         )
-        return [
-            Row(name, "guard" if self.guard_only else "margin", "m", contact=True)
-            for name in self._pairs.names
-        ]
+        kind = "guard" if self.guard_only else "margin"
+        return [_row(name, kind) for name in self._pairs.names]
 
     def update(self, state: State, rows: Rows) -> None:
         self._pairs.measure(state, rows, self.clearance, self.activation, self.guard_rate)

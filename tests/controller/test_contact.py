@@ -171,7 +171,7 @@ def test_a_stuck_pair_leaves_another_all_the_flight_that_it_does_not_bar(seed):
         obstacles.move("ball", elbow + np.array([0, 0.9 - 0.36 * time, 0]), velocity=[0, -0.36, 0])
         q, tick = robot.integrate(q, controller.step(q, dt).velocity, dt), controller._tick
         out, first, count = tick.stack.demands, tick.stack.guarded.start, tick.stack.dofs
-        pairs = np.arange(first, tick.contacts)
+        pairs = first + np.arange(tick.contacts)
         is_ball = np.array(["ball" in tick.legend.guard(pair - first) for pair in pairs])
         nearest = pairs[is_ball][out.distance[pairs[is_ball]].argmin()]
         kept = np.minimum(np.minimum(out.wanted, out.rate)[pairs], np.where(is_ball, np.inf, 0.0))

@@ -4,6 +4,7 @@ import gc
 import pickle
 import weakref
 from itertools import groupby
+from typing import ClassVar
 
 import coal
 import numpy as np
@@ -76,7 +77,7 @@ def test_the_guards_rank_as_the_manual_says(seed):
     found = [(end - first, level) for first, end, level in tick.stack.ranks[:-last].tolist()]
     assert found == [(count, BELOW if level == last else level) for count, level in groups]
     contacts = sum(owner < 0 for _, owner, _ in ranked)
-    assert max(tick.contacts - tick.stack.guarded.start, 0) == contacts
+    assert tick.contacts == contacts
 
 
 def test_only_the_tasks_that_a_change_concerns_are_set_up_again():
@@ -129,6 +130,61 @@ def test_a_plugin_may_declare_its_tuning_as_a_tuple():
 
     controller = wbc.Controller(panda(), [], Tuned(rows=[wbc.Row("a"), wbc.Row("b")]))
     assert controller.step(PANDA_HOME, 0.01).demand == pytest.approx([-0.1, -0.3])
+
+
+def test_tuning_counts_however_a_plugin_comes_by_it():
+    class Stores(Declared):
+        def setup(self, state):
+            vars(self)["gain"] = 0.1
+
+    class Derives(Declared):
+        gain: ClassVar = property(lambda self: self._gain)
+
+        def setup(self, state):
+            self._gain = 0.2
+
+    class Live(Declared):
+        live = ("gain",)
+
+    live = Live(gain=0.4)
+    live.gain = 0.3
+    controller = wbc.Controller(panda(), [], [Stores(), Derives(), live])
+    assert controller.step(PANDA_HOME, 0.01).demand == pytest.approx([-0.1, -0.2, -0.3])
+
+
+@pytest.mark.parametrize("form", [list, np.array, lambda line: np.repeat(line, 2)[::2]])
+def test_a_row_that_is_declared_again_is_read_as_it_is_now(form):
+    line = form([1.0] + [0.0] * (panda().nv - 1))
+    row = wbc.Row(jacobian=line)
+
+    class Again(Declared):
+        def setup(self, state):
+            return [row]
+
+    def moving(robot, q):
+        velocity = wbc.Controller(robot, [], Again()).step(q, 0.01).velocity
+        return np.flatnonzero(abs(velocity) > 1e-9).tolist()
+
+    assert moving(panda(), PANDA_HOME) == [0]
+    line[:2] = 0.0, 1.0
+    assert moving(panda(), PANDA_HOME) == [1]
+    with pytest.raises(wbc.WbcError, match="must have shape 6"):
+        moving(wbc.Robot.load("ur16e"), np.zeros(6))
+    line[2] = np.nan
+    with pytest.raises(wbc.WbcError, match="holds nan"):
+        moving(panda(), PANDA_HOME)
+
+
+def test_a_used_row_is_pickled_as_a_new_one_is():
+    row = wbc.Row("a", "margin", "m")
+    unused = pickle.dumps(row)
+
+    class Uses(Declared):
+        def setup(self, state):
+            return [row]
+
+    wbc.Controller(panda(), [], Uses()).step(PANDA_HOME, 0.01)
+    assert pickle.dumps(row) == unused
 
 
 def test_a_schedulers_gamma_is_read_again_after_it_has_rearranged():

@@ -47,7 +47,8 @@ class Side:
 def exposed_side(robot: "Robot", shapes: Shapes, links: Sequence[str] | None) -> Side:
     """That of `moving_bodies`. It is kept, because each change of the obstacles asks again."""
     links = None if links is None else list(links)
-    known, key = _sides_of.get(robot) or _sides_of.setdefault(robot, {}), repr((shapes, links))
+    known = _sides_of.get(robot) or _sides_of.setdefault(robot, {})
+    key = str(shapes), None if links is None else repr(links)
     if key not in known:
         known[key] = Side(robot.model, [], moving_bodies(robot, shapes, links))
     return known[key]

@@ -19,8 +19,7 @@ from wbc.control.rehearsal import calibrate, rehearse
 from wbc.errors import WbcError
 from wbc.robot.robot import Robot
 from wbc.scheduling import as_scheduler
-from wbc.solvers import as_gamma, as_solver
-from wbc.solvers.laws import Blend
+from wbc.solvers import Blend, as_gamma, as_solver
 from wbc.solvers.stack import Stack
 from wbc.tasks.markers import Marker
 from wbc.tasks.roster import Roster
@@ -93,14 +92,14 @@ class Controller:
         tick.table.update()
         if stack.full_rank < 0:
             stack.full_rank = calibrate(tick)
-        if (unusable := gather(tick, dt, self._horizon, self._shift_time)) >= 0:
+        if (unusable := gather(tick, state.joints, dt, self._horizon, self._shift_time)) >= 0:
             raise tick.table.refuse(unusable)
         if stack.slots != slots:  # The primary rows have shown their rank.
             self._tell(stack, "rearrange", stack.slots, np.arange(tick.subtasks.size))
         stack.merging, stack.failure = self._schedule(stack, dt), None
         solve(stack)
         rehearse(tick, solve)
-        if not look_back(tick):
+        if not look_back(tick, state.velocity):
             stack.failure = "The solver returned NaN or infinity. The command is a stop."
         self._foresight.advance(tick)
 
@@ -198,7 +197,7 @@ class Controller:
     def _change(self, roster: Roster) -> Tick:
         old, memory = self._tick, self._tick.stack.memory
         new = lay_out(roster.table(self.state, old.table), old.limits, self.guards, memory)
-        if carry_over(old, new, previous := np.empty(new.subtasks.size, int), self._time > 0.0):
+        if carry_over(old, new, previous := np.empty(new.lengths[-1], int), self._time > 0.0):
             self._tell(new.stack, "rearrange", new.stack.slots, previous)
         self.__dict__["_tick"], self.__dict__["_roster"] = new, roster
         return new

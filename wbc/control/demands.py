@@ -1,14 +1,13 @@
 """Turn the tasks' rows into the rates that they ask for, and how urgently."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 from wbc.arrays import Indices, Vector
 from wbc.collision.leeway import THINNEST
 from wbc.control.history import History, take_in
-from wbc.control.legend import Legend
 from wbc.control.limits import Limits, write_window
-from wbc.kernel import bundle, entry, kernel
+from wbc.kernel import Packed, entry, kernel, packed, shaped
 from wbc.kernel.vectors import assign, dot, norm
 from wbc.scheduling.status import margin_urgency, predicted_urgency, status_of
 from wbc.solvers import stack as roles
@@ -29,21 +28,20 @@ _RELEASE_TIME = 1.0  # s for urgency to fall by 1: serving a margin removes what
 _URGENT_PUSH = 1.0  # A push of this many units per second is as urgent as a violated margin.
 
 
-@bundle
-class Tick(NamedTuple):
+@packed
+class Tick(Packed):
     """A tick's arrays, from what the tasks write to what the solver reads."""
 
     table: RowTable
     limits: Limits
     history: History
     stack: Stack
-    legend: Legend
-    primary: Indices  # Rows of the table, as are the next two.
-    guards: Indices
-    subtasks: Indices
-    contacts: int  # The row of the stack at which the guards of contact end.
-    joints: Vector
-    velocity: Vector
+    contacts: int  # How many of the guards are those of contact. They come first.
+    extents = "primary", "guards", "subtasks"
+    primary: Indices = shaped("primary")  # Rows of the table, as are the next two.
+    guards: Indices = shaped("guards")
+    subtasks: Indices = shaped("subtasks")
+    legend: Any = None
 
 
 @kernel
@@ -101,9 +99,8 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
     left = out.distance[place] - _HIT * out.skin[place] if brakes else math.inf
     to_rest = max(left / nearing - dt - limits.latency, 1e-300)
     others = range(tick.stack.guarded.start, tick.stack.guarded.stop) if left <= 0.0 else range(0)
-    for dof, most in enumerate(limits.acceleration):
-        agility += (rows[place, dof] * most) ** 2 if rows[place, dof] else 0.0
-    for dof, slope in enumerate(rows[place, : limits.free.size * brakes]):
+    for dof, slope in enumerate(rows[place, : limits.free.size]):
+        agility += (slope * limits.acceleration[dof]) ** 2 if slope else 0.0
         most, down, up = limits.acceleration[dof] * to_rest, slope, slope
         for other in others:
             lever = rows[other, dof] * (out.wanted[other] > min(out.rate[other] - SLIGHT, 0.0))
@@ -122,10 +119,10 @@ def _brace(tick: Tick, place: int, length: float, drift: float, dt: float, is_la
 def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
     """The robot's own motion must be able to brake, and must make way for what comes at it."""
     table, history, limits, out = tick.table, tick.history, tick.limits, tick.stack.demands
-    for place, row in enumerate(tick.guards, tick.stack.guarded.start):
-        gap, drift, is_contact = table.value[row], table.drift[row], place < tick.contacts
+    for k, row in enumerate(tick.guards):
+        place, is_contact = tick.stack.guarded.start + k, k < tick.contacts
+        gap, drift, length = table.value[row], table.drift[row], history.longest[row]
         rate, skin = stop_rate(dt, table.guard_rate[row]), _WALL_SKIN * table.activation[row]
-        receding, length = max(drift, 0.0), history.longest[row]
         late = out.rate[place] < out.wanted[place] - SLIGHT or out.distance[place] < out.skin[place]
         is_late = late and is_contact and out.drift[place] < 0.0  # As the last tick left it.
         distance = out.distance[place] = gap + table.clearance[row] if is_contact else math.inf
@@ -133,7 +130,7 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
             skin = out.skin[place] = max(_SKIN * table.clearance[row], THINNEST * limits.size)
             # Bodies that already overlap go no deeper. Their clearance's guard parts them.
             gap = max(distance - skin, min(distance - SETTLED * skin, 0.0)) * (distance > 0.0)
-            rate, receding = max(rate, stop_rate(dt)), 0.0
+            rate = max(rate, stop_rate(dt))
             length *= length > THINNEST * limits.size  # Shorter is the normal's noise.
         _place(tick, row, place, 1.0 * (length > 0.0))
         threatens = drift < 0.0 or (drift > 0.0 and distance <= 0.0)
@@ -141,6 +138,7 @@ def _gather_guards(tick: Tick, dt: float, stop_time: float) -> None:
         is_clear = not is_contact or history.soon[row] + table.clearance[row] > 0.0
         to_match *= not is_clear or history.foreseen[row] == math.inf  # Or the plan makes way.
         wary = _WARY * table.clearance[row] * (drift != 0.0 and is_contact)
+        receding = 0.0 if is_contact else max(drift, 0.0)
         closing = closing_speed(gap - wary, rate, stop_time)
         least = -closing_speed(gap - wary / 2, rate, to_match if gap > wary / 2 else stop_time)
         least = max(min(least, table.max_speed[row]) - drift, -max(closing, 0.0) - receding)
@@ -163,7 +161,6 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
         place, kind, value = tick.stack.subtasks.start + k, table.kind[row], table.value[row]
         asked, bend, out.weight[place] = _feedback(table, row, kind, value, dt, stop_time), 0.0, 1.0
         drift = 0.0 if kind in (RATE, PUSH) else table.drift[row]
-        is_guarded = kind == MARGIN and table.guard[row] != UNGUARDED and tick.guards.size > 0
         out.role[k] = roles.BOUND if kind == MARGIN else roles.PUSH if kind == PUSH else roles.GOAL
         out.rank[k], out.foreseeable[k] = table.owner[row], table.is_asked[row]
         if kind == GOAL:
@@ -184,7 +181,7 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
             closing = -drift - min(dot(out.previous, program.rows[place]), given)
             least = min(value, history.foreseen[row])
             need = margin_urgency(least, table.activation[row], closing, horizon)
-            if is_guarded:
+            if table.guard[row] != UNGUARDED and tick.guards.size > 0:
                 need = max(min(need, 1.0), predicted_urgency(value, -drift - given, horizon))
         history.urgency[row] = max(need, history.urgency[row] - dt / _RELEASE_TIME)
         history.absence[row] = max(history.absence[row] - dt / shift, 0.0)
@@ -192,7 +189,7 @@ def _gather_subtasks(tick: Tick, dt: float, stop_time: float, horizon: float, sh
 
 
 @entry
-def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
+def gather(tick: Tick, joints: Vector, dt: float, horizon: float, shift: float) -> int:
     """Fill and factor the stack. Returns a row that is NaN or absurd, or -1."""
     table, stack, memory, has_drift = tick.table, tick.stack, tick.stack.memory, False
     for row, value in enumerate(table.value):
@@ -202,7 +199,7 @@ def gather(tick: Tick, dt: float, horizon: float, shift: float) -> int:
         has_drift |= table.drift[row] != 0.0 and table.kind[row] in (MARGIN, GUARD)
     assign(stack.demands.previous, 1.0, memory.motion[0])
     stack.dt, stack.patience = dt, 0.0
-    write_window(tick.limits, tick.joints, dt, memory.stop_time, stack.demands)
+    write_window(tick.limits, joints, dt, memory.stop_time, stack.demands)
     memory.quiet *= not take_in(table, tick.limits, stack, tick.history)
     _gather_guards(tick, dt, memory.stop_time)
     _gather_subtasks(tick, dt, memory.stop_time, horizon, shift)

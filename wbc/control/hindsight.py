@@ -27,7 +27,7 @@ _MEMORY_TIME = 0.2  # s for damping to fall by a factor of e.
 def start(tick: Tick, costs: Vector) -> None:
     """With no past but the state's velocity."""
     memory, free, tick.history.foreseen[:] = tick.stack.memory, tick.limits.free, math.inf
-    memory.cost[:], memory.motion[0] = costs[free], tick.velocity[free]
+    memory.cost[:], memory.motion[0] = costs[free], tick.table.state.velocity[free]
     memory.stop_time = time_to_stop(tick.limits, memory.motion[0])
     memory.goal_stop_time = _GOAL_BRAKING * memory.stop_time
 
@@ -80,7 +80,7 @@ def _settle(stack: Stack, turn: float) -> None:
 
 
 @entry
-def look_back(tick: Tick) -> bool:
+def look_back(tick: Tick, velocity: Vector) -> bool:
     """Write the rates and every DOF's velocity, and remember the tick. False if it had to stop."""
     limits, stack, memory, x = tick.limits, tick.stack, tick.stack.memory, tick.stack.program.x
     program, out, motion, dt, turn = stack.program, stack.demands, memory.motion, stack.dt, 0.0
@@ -88,7 +88,7 @@ def look_back(tick: Tick) -> bool:
     if not is_finite:
         restart(program, stack.dofs, out.lower, out.upper, True)
     for dof, ratio in enumerate(limits.ratio):
-        tick.velocity[dof] = ratio * x[limits.column[dof]] if ratio else 0.0
+        velocity[dof] = ratio * x[limits.column[dof]] if ratio else 0.0
     assign(out.rate, 1.0, x)
     project(program.rows[x.size : out.rate.size], x, out.rate[x.size :])
     for k, before in enumerate(out.previous):

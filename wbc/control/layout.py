@@ -3,9 +3,7 @@
 import math
 from functools import partial
 
-import numpy as np
-
-from wbc.arrays import IndexMatrix, Indices
+from wbc.arrays import Indices
 from wbc.control.demands import Tick
 from wbc.control.history import History
 from wbc.control.legend import Legend
@@ -23,18 +21,14 @@ _SLACK = 1e-6  # m/s or rad/s beyond its least rate, at which a margin no longer
 
 def lay_out(table: RowTable, limits: Limits, guards: bool, memory: Memory | None = None) -> Tick:
     """The arrays of a tick. `carry_over` completes them, or else `hindsight.start`."""
-    (count, _), state, levels, dofs = table.lengths, table.state, table.levels, limits.free.size
-    size = max(dofs + 2 * levels, (dofs + 2 * levels + _PADDING) // LANES * LANES)
-    order, edges = np.empty(3 * count + 1, int), np.array([size] * (levels + 1))
-    ranks = np.empty((len(table.blocks) + levels + 1, 3), np.int64)
-    primary, scheduled, end, ranked, firm = _sort(table, guards, order, edges, ranks)
-    stack = stack_of(dofs, edges, ranks[:ranked], end - scheduled, scheduled - primary, memory)
-    rows = order[:primary], order[scheduled:end], order[primary:scheduled]
-    history, legend = History((count, dofs)), Legend(table, stack, limits, *rows)
+    if memory is None:
+        size = (dofs := limits.free.size) + 2 * table.levels
+        memory = Memory((dofs, max(size, (size + _PADDING) // LANES * LANES), table.levels + 3))
+    _sort(tick := _allocate(table, limits, memory, guards))
+    tick.legend = Legend(tick)
     # It must not hold the stack, or each old one would wait for the collector.
-    stack.peek = partial(peek, table, limits, history, rows[0])
-    stack.sees_all, stack.slots = table.shows_primary, max(dofs - table.fixed, 0)
-    return Tick(table, limits, history, stack, legend, *rows, firm, state.joints, state.velocity)
+    tick.stack.peek = partial(peek, table, limits, tick.history, tick.legend)
+    return tick
 
 
 @kernel
@@ -52,31 +46,42 @@ def _has_guard(table: RowTable, row: int, level: int) -> bool:
 
 
 @entry
-def _sort(
-    table: RowTable, guards: bool, order: Indices, edges: Indices, ranks: IndexMatrix
-) -> tuple[int, int, int, int, int]:
-    """List the primary rows, the subtasks and the guards. Returns the ends of each, of the ranks,
-    and of contact, which ranks first. Other guards rank by task, above a level or below them all.
-    """
-    count, ranked, firm, last = 0, 0, 0, table.levels
+def _allocate(table: RowTable, limits: Limits, memory: Memory, guards: bool) -> Tick:
+    primary, below, firm, soft, ranks, latest = 0, 0, 0, 0, table.levels, -1
     for row, level in enumerate(table.level):
-        order[count], count = row, count + (table.kind[row] != GUARD)
-        edges[level + 1 :] = edges[0] + count
-        is_subtask = level == last and table.kind[row] != GUARD
-        table.place[row] = count - 1 - edges[last] + edges[0] if is_subtask else -1
-    scheduled, start, shift = count, count, edges[last] + FOLDS * last - count
-    for level in range(-1, last + 1 if guards else -1):
+        primary += table.kind[row] != GUARD and level < table.levels
+        below += table.kind[row] != GUARD and level == table.levels
+        firm += guards and _has_guard(table, row, -1)
+        if guards and (_has_guard(table, row, 0) or _has_guard(table, row, level)):
+            soft, ranks, latest = soft + 1, ranks + (table.owner[row] > latest), table.owner[row]
+    stack = stack_of(memory, table.levels, primary, ranks + (firm > 0), firm + soft, below)
+    history = History((table.kind.size, limits.free.size))
+    return Tick((primary, firm + soft, below), table, limits, history, stack, firm)
+
+
+@entry
+def _sort(tick: Tick) -> None:
+    """Contact ranks first. Other guards rank by task, above a level or below them all."""
+    table, stack, ranks, last = tick.table, tick.stack, tick.stack.ranks, tick.table.levels
+    stack.sees_all, stack.slots = table.shows_primary, max(stack.dofs - table.fixed, 0)
+    stack.edges[:], table.place[:], below, count, rank = stack.primary.start, -1, 0, 0, -1
+    for row, level in enumerate(table.level):
+        if table.kind[row] != GUARD and level < last:
+            tick.primary[stack.edges[last] - stack.edges[0]] = row
+            stack.edges[level + 1 :] = stack.edges[last] + 1
+        elif table.kind[row] != GUARD:
+            tick.subtasks[below], table.place[row], below = row, below, below + 1
+    for level in range(-1, last + 1 if tick.guards.size else -1):
+        latest, above = -1, BELOW if level == last else max(level, 0)
         for row, owner in enumerate(table.owner):
-            order[count], count = row, count + _has_guard(table, row, level)
-            is_last = row + 1 == table.owner.size or (level >= 0 and table.owner[row + 1] != owner)
-            if is_last and count > start:
-                rank, above = ranks[ranked], BELOW if level == last else max(level, 0)
-                rank[0], rank[1], rank[2] = start + shift, count + shift, above
-                start, ranked, firm = count, ranked + 1, rank[1] if level < 0 else firm
-    for level, rank in enumerate(ranks[ranked : ranked + last]):
-        rank[0] = edges[last] + FOLDS * level
-        rank[1], rank[2] = rank[0] + FOLDS, level
-    return edges[last] - edges[0], scheduled, count, ranked + last, firm
+            if _has_guard(table, row, level):
+                if latest < (owner if level >= 0 else 0):  # A new rank, which is empty so far.
+                    rank += 1
+                    ranks[rank], ranks[rank, 2] = stack.guarded.start + count, above
+                tick.guards[count], count, latest = row, count + 1, owner
+                ranks[rank, 1] += 1
+    for level, first in enumerate(range(stack.folds.start, stack.folds.stop, FOLDS), -last):
+        ranks[level, 0], ranks[level, 1], ranks[level, 2] = first, first + FOLDS, level + last
 
 
 @entry

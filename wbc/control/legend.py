@@ -5,21 +5,23 @@ from functools import cached_property
 import numpy as np
 
 from wbc.arrays import Indices, Vector
-from wbc.control.limits import Limits
-from wbc.solvers.stack import Stack
-from wbc.tasks.blocks import Entry
+from wbc.control.demands import Tick
+from wbc.tasks.blocks import Entry, entries_of
 from wbc.tasks.table import RowTable
 
 
 class Legend:
     """For one layout. A command keeps it, so it holds neither the tasks nor the stack."""
 
-    def __init__(self, table: RowTable, stack: Stack, limits: Limits, *rows: Indices) -> None:
-        """`rows` are the table's primary ones, those of the guards, and those of the subtasks."""
+    def __init__(self, tick: Tick) -> None:
+        table, stack, self.limits, self._order = tick.table, tick.stack, tick.limits, tick.block
         self._labels, self._numbers = [block.labels for block in table.blocks], table.block
-        self._primary_rows, self._guard_rows, self.subtask_rows = rows
-        self.limits, self.dof_names = limits, table.state.robot.dof_names
         self.primary, self.guarded, self.subtasks = stack.primary, stack.guarded, stack.subtasks
+        self.dof_names = table.state.robot.dof_names
+
+    primary_rows = cached_property(lambda self: Tick.over(self._order).primary)
+    subtask_rows = cached_property(lambda self: Tick.over(self._order).subtasks)
+    _guard_rows = cached_property(lambda self: Tick.over(self._order).guards)
 
     @cached_property
     def subtask_names(self) -> tuple[str, ...]:
@@ -51,7 +53,7 @@ class Legend:
 
     def owner(self, primary: int) -> str:
         """The name of a primary row's task."""
-        return self._entries[self._primary_rows[primary]].owner
+        return self._entries[self.primary_rows[primary]].owner
 
     def guard(self, guard: int) -> str:
         return self._entries[self._guard_rows[guard]].name
@@ -63,7 +65,7 @@ class Legend:
 
     @cached_property
     def _entries(self) -> list[Entry]:
-        return [entry for labels in self._labels for entry in labels.entries()]
+        return entries_of(self._labels)
 
     def _of(self, rows: Indices) -> list[Entry]:
         return [self._entries[row] for row in rows.tolist()]

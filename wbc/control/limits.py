@@ -94,8 +94,7 @@ def base_pace(limits: Limits, stack: Stack, behind: Vector) -> tuple[float, int]
     for k in limits.travels:  # So that none stands in for another that points the right way.
         column = 0.0
         for row in range(len(rows)):
-            column += rows[row, k] ** 2
-        square = max(square, column)
+            square = max(square, column := column + rows[row, k] ** 2)
     for k in limits.travels:
         along, most = pulls[k], limits.speed[k] * dt
         keeps_up = most / (abs(along / square) * dt + 1e-300)

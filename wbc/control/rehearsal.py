@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wbc.arrays import Indices, Matrix, Vector
+from wbc.arrays import Matrix, Vector
 from wbc.control.demands import Tick
 from wbc.control.history import History
 from wbc.control.limits import Limits
@@ -38,26 +38,27 @@ def _visit(table: RowTable, limits: Limits, updates: list, step: Vector) -> None
             state.update(home)
 
 
-def peek(table: RowTable, limits: Limits, now: History, rows: Indices, step: Vector) -> Matrix:
-    """How the primary `rows` change over a step."""
+def peek(table: RowTable, limits: Limits, now: History, legend: Any, step: Vector) -> Matrix:
+    """How the primary rows change over a step."""
     _visit(table, limits, table.askable.primary, step)
+    rows = legend.primary_rows
     return table.jacobian.take(rows, 0).dot(limits.expand) - now.jacobian.take(rows, 0)
 
 
 def calibrate(tick: Tick) -> int:
     """Before the first tick: learn what bends the primary rows. Returns their rank, or -1."""
-    (table, limits, history, stack, _, rows, *_), robot = tick, tick.table.state.robot
+    table, limits, stack, robot = tick.table, tick.limits, tick.stack, tick.table.state.robot
     stack.program.ease[:], stack.program.ease[: stack.dofs] = 1, ease_of(robot)[limits.free]
-    history.jacobian[rows] = here = table.jacobian[rows] @ limits.expand
+    tick.history.jacobian[tick.primary] = here = table.jacobian[tick.primary] @ limits.expand
     for k in may_roll(robot, limits.free):
         bend = np.linalg.norm(stack.peek(_NUDGE * np.eye(stack.dofs)[k]))
         if stack.sees_all and bend < DEPENDENT < np.linalg.norm(here[:, k]):
             stack.program.ease[k] = ROLLING
     change = stack.peek(_NUDGE * np.cos(np.arange(stack.dofs)))
     table.update(table.askable.primary)
-    if not rows.size or not np.isfinite(here + change).all():
+    if not tick.primary.size or not np.isfinite(here + change).all():
         return -1
-    history.is_curved[rows] = np.abs(change).max(axis=1) > 1e-12
+    tick.history.is_curved[tick.primary] = np.abs(change).max(axis=1) > 1e-12
     sigma = np.linalg.svd(here + change, compute_uv=False)
     return int(np.count_nonzero(sigma > stack.tolerance * sigma[0]))
 

@@ -4,10 +4,9 @@ Numba would copy seven words for each array on every call, also from one kernel 
 dozens of arrays, that is most of a call's time, and most of the compiler's.
 """
 
-import ctypes
 import operator
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from hashlib import blake2b
 from typing import Any, TypeVar, dataclass_transform, get_type_hints
 
@@ -33,18 +32,27 @@ from numba.extending import (
 )
 
 from wbc.kernel.lowering import view
+from wbc.kernel.making import let_kernels_make
+from wbc.kernel.objects import (
+    ITEMS,
+    WORD,
+    WORD_BYTES,
+    from_python,
+    offset_of,
+    place,
+    sum_of,
+    to_python,
+)
 from wbc.kernel.packing import Shape, place_arrays, shaped, stacked
 from wbc.kernel.signatures import NUMBA_TYPES
 
 Fields = TypeVar("Fields", bound=type)
 
-_BYTES = tuple.__itemsize__
-_WORD = ir.IntType(8 * _BYTES)
-# Bytes from the start of a tuple to its items, and of any other object to its first field. For an
-# array that is its data. Its shape follows as in NumPy's PyArrayObject, which its ABI fixes.
-_ITEMS, _FIRST = tuple.__basicsize__, object.__basicsize__
-_SHAPE = _FIRST + 2 * _BYTES
-_CONTENTS = _FIRST + 3 * _BYTES  # Of a bytearray, after its size, its room and what it allocated.
+# Bytes from the start of an object to its first field. For an array that is its data. Its shape
+# follows as in NumPy's PyArrayObject, which its ABI fixes.
+_FIRST = object.__basicsize__
+_SHAPE = _FIRST + 2 * WORD_BYTES
+_CONTENTS = _FIRST + 3 * WORD_BYTES  # Of a bytearray, after its size, room and allocation.
 _FIELD_TYPES: dict[Any, Any] = {slice: types.slice2_type}
 
 
@@ -59,10 +67,12 @@ def bundle(cls: Fields) -> Fields:
 
 @dataclass_transform(eq_default=False, field_specifiers=(shaped, stacked))
 def packed(cls: Fields) -> Fields:
-    """Make a subclass of `Packed` a dataclass and a bundle."""
+    """Make a subclass of `Packed` a dataclass, and a bundle that a kernel can also make."""
     hints, fields = place_arrays(cls), cls.__annotations__
     cls.__annotations__ = {name: fields[name] for name in fields if name not in cls.places}  # type: ignore[attr-defined]
-    return _register(dataclass(slots=True, eq=False)(cls), hints)  # type: ignore[return-value]
+    whole: Any = _register(dataclass(slots=True, eq=False)(cls), hints)
+    let_kernels_make(whole, NUMBA_TYPES[whole])
+    return whole
 
 
 def _register(cls: Fields, hints: dict[str, Any]) -> Fields:
@@ -78,7 +88,7 @@ class Bundle(types.Type):
     def __init__(self, cls: type, members: dict[str, Any]) -> None:
         self.members, self.is_frozen = members, issubclass(cls, tuple)
         self.places = places = getattr(cls, "places", {})
-        self.offsets = {name: _offset(cls, "block" if name in places else name) for name in members}
+        self.offsets = {own: offset_of(cls, "block" if own in places else own) for own in members}
         layout = blake2b(repr((members, self.offsets, places)).encode(), digest_size=10)
         super().__init__(f"{cls.__name__}_{layout.hexdigest()}")
 
@@ -96,16 +106,6 @@ class Bundles(types.Type):
     def __init__(self, item: Bundle) -> None:
         self.item = item
         super().__init__(f"tuple of {item}")
-
-
-def _offset(cls: Any, name: str) -> int:
-    """Bytes from the start of an instance to a field. A slot is found by filling it in a blank."""
-    if issubclass(cls, tuple):
-        return _ITEMS + cls._fields.index(name) * _BYTES  # type: ignore[attr-defined]
-    blank = object.__new__(cls)
-    setattr(blank, name, name)
-    words = (ctypes.c_size_t * (cls.__basicsize__ // _BYTES)).from_address(id(blank))
-    return list(words).index(id(name)) * _BYTES
 
 
 register_model(Bundle)(models.OpaqueModel)
@@ -126,42 +126,14 @@ class _Members(AttributeTemplate):
         return kind.members.get(name)
 
 
-def to_python(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """A new reference to a number or a bundle."""
-    python = context.get_python_api(builder)
-    if isinstance(kind, Bundle):
-        python.incref(value)
-        return value
-    if kind == types.boolean:
-        return python.bool_from_bool(value)
-    is_real = kind == types.float64
-    return python.float_from_double(value) if is_real else python.long_from_longlong(value)
-
-
-def from_python(context: Any, builder: Any, kind: Any, number: Any) -> Any:
-    python = context.get_python_api(builder)
-    if kind == types.boolean:
-        return cgutils.as_bool_bit(builder, python.object_istrue(number))
-    is_real = kind == types.float64
-    return python.float_as_double(number) if is_real else python.long_as_longlong(number)
-
-
-def _place(builder: Any, start: Any, offset: int, what: Any = cgutils.voidptr_t) -> Any:
-    return builder.bitcast(builder.gep(start, [_WORD(offset)]), what.as_pointer())
-
-
 def _load(builder: Any, start: Any, offset: int, what: Any = cgutils.voidptr_t) -> Any:
-    word = builder.load(_place(builder, start, offset, what))
+    word = builder.load(place(builder, start, offset, what))
     word.set_metadata("invariant.load", builder.module.add_metadata([]))  # So loops hoist it.
     return word
 
 
 def _total(builder: Any, block: Any, terms: tuple[Shape, ...]) -> Any:
-    parts = []
-    for number, axes in terms:
-        lengths = [_load(builder, block, axis * _BYTES, _WORD) for axis in axes]
-        parts.append(reduce(builder.mul, lengths + [_WORD(number)] * (number != 1 or not axes)))
-    return reduce(builder.add, parts)
+    return sum_of(builder, terms, lambda axis: _load(builder, block, axis * WORD_BYTES, WORD))
 
 
 @infer_global(len)
@@ -179,13 +151,13 @@ class _Item(AbstractTemplate):
 
 @lower_builtin(len, Bundles)
 def _length(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-    return _load(builder, arguments[0], _FIRST, _WORD)
+    return _load(builder, arguments[0], _FIRST, WORD)
 
 
 @lower_builtin(operator.getitem, Bundles, types.intp)
 def _item(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
     items, index = arguments
-    return _load(builder, builder.gep(items, [builder.mul(index, _WORD(_BYTES))]), _ITEMS)
+    return _load(builder, builder.gep(items, [builder.mul(index, WORD(WORD_BYTES))]), ITEMS)
 
 
 @lower_getattr_generic(Bundle)
@@ -194,24 +166,24 @@ def _read(context: Any, builder: Any, kind: Bundle, fields: Any, name: str) -> A
     if kind.is_frozen and member == types.float64:
         return load(load(fields, offset), _FIRST, ir.DoubleType())
     if isinstance(member, types.Number | types.Boolean):
-        return from_python(context, builder, member, builder.load(_place(builder, fields, offset)))
+        return from_python(context, builder, member, builder.load(place(builder, fields, offset)))
     field = load(fields, offset)
     if isinstance(member, Bundle | Bundles):
         return field
     if isinstance(member, types.SliceType):
         span = context.make_helper(builder, member)
-        ends = [load(field, _FIRST + end * _BYTES) for end in range(2)]
+        ends = [load(field, _FIRST + end * WORD_BYTES) for end in range(2)]
         span.start, span.stop = (from_python(context, builder, types.int64, end) for end in ends)
-        span.step = _WORD(1)
+        span.step = WORD(1)
         return span._getvalue()
-    place = kind.places.get(name)
-    data = load(field, _CONTENTS if place else _FIRST)
+    spot = kind.places.get(name)
+    data = load(field, _CONTENTS if spot else _FIRST)
     first = builder.bitcast(data, context.get_data_type(member.dtype).as_pointer())
-    if place:
-        first = builder.gep(first, [_total(builder, data, place.start)], inbounds=True)
-        shape = [_total(builder, data, (size,)) for size in place.sizes]
+    if spot:
+        first = builder.gep(first, [_total(builder, data, spot.start)], inbounds=True)
+        shape = [_total(builder, data, (size,)) for size in spot.sizes]
     else:
-        shape = [load(load(field, _SHAPE), axis * _BYTES, _WORD) for axis in range(member.ndim)]
+        shape = [load(load(field, _SHAPE), axis * WORD_BYTES, WORD) for axis in range(member.ndim)]
     return view(context, builder, member, first, shape)
 
 
@@ -221,7 +193,7 @@ def _write(context: Any, builder: Any, whole: Any, arguments: Any, name: str) ->
     member = kind.members[name]
     if kind.is_frozen or not isinstance(member, types.Number | types.Boolean):
         raise TypeError(f"A kernel cannot set {name}: only the numbers in slots can be.")
-    place = _place(builder, fields, kind.offsets[name])
-    before, value = builder.load(place), context.cast(builder, value, given, member)
-    builder.store(to_python(context, builder, member, value), place)
+    slot = place(builder, fields, kind.offsets[name])
+    before, value = builder.load(slot), context.cast(builder, value, given, member)
+    builder.store(to_python(context, builder, member, value), slot)
     context.get_python_api(builder).decref(before)

@@ -99,6 +99,8 @@ def _describe(value: Any, callers: tuple[Any, ...]) -> Any:
         return [getattr(value, "__module__", None), value.__name__]
     if isinstance(value, FunctionType):  # One that is `interpreted` is no part of the machine code.
         return getattr(value, "called_as", None) or _describe_helper(value, callers)
+    if isinstance(value, type) and "called_as" in vars(value):  # A bundle that a kernel makes.
+        return vars(value)["called_as"]
     if isinstance(value, type):
         return [value.__module__, value.__qualname__, _describe(_members(value), callers)]
     return _refuse()

@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import infer_global, make_concrete_template
 from numba.extending import lower_builtin
 
-from wbc.kernel.bundles import from_python, to_python
+from wbc.kernel.objects import from_python, to_python
 from wbc.kernel.signatures import parameter_types, result_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -5,7 +5,7 @@ The block starts with the lengths of the bundle's `extents`, from which each arr
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from struct import Struct
 from typing import Any, ClassVar, Literal, NamedTuple, Self, get_args, get_type_hints
 
@@ -32,17 +32,22 @@ class _Open:
 class Packed(_Open):
     """Base of a `packed` class. Its first argument has a length for each of `extents`."""
 
-    lengths: tuple[int, ...]
+    sizes: InitVar[tuple[int, ...]]
     block: bytearray = field(init=False)  # Quicker than an array to make, copy and view.
 
     extents: ClassVar[tuple[str, ...]] = ()
     places: ClassVar[dict[str, Place]]
+    words: ClassVar[tuple[Shape, ...]]  # The size of the block, as a sum.
     _words: ClassVar[Callable[..., tuple[int, ...]]]
     _head: ClassVar[Struct]
 
-    def __post_init__(self) -> None:
-        self.block = block = bytearray(8 * self._words(*self.lengths)[0])
-        self._head.pack_into(block, 0, *self.lengths)
+    def __post_init__(self, sizes: tuple[int, ...]) -> None:
+        self.block = block = bytearray(8 * self._words(*sizes)[0])
+        self._head.pack_into(block, 0, *sizes)
+
+    @property
+    def lengths(self) -> tuple[int, ...]:
+        return self._head.unpack_from(self.block)
 
     def __getstate__(self) -> Any:
         """Without the views, which a copy would cut off from its block."""
@@ -52,7 +57,7 @@ class Packed(_Open):
     def over(cls, block: bytearray) -> Self:
         """The arrays in a copy of an instance's `block`."""
         packed = object.__new__(cls)
-        packed.lengths, packed.block = cls._head.unpack_from(block), block
+        packed.block = block
         return packed
 
 
@@ -111,7 +116,8 @@ def place_arrays(cls: Any) -> dict[str, Any]:
             place = cls.places[array.name] = Place(_gathered(start), whole)
             array.locate = _formula(cls, place.start, *[(size,) for size in place.sizes])
         end.append((words * len(own), factors))  # type: ignore[arg-type]
-    cls._words = staticmethod(_formula(cls, _gathered(end)))
+    cls.words = _gathered(end)
+    cls._words = staticmethod(_formula(cls, cls.words))
     cls._head = Struct(f"{len(cls.extents)}q")
     return hints
 

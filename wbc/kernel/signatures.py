@@ -17,6 +17,8 @@ NUMBA_TYPES: dict[Any, Any] = {
     bool: numba.boolean,
 }
 """Each bundle adds itself."""
+RESULT_TYPES: dict[Any, Any] = {None: numba.none}
+"""Each bundle that a kernel can make adds itself."""
 
 
 def parameter_types(function: Any) -> tuple[Any, ...]:
@@ -28,7 +30,7 @@ def result_type(function: Any) -> Any:
     annotation = signature(function, eval_str=True).return_annotation
     if parts := get_args(annotation):
         return numba.types.BaseTuple.from_types([NUMBA_TYPES[part] for part in parts])
-    return numba.none if annotation is None else NUMBA_TYPES[annotation]
+    return (NUMBA_TYPES | RESULT_TYPES)[annotation]
 
 
 def _numba_type(annotation: Any, function: Any, name: str) -> Any:

@@ -14,7 +14,7 @@ from wbc.kernel.vectors import assign
 from wbc.scheduling.auction import auction
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.laws import Blend
-from wbc.solvers.stack import Stack
+from wbc.solvers.stack import Memory, Stack, stack_of
 
 # Shares of shift_time. A hand-over takes at most 3.3 _FILTER + _REST + _RAMP, plus two ticks.
 _FILTER = 0.04  # Time constant of the filter on urgency.
@@ -62,9 +62,8 @@ class AdaptiveScheduler(BaseScheduler):
         if slots != self.slots:
             return super().rearrange(slots, previous)
         rota, sources, self.subtasks = self._rota, np.array(previous, int).ravel(), previous.size
-        merging, lines = np.empty((slots, sources.size)), np.empty((len(rota.lines), sources.size))
-        _move(rota.merging, sources, merging)
-        _move(rota.lines, sources, lines)
+        _move(rota.merging, sources, merging := np.empty((slots, sources.size)))
+        _move(rota.lines, sources, lines := np.empty((len(rota.lines), sources.size)))
         self._merging, rota.merging, rota.lines = merging, merging, lines
 
     def update(self, status: Any, dt: float, rows: Any = None) -> Matrix:
@@ -74,16 +73,15 @@ class AdaptiveScheduler(BaseScheduler):
         (subtasks x any) are the subtasks' rows, scaled to length 1 and then projected into the
         primary task's null space. With them, no slot goes to a row that cannot use it.
         """
-        urgency = self._checked(status)
-        geometry = np.zeros((urgency.size, 0)) if rows is None else rows
-        geometry = as_array(geometry, (urgency.size, None), "rows")
-        step, ranks = as_time_step(dt) / self.shift_time, np.arange(urgency.size)
-        _turn(self._rota, urgency, ranks, geometry, step, self.gamma)
-        return self._merging.copy()
+        need, count = self._checked(status), self._merging.shape[1]
+        rows = as_array(np.zeros((count, 0)) if rows is None else rows, (count, None), "rows")
+        stack = stack_of(Memory((rows.shape[1], 0, 0)), 0, 0, 0, 0, count)
+        stack.demands.urgency[:], stack.demands.rank[:] = need, range(count)
+        stack.projected[:] = rows
+        return self.schedule(stack, as_time_step(dt))
 
     def schedule(self, stack: Stack, dt: float) -> Matrix:
-        needs, step = stack.demands, dt / self.shift_time
-        _turn(self._rota, needs.urgency, needs.rank, stack.projected, step, self.gamma)
+        _turn(self._rota, stack, dt / self.shift_time, self.gamma)
         return self._merging.copy()
 
 
@@ -95,7 +93,8 @@ def _move(old: Matrix, previous: Indices, new: Matrix) -> None:
 
 
 @entry
-def _turn(rota: _Rota, need: Vector, rank: Indices, rows: Matrix, step: float, full: float) -> None:
+def _turn(rota: _Rota, stack: Stack, step: float, full: float) -> None:
+    need, rank, rows = stack.demands.urgency, stack.demands.rank, stack.projected
     then, urgency, seats, merging = rota.clock, rota.lines[0], rota.lines[1:], rota.merging
     if need.size != urgency.size:
         raise WbcError("Another controller has changed this scheduler. Give each its own.")

@@ -13,7 +13,7 @@ from wbc.solvers.drivers import BUILT_IN
 from wbc.solvers.hierarchy import AnalyticSolver, HierarchicalSolver
 from wbc.solvers.laws import FASTEST_UNDAMPED, WEAKEST_UNDAMPED, Blend
 from wbc.solvers.problem import ask
-from wbc.solvers.stack import LARGEST, Stack, factor, stack_of
+from wbc.solvers.stack import LARGEST, Memory, Stack, factor, stack_of
 
 SOLVERS: dict[str, Any] = {"qp": HierarchicalSolver, "analytic": AnalyticSolver}
 
@@ -74,8 +74,9 @@ def resolve(
         library = {"qp_solver": qp_solver} if look_up(solver, SOLVERS, "solver") == "qp" else {}
         solver = create_solver(solver, damping=damping, **library)
 
-    stack = stack_of(dofs, np.array([2, count + 2]) + dofs, np.zeros((1, 3), int), 0, len(subtasks))
+    stack = stack_of(Memory((dofs, dofs + 2, 4)), 1, count, 1, 0, len(subtasks))
     rows, demands = stack.program.rows[:, :dofs], stack.demands
+    stack.edges[:] = stack.primary.start, stack.primary.stop
     # Bounds are all the geometry that there is here, so the primary task makes the best of them.
     demands.lower[:] = demands.lower_wall[:] = low
     demands.upper[:] = demands.upper_wall[:] = high

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import field
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -92,10 +91,10 @@ class Stack(Packed):
     folds: slice
     guarded: slice
     subtasks: slice
-    edges: Indices  # Each level's first row, and the last one's end.
-    ranks: IndexMatrix  # For each rank of guards, and each level's folds: first row, end, level.
     merging: Matrix = field(init=False)
-    extents = "dofs", "size", "levels", "primary", "width", "subtasks"
+    extents = "dofs", "size", "levels", "edges", "ranks", "primary", "width", "subtasks"
+    edges: Indices = shaped("edges")  # Each level's first row, and the last one's end.
+    ranks: IndexMatrix = shaped("ranks", 3)  # Of guards, then of folds: first row, end and level.
     aim: Vector = shaped("size")  # The levels' velocity, if the joints could take on any at once.
     paces: Vector = shaped("levels")  # The share of each demand that singularities last allowed.
     directions: Matrix = shaped("primary", "width")  # See `singularities._decompose`.
@@ -135,16 +134,16 @@ class Stack(Packed):
     letting_go = property(lambda stack: np.maximum(stack.demands.engagement, stack.is_scaled))
 
 
-def stack_of(
-    dofs: int, edges: Indices, ranks: IndexMatrix, guards: int, subtasks: int, memory: Any = None
-) -> Stack:
-    """The first of `edges` is the number of variables."""
-    levels, size, count = edges.size - 1, edges.item(0), edges.item(-1) - edges.item(0)
-    *_, end = ends = [*accumulate((size, count, FOLDS * levels, guards, subtasks))]
-    memory = memory or Memory((dofs, size, levels + 3))
-    parts = Program((end + count + dofs, size)), Demands((dofs, end, subtasks)), memory, dofs
-    layout: Any = *map(slice, ends, ends[1:]), edges, ranks
-    return Stack((dofs, size, levels, count, dofs + 1 + count, subtasks), *parts, *layout)
+@kernel
+def stack_of(memory: Memory, levels: int, rows: int, ranks: int, guards: int, below: int) -> Stack:
+    """For so many primary rows, and subtasks `below`. `edges` and `ranks` are left to fill."""
+    dofs, size = memory.cost.size, memory.spare.size
+    folds, first = size + rows, size + rows + FOLDS * levels
+    last, end = first + guards, first + guards + below
+    lengths = dofs, size, levels, levels + 1, ranks, rows, dofs + 1 + rows, below
+    parts = Program((end + rows + dofs, size)), Demands((dofs, end, below)), memory, dofs
+    spans = slice(size, folds), slice(folds, first), slice(first, last), slice(last, end)
+    return Stack(lengths, *parts, *spans)
 
 
 @kernel

@@ -1,35 +1,31 @@
 """Set one task up, and check the rows that it declares."""
 
 import math
-from collections.abc import Sequence
-from functools import lru_cache
-from operator import attrgetter
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, get_args
 
-import numpy as np
+from numpy import zeros
 
-from wbc.arrays import Indices, Matrix, Vector, as_array, is_real
-from wbc.errors import ParameterError, TaskError, WbcError
-from wbc.kernel import bundle
+from wbc.arrays import Matrix, Vector, as_array, is_real
+from wbc.errors import TaskError, WbcError
+from wbc.kernel import bundle, entry
 from wbc.tasks.rows import Kind, Row, Rows
 from wbc.tasks.state import State
-from wbc.tasks.task import Task, promises_of, watch
+from wbc.tasks.task import Task, traits_of, watch
+from wbc.tasks.tuning import tuning_by_row
 
 KINDS: tuple[str, ...] = get_args(Kind)
 GOAL, MARGIN, GUARD, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
 EXACT, ROUGH = 1, 2  # A row's contact, if it has any.
 UNGUARDED, GUARDED, ABOVE_PRIMARY, BELOW_PRIMARY = range(4)
-KIND, CONTACT, WAITS, UNIT, NAME, FACTS = range(6)  # Of a row. The last two of them are hashes.
-TUNING = (
-    "gain", "max_speed", "status_slope", "status_range", "activation", "guard_rate", "level_weight"
-)  # fmt: skip
 
-_KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
 _GUARDS = {
     False: UNGUARDED, True: GUARDED, "above_primary": ABOVE_PRIMARY, "below_primary": BELOW_PRIMARY
 }  # fmt: skip
-_PRIMARY_DEFAULTS, _SUBTASK_DEFAULTS = (10.0, 1.5), (2.0, 0.5)  # Of gain and max_speed.
-_tuning_of = attrgetter(*TUNING)
+_VARIES = zeros(0)
+
+Labels = tuple[str, bool, Sequence[Row]]
+"""A task's name, whether its user gave it that, and its rows. They do not keep the task alive."""
 
 
 class Entry(NamedTuple):
@@ -40,18 +36,16 @@ class Entry(NamedTuple):
     row: Row
 
 
-class Labels(NamedTuple):
-    """What names a task's rows. It does not keep the task alive."""
+@bundle
+class Facts(NamedTuple):
+    """A `Row`, as a kernel reads it."""
 
-    owner: str
-    is_named: bool  # By the user, and not after its plugin.
-    declared: Sequence[Row]
-
-    def entries(self) -> list[Entry]:
-        owner, rows = self.owner, self.declared
-        if len(rows) == 1 and (self.is_named or not rows[0].name):
-            return [Entry(owner, owner, rows[0])]
-        return [Entry(f"{owner}.{row.name or k}", owner, row) for k, row in enumerate(rows)]
+    kind: int
+    contact: int
+    waits: bool
+    unit: int  # This and the next are hashes. That of no text is zero.
+    name: int
+    jacobian: Vector  # Empty unless it is constant.
 
 
 @bundle
@@ -62,16 +56,17 @@ class Block:
     """
 
     __slots__ = (
-        "__weakref__", "beginning", "clearance", "count", "drift", "edits", "facts", "guard",
-        "identity", "is_asked", "is_lasting", "is_primary", "is_seen", "is_stale", "jacobian",
-        "labels", "level", "rows", "state", "task", "tuning", "updates", "value",
+        "__weakref__", "beginning", "clearance", "count", "declared", "drift", "edits", "facts",
+        "guard", "identity", "is_asked", "is_lasting", "is_primary", "is_seen", "is_stale",
+        "jacobian", "labels", "level", "owner", "rows", "state", "task", "tuning", "updates",
+        "value",
     )  # fmt: skip
     jacobian: Matrix
     value: Vector
     drift: Vector
     clearance: Vector
     count: int
-    facts: Indices  # FACTS numbers for each row.
+    facts: tuple[Facts, ...]
     tuning: Vector  # The numbers of TUNING for each row, or once for all.
     identity: int  # A hash of the task's name.
     level: int  # Subtasks come after the last primary level.
@@ -82,19 +77,21 @@ class Block:
     def __init__(
         self, state: State, owner: str, task: Task, level: int, is_primary: bool, edits: list[int]
     ) -> None:
-        meters = state.obstacles.meters
-        declared = _declared_rows(owner, task, state) if task.enabled else []
+        meters, nv = state.obstacles.meters, state.robot.nv
+        self.declared = declared = _declared_rows(owner, task, state) if task.enabled else []
         self.state, self.task, self.level, self.is_primary = state, task, level, is_primary
-        self.labels, self.identity = Labels(owner, bool(task.name), declared), hash(owner)
-        self.is_asked, is_self_contained, begins = promises_of(task)
+        is_named, guard, self.is_asked, is_self_contained, begins, tuning, _ = traits_of(task)
+        self.owner, self.identity, self.labels = owner, hash(owner), (owner, is_named, declared)
         # Distances to obstacles are never self-contained, whatever a task says.
         self.is_lasting = is_self_contained and meters == state.obstacles.meters
-        self.guard, self.edits, self.is_stale = _GUARDS[task.guard], edits, False
+        self.guard, self.edits, self.is_stale, self.is_seen = _GUARDS[guard], edits, False, True
         self.count = count = len(declared)
-        self.jacobian, self.value = np.zeros((count, state.robot.nv)), np.zeros(count)
-        self.drift, self.clearance = np.zeros(count), np.zeros(count)
-        self._read_rows()
-        self.tuning = _tuning(owner, task, declared, is_primary)
+        self.jacobian, self.value = zeros((count, nv)), zeros(count)
+        self.drift, self.clearance = zeros(count), zeros(count)
+        self.facts = _facts_of(owner, declared, nv)
+        if (unfit := _write_constants(self)) >= 0:
+            _constant_jacobian(owner, declared[unfit], unfit, nv)
+        self.tuning = tuning_by_row(owner, task, declared) if tuning is None else tuning
         # Views, so that a task cannot reshape what a kernel reads.
         self.rows = rows = Rows(self.jacobian[:], self.value[:], self.drift[:], self.clearance[:])
         self.updates = [(task.update, rows)] if count else []
@@ -102,8 +99,12 @@ class Block:
         watch(task, self)
 
     @property
+    def entries(self) -> list[Entry]:
+        return entries_of([self.labels])
+
+    @property
     def has_contact(self) -> bool:
-        return any(self.facts[CONTACT::FACTS].tolist())
+        return any(facts.contact for facts in self.facts)
 
     def expire(self) -> None:
         """The task must be set up again."""
@@ -113,31 +114,17 @@ class Block:
     def clear(self) -> None:
         """Put the buffers back as `setup` declared them."""
         self.value[:] = self.drift[:] = self.clearance[:] = self.jacobian[:] = 0.0
-        self._read_rows()
+        _write_constants(self)
 
-    def _read_rows(self) -> None:
-        """Write `facts` and the constant Jacobians."""
-        owner, shape, self.is_seen = self.labels.owner, self.jacobian.shape[1:], True
-        facts: list[int] = []
-        for k, row in enumerate(self.labels.declared):
-            if not isinstance(row, Row):
-                raise TaskError(f"Task {owner!r}: setup must return a list of wbc.Row.", owner)
-            if (kind := row.kind) not in KINDS:
-                raise TaskError(
-                    f"Task {owner!r}: a row's kind is one of {KINDS}, not {kind!r}.", owner
-                )
-            contact, name = ROUGH if row.contact == "rough" else bool(row.contact), row.name or k
-            facts += _KIND_NUMBERS[kind], contact, bool(row.waits), hash(row.unit), hash(str(name))
-            if (line := row.jacobian) is None:
-                self.is_seen &= self.is_asked or kind == "guard"
-            elif is_real(line, shape) and math.isfinite(sum(line.tolist())):  # The quick way.
-                self.jacobian[k] = line
-            else:
-                what = f"The constant Jacobian of row {name!r} of {owner!r}"
-                self.jacobian[k] = as_array(line, shape, what)
-        if self.count > 1 and len(set(facts[NAME::FACTS])) < self.count:
-            raise TaskError(f"Task {owner!r} gives two rows one name. Rename one.", owner)
-        self.facts = np.array(facts, np.int64)
+
+def entries_of(labels: Iterable[Labels]) -> list[Entry]:
+    """A sole row goes by its task's name, unless only the row has one of its own."""
+    entries = []
+    for owner, is_named, rows in labels:
+        is_sole = len(rows) == 1 and (is_named or not rows[0].name)
+        for k, row in enumerate(rows):
+            entries.append(Entry(owner if is_sole else f"{owner}.{row.name or k}", owner, row))
+    return entries
 
 
 def task_failure(owner: str, method: str, error: Exception) -> TaskError:
@@ -157,38 +144,50 @@ def _declared_rows(owner: str, task: Task, state: State) -> list[Row]:
         raise task_failure(owner, "setup", error) from error
 
 
-def _tuning(owner: str, task: Task, rows: list[Row], is_primary: bool) -> Vector:
-    given = _tuning_of(task)
-    try:
-        return _tuned_alike(given, is_primary)
-    except TypeError:  # A list has no hash.
-        each = np.zeros((len(rows), len(TUNING)))
-    for k, value in enumerate(_with_defaults(given, is_primary) if rows else ()):
-        each[:, k] = _for_each_row(owner, TUNING[k], value, rows)
-    return each.ravel()
+def _facts_of(owner: str, rows: list[Row], nv: int) -> tuple[Facts, ...]:
+    facts: list[Facts] = []
+    for row in rows:
+        if not isinstance(row, Row):
+            raise TaskError(f"Task {owner!r}: setup must return a list of wbc.Row.", owner)
+        facts.append(row._facts or _read(owner, row, len(facts), nv))
+    if len(rows) > 1 and len({str(row.name or k) for k, row in enumerate(rows)}) < len(rows):
+        raise TaskError(f"Task {owner!r} gives two rows one name. Rename one.", owner)
+    return tuple(facts)
 
 
-@lru_cache(maxsize=64)
-def _tuned_alike(given: tuple[Any, ...], is_primary: bool) -> Vector:
-    return np.array([float(value) for value in _with_defaults(given, is_primary)])
+def _read(owner: str, row: Row, k: int, nv: int) -> Facts:
+    """The row keeps them for a later `setup`, unless they miss a change to its Jacobian."""
+    if (kind := row.kind) not in KINDS:
+        raise TaskError(f"Task {owner!r}: a row's kind is one of {KINDS}, not {kind!r}.", owner)
+    line, is_live = row.jacobian, True
+    if line is None:
+        line = _VARIES
+    elif is_live := is_real(line, (nv,)) and line.flags.c_contiguous:
+        line = line[:]
+    else:
+        line = _constant_jacobian(owner, row, k, nv)
+    contact = ROUGH if row.contact == "rough" else bool(row.contact)
+    hashes = hash(row.unit), hash(str(row.name or ""))
+    facts = Facts(KINDS.index(kind), contact, bool(row.waits), *hashes, line)
+    vars(row)["_facts"] = facts if is_live else None
+    return facts
 
 
-def _with_defaults(given: tuple[Any, ...], is_primary: bool) -> list[Any]:
-    usual = _PRIMARY_DEFAULTS if is_primary else _SUBTASK_DEFAULTS
-    return [usual[k] if value is None else value for k, value in enumerate(given)]
+def _constant_jacobian(owner: str, row: Row, k: int, nv: int) -> Vector:
+    what = f"The constant Jacobian of row {row.name or k!r} of {owner!r}"
+    return as_array(row.jacobian, (nv,), what)
 
 
-def _for_each_row(owner: str, field: str, given: Any, rows: list[Row]) -> Any:
-    """A list may leave out the guards, which then take its last entry."""
-    if not isinstance(given, list) or len(given) == len(rows):
-        return given
-    scheduled, rest = sum(row.kind != "guard" for row in rows), iter(given)
-    if given and len(given) == scheduled:
-        return [given[-1] if row.kind == "guard" else next(rest) for row in rows]
-    error = ParameterError(
-        f"{owner}: {field} has {len(given)} entries for {scheduled or len(rows)} rows. "
-        "Give one number, or one for each row.",
-        (field,),
-    )
-    error.task = owner
-    raise error
+@entry
+def _write_constants(block: Block) -> int:
+    """Returns the first row whose constant Jacobian does not fit or is not finite, or -1."""
+    for k in range(block.count):
+        line = block.facts[k].jacobian
+        block.is_seen &= block.is_asked or block.facts[k].kind == GUARD or line.size > 0
+        if line.size and line.size != block.jacobian.shape[1]:
+            return k
+        for dof in range(line.size):
+            if not math.isfinite(line[dof]):
+                return k
+            block.jacobian[k, dof] = line[dof]
+    return -1

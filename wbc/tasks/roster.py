@@ -1,6 +1,7 @@
 """A controller's tasks by name and rank."""
 
 from collections.abc import Container, Iterable, Mapping
+from functools import cache
 from numbers import Integral
 from typing import Any
 
@@ -23,7 +24,8 @@ class Roster:
         named: list[dict[str, Task]] = [{} for _ in groups]
         for group, tasks in zip(named, groups, strict=True):
             for task in tasks:
-                name = self._name_for(task, taken, reserved)
+                self._require_free(task, taken)
+                name = _name_for(task, taken, reserved)
                 group[name] = taken[name] = task
         # A robot's closed loops are a level above all others.
         self.levels, self.subtasks = [*filter(None, named[:-1])], named[-1]
@@ -41,7 +43,10 @@ class Roster:
     def adding(self, task: Task, rank: int | None) -> "Roster":
         if not isinstance(task, Task):
             _listed([task])
-        name = self._name_for(task, self._fixed | self.subtasks, ())
+        taken = self._fixed | self.subtasks
+        if blocks_of(task):  # Otherwise it serves no controller.
+            self._require_free(task, taken)
+        name = _name_for(task, taken, ())
         if rank is None:
             return self._with({**self.subtasks, name: task})
         return self._inserting(name, task, rank)
@@ -77,23 +82,32 @@ class Roster:
                 return name
         raise WbcError(f"{task!r} is not a subtask of this controller.")
 
-    def _name_for(self, task: Task, taken: dict[str, Task], reserved: Container[Any]) -> str:
+    def _require_free(self, task: Task, taken: dict[str, Task]) -> None:
         if id(task) in map(id, taken.values()):
             raise WbcError(f"{task!r} is listed twice. List each task once.")
         # A task caches indices into its robot, and kernels do not check them.
         for block in blocks_of(task):
             if (other := block.state.robot) is not self._robot and other.model != self._robot.model:
                 raise WbcError(f"{task!r} already serves another robot. Create a task for each.")
-        if task.name in taken:
-            raise WbcError(f"Two tasks are named {task.name!r}. Rename one.")
-        if task.name:
-            return task.name
-        name = stem = plugin_name(type(task))
-        number = 1
-        while name in taken or name in reserved:
-            number += 1
-            name = f"{stem}_{number}"
+
+
+def _name_for(task: Task, taken: dict[str, Task], reserved: Container[Any]) -> str:
+    if (name := task.name) in taken:
+        raise WbcError(f"Two tasks are named {name!r}. Rename one.")
+    if name:
         return name
+    name = stem = plugin_name(type(task))
+    number = 1
+    while name in taken or name in reserved:
+        number += 1
+        name = _numbered(stem, number)
+    return name
+
+
+@cache
+def _numbered(stem: str, number: int) -> str:
+    """Kept, because a control loop seldom formats text, and is slow at it."""
+    return f"{stem}_{number}"
 
 
 def _levels(primary: Any) -> list[list[Task]]:

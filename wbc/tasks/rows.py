@@ -1,7 +1,7 @@
 """What a task declares about its rows, and the buffers that it fills on each tick."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Row:
     jacobian: Any = None
     contact: bool | Literal["rough"] = False
     waits: bool = False
+    _facts: ClassVar[Any] = None  # What a controller has read of it.
 
     def __init__(
         self,
@@ -49,6 +50,9 @@ class Row:
         own = self.__dict__
         own["name"], own["kind"], own["unit"] = name, kind, unit
         own["jacobian"], own["contact"], own["waits"] = jacobian, contact, waits
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_facts": None}  # They hold hashes, which differ between processes.
 
 
 class Rows:

@@ -1,6 +1,8 @@
 """Lay out the rows of a controller's tasks in one table, and have the tasks fill it."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,24 +11,12 @@ import numpy as np
 from wbc.arrays import Indices, Matrix
 from wbc.errors import TaskError
 from wbc.kernel import Packed, entry, kernel, packed, several, shaped, unchecked
-from wbc.tasks.blocks import (
-    CONTACT,
-    FACTS,
-    GUARD,
-    KIND,
-    MARGIN,
-    NAME,
-    TUNING,
-    UNIT,
-    WAITS,
-    Block,
-    Entry,
-    task_failure,
-)
+from wbc.tasks.blocks import GUARD, MARGIN, Block, Entry, entries_of, task_failure
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Row, Rows
 from wbc.tasks.state import State
 from wbc.tasks.task import Task, plugin_name
+from wbc.tasks.tuning import PRIMARY_DEFAULTS, SUBTASK_DEFAULTS, TUNING
 
 Updates = list[tuple[Any, Rows]]
 _WRITTEN, _TUNED = ("jacobian", "value", "drift", "clearance"), len(TUNING)
@@ -44,14 +34,14 @@ class Askable(NamedTuple):
 class RowTable(Packed):
     """Every row of every enabled task, the primary levels first, then by priority."""
 
-    blocks: tuple[Block, ...]
     levels: int
-    state: State
-    named: dict[str, Block]
-    edits: list[int]  # See `Block`.
-    edited: int  # The edits, and the obstacles' revision, that it was laid out for.
-    revision: int
-    whole_tick: Updates
+    blocks: tuple[Block, ...] = ()
+    state: State = field(init=False)
+    named: dict[str, Block] = field(init=False)
+    edits: list[int] = field(init=False)  # See `Block`.
+    edited: int = 0  # The edits, and the obstacles' revision, that it was laid out for.
+    revision: int = 0
+    whole_tick: Updates = field(init=False)
 
     extents = "rows", "dofs"
     jacobian: Matrix = shaped("rows", "dofs")
@@ -79,7 +69,7 @@ class RowTable(Packed):
 
     @cached_property
     def entries(self) -> list[Entry]:
-        return [entry for block in self.blocks for entry in block.labels.entries()]
+        return entries_of(block.labels for block in self.blocks)
 
     @cached_property
     def askable(self) -> Askable:
@@ -112,7 +102,7 @@ class RowTable(Packed):
             block = next(block for block in self.blocks if block.rows is rows)
             self._clear()
             method = "begin_tick" if update == block.task.begin_tick else "update"
-            raise task_failure(block.labels.owner, method, error) from error
+            raise task_failure(block.owner, method, error) from error
         collect(self)
 
     def refuse(self, index: int) -> TaskError:
@@ -155,10 +145,9 @@ def table_of(
             count += block.count
             beginnings += block.beginning
             updates += block.updates
-    lengths, seen = (count, state.robot.nv), (edits[0], revision)
-    table = RowTable(
-        lengths, (*named.values(),), last, state, named, edits, *seen, beginnings + updates
-    )
+    table = _allocate(count, state.robot.nv, last)
+    table.blocks, table.named, table.whole_tick = (*named.values(),), named, beginnings + updates
+    table.state, table.edits, table.edited, table.revision = state, edits, edits[0], revision
     _fill(table)
     return table
 
@@ -167,7 +156,7 @@ def evaluate(task: Task, state: State) -> tuple[list[Row], Rows]:
     """Set a task up and update it once, outside any controller."""
     table = table_of(state, [], {task.name or plugin_name(type(task)): task})
     table.update()
-    return list(table.blocks[0].labels.declared), table.blocks[0].rows
+    return list(table.blocks[0].declared), table.blocks[0].rows
 
 
 @kernel
@@ -198,24 +187,32 @@ collect = unchecked(_collect)
 
 
 @entry
+def _allocate(rows: int, dofs: int, levels: int) -> RowTable:
+    return RowTable((rows, dofs), levels)
+
+
+@entry
 def _fill(table: RowTable) -> None:
     row = 0
     for owner in range(len(table.blocks)):
         block = table.blocks[owner]
-        table.shows_primary &= block.is_seen or block.level == table.levels
+        is_primary = block.level < table.levels
+        table.shows_primary &= block.is_seen or not is_primary
+        gain, max_speed = PRIMARY_DEFAULTS if is_primary else SUBTASK_DEFAULTS
         for k in range(block.count):
-            facts, first = block.facts[FACTS * k :], 0
-            given, kind = block.tuning[_TUNED * k % block.tuning.size :], facts[KIND]
-            table.gain[row], table.max_speed[row] = given[0], given[1]
+            facts, given, first = block.facts[k], block.tuning[_TUNED * k % block.tuning.size :], 0
+            kind, name = facts.kind, facts.name or k
+            table.gain[row] = gain if math.isnan(given[0]) else given[0]
+            table.max_speed[row] = max_speed if math.isnan(given[1]) else given[1]
             table.status_slope[row], table.status_range[row] = given[2], given[3]
             table.activation[row], table.guard_rate[row] = given[4], given[5]
             table.level_weight[row], table.kind[row] = given[6], kind
-            while block.facts[first + KIND] != kind or block.facts[first + UNIT] != facts[UNIT]:
-                first += FACTS
-            table.contact[row], table.waits[row] = facts[CONTACT], facts[WAITS]
-            table.group[row] = 0 if kind in (MARGIN, GUARD) else k - first // FACTS
-            table.name[row], table.identity[row] = facts[NAME], facts[NAME] ^ (block.identity >> 1)
+            while block.facts[first].kind != kind or block.facts[first].unit != facts.unit:
+                first += 1
+            table.contact[row], table.waits[row] = facts.contact, facts.waits
+            table.group[row] = 0 if kind in (MARGIN, GUARD) else k - first
+            table.name[row], table.identity[row] = name, name ^ (block.identity >> 1)
             table.owner[row], table.level[row], table.guard[row] = owner, block.level, block.guard
             table.is_asked[row], row = block.is_asked, row + 1
-            table.fixed += block.level < table.levels and kind not in (MARGIN, GUARD)
+            table.fixed += is_primary and kind not in (MARGIN, GUARD)
     _collect(table)

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
 from functools import cache
-from operator import call
+from operator import attrgetter, call, is_
 from types import FunctionType
 from typing import (
     TYPE_CHECKING,
@@ -12,6 +12,7 @@ from typing import (
     Any,
     ClassVar,
     Literal,
+    NamedTuple,
     TypeVar,
     cast,
     dataclass_transform,
@@ -31,10 +32,12 @@ from pydantic import (
     create_model,
 )
 
+from wbc.arrays import Vector
 from wbc.errors import ParameterError, WbcError
 from wbc.parameters import Parameters, explain, in_si, validate_with_defaults
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Kind, Row, Rows
+from wbc.tasks.tuning import TUNING, shared_tuning
 from wbc.units import OF_ROW, Quantity, Unit
 
 if TYPE_CHECKING:
@@ -43,6 +46,8 @@ if TYPE_CHECKING:
 Check = Callable[[Any], Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 _store = object.__setattr__
+_OF_CONTROLLERS = "_wbc_blocks", "_wbc_traits"  # What a task keeps for them. A copy goes without.
+_read_for_traits = attrgetter("name", "guard", *TUNING)
 
 # The units of every task's parameters. They hold where a plugin declares one of them again.
 _SHARED_UNITS = {
@@ -101,7 +106,7 @@ class Task:
 
     def __init__(self, /, **parameters: Any) -> None:
         model = parameter_model(type(self))
-        _field_checks(type(self)), _promises(type(self))  # Now, so that they stall no control loop.
+        _field_checks(type(self))  # Now, so that it stalls no control loop.
         pending: list[Quantity] = []
         checked = validate_with_defaults(model, parameters, plugin_name(type(self)), pending)
         _store(self, "__dict__", dict(vars(self)))  # See `State.__init__`.
@@ -109,6 +114,8 @@ class Task:
             _store(self, field, value)
         for quantity in pending:
             _await_rows(self, quantity, checked[str(quantity.location[0])])
+        if checked.keys() >= {*TUNING}:  # Or a property may need more than the task has yet.
+            traits_of(self)
 
     def setup(self, state: "State") -> Sequence[Row]:
         """Look up names in `state.robot` and declare the rows. `state` has no pose yet.
@@ -135,23 +142,25 @@ class Task:
         return ()
 
     def __setattr__(self, field: str, value: Any) -> None:
-        checks = None if field[0] == "_" else _field_checks(type(self)).get(field)
-        if checks is None:
-            if field[0] != "_" and not hasattr(self, field):
+        if field[0] == "_":
+            return _store(self, field, value)
+        if (checks := _field_checks(type(self)).get(field)) is None:
+            if not hasattr(self, field):
                 _refuse_misspelling(self, field, sys._getframe(1).f_locals.get("self"))
-            _store(self, field, value)
-            return
+            self.__dict__["_wbc_traits"] = None
+            return _store(self, field, value)
         try:
             value = checks[0](value)
         except ValueError:
             value = _read_in_full(self, field, value, checks[1])
         self.__dict__[field] = value
         if field not in self.live:
+            self.__dict__["_wbc_traits"] = None
             for block in blocks_of(self):
                 block.expire()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_wbc_blocks"}
+        return {key: value for key, value in vars(self).items() if key not in _OF_CONTROLLERS}
 
     def __repr__(self) -> str:
         fields = parameter_model(type(self)).model_fields
@@ -168,14 +177,32 @@ def plugin_name(task_class: type[Task]) -> str:
     return vars(task_class).get("_plugin_name") or task_class.__name__
 
 
-def promises_of(task: Task) -> tuple[bool, bool, bool]:
-    """Whether a task is free of side effects, is self-contained, and has work in `begin_tick`."""
-    (is_free, is_contained, begins, needs), own = _promises(type(task)), task.__dict__
+class Traits(NamedTuple):
+    """What a controller reads of a task when it sets it up."""
+
+    is_named: bool  # By the user, and not after its plugin.
+    guard: bool | str
+    is_free: bool  # Of side effects.
+    is_self_contained: bool
+    begins: bool  # Whether it has work in `begin_tick`.
+    tuning: Vector | None
+    read: tuple[Any, ...]  # The parameters behind these. A plugin may store one unnoticed.
+
+
+def traits_of(task: Task) -> Traits:
+    """They are read when the task is built, and so off the control loop, and after a change."""
+    own, read = task.__dict__, _read_for_traits(task)
+    if (traits := own.get("_wbc_traits")) and all(map(is_, read, traits.read)):
+        return traits
+    is_free, is_contained, begins, needs = _promises(type(task))
     if "side_effect_free" in own or "update" in own:
         is_free = own.get("side_effect_free") is True
     for name in needs:
         begins |= getattr(task, name) is not None or name in task.live
-    return is_free, is_contained, begins
+    name, guard, *tuning = read
+    traits = Traits(bool(name), guard, is_free, is_contained, begins, shared_tuning(tuning), read)
+    own["_wbc_traits"] = traits
+    return traits
 
 
 @_per_class
@@ -214,7 +241,7 @@ def _await_rows(task: Task, quantity: Quantity, value: Any) -> None:
 
 def _check_in_row_unit(quantity: Quantity, value: Any, block: Any) -> bool:
     """Check against the row of that name or index, or else against any. False if there is none."""
-    own = block.labels.entries()
+    own = block.entries
     part = quantity.location[1] if len(quantity.location) > 1 else None
     if isinstance(part, int) and len(value) == len(own):
         own = [own[part]]
@@ -246,7 +273,8 @@ def watch(task: Task, block: Any) -> None:
             is_replaced = getattr(task, location[0]) is not value
             if is_replaced or _check_in_row_unit(quantity, value, block):
                 del own["_wbc_unchecked"][location]
-    own["_wbc_blocks"] = [*filter(call, own.get("_wbc_blocks", ())), ref(block)]
+    earlier = filter(call, own["_wbc_blocks"]) if "_wbc_blocks" in own else ()
+    own["_wbc_blocks"] = [*earlier, ref(block)]
 
 
 def blocks_of(task: Task) -> list[Any]:

@@ -42,7 +42,7 @@ class Exposure(NamedTuple):
 def things_of(table: RowTable) -> Indices:
     """`Exposure.thing`. A pair of bodies is named "link/obstacle", or "link/cloud[0]"."""
     places = {name: row for row, name in enumerate(table.state.obstacles.names)}
-    ends = [row.name.partition("/")[2] for block in table.blocks for row in block.labels.declared]
+    ends = [row.name.partition("/")[2] for block in table.blocks for row in block.declared]
     for end in {*ends} - places.keys():
         whole = re.sub(r"\[\d+]$", "", end) if end.endswith("]") else end
         places[end] = places.get(whole, len(table.state.obstacles))
