@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import repeat
 from typing import Literal
 
 from pydantic import PositiveFloat
@@ -44,7 +45,7 @@ class Obstacle(Task):
             state, links=self.links, obstacles=self.obstacles, shapes=self.shapes
         )
         kind = "guard" if self.guard_only else "margin"
-        return [_row(name, kind) for name in self._pairs.names]
+        return [*map(_row, self._pairs.names, repeat(kind))]
 
     def update(self, state: State, rows: Rows) -> None:
         self._pairs.measure(state, rows, self.clearance, self.activation, self.guard_rate)

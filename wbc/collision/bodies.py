@@ -48,6 +48,7 @@ class Body:
     def __post_init__(self) -> None:
         self.sizes = sizes_of(self.geometry)
         self._outline: tuple[float, ...] = ()
+        self._paired: tuple[list[str], list[str]] = [], []
 
     @cached_property
     def bound(self) -> Bound:
@@ -68,6 +69,12 @@ class Body:
     @property
     def has_sides(self) -> bool:
         return not isinstance(self.geometry, coal.Sphere)
+
+    def pair_names(self, prefixes: list[str]) -> list[str]:
+        """Its name after each prefix. They are kept for when other obstacles come and go."""
+        if prefixes is not self._paired[0]:
+            self._paired = prefixes, [prefix + self.name for prefix in prefixes]
+        return self._paired[1]
 
     def renumbered(self, row: int) -> "Body":
         """The same obstacle in another row. It keeps its `bound`, which is slow to find."""

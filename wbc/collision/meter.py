@@ -35,7 +35,7 @@ class Meter:
             if type(other.geometry) is Cloud:
                 clouds[row] = other
             else:
-                self.names += [prefix + other.name for prefix in side.prefixes]
+                self.names += other.pair_names(side.prefixes)
                 outlines += *other.outline, 0.0, row
                 bodies.append(other)
         self.convex_count, marks = len(self.names), range(SURFACES)
@@ -46,7 +46,7 @@ class Meter:
         lengths = len(self.names), len(side.bodies) + len(others), state.robot.nv
         self._tables = tables = kernels.Tables(lengths, self.convex_count)
         kernels.pair_up(tables, side, np.array(outlines), SURFACES)
-        self._scene = LazyScene(bodies, tables.pairs, lengths[1], state)
+        self._scene = LazyScene(bodies, tables, lengths[1], state)
         self._traits: dict[int, tuple[float, bool, float]] = {}
         for k in range(0 if state.time else self.convex_count):  # A running loop has no time.
             self._prepare(k)

@@ -1,7 +1,7 @@
 """Ask coal for the distances between pairs of bodies."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -85,8 +85,10 @@ class LazyScene(Scene):
     The scenes of one `user` share their `poses`, so each places its bodies before it asks.
     """
 
-    def __init__(self, bodies: list[Body], pairs: IndexMatrix, poses: int, user: object) -> None:
-        self.bodies, self.pairs, shared = bodies, pairs, _shared_by.get(user)
+    pairs: Any = cached_property(lambda self: self._tables.pairs)
+
+    def __init__(self, bodies: list[Body], tables: Any, poses: int, user: object) -> None:
+        self.bodies, self._tables, shared = bodies, tables, _shared_by.get(user)
         if shared is None or len(shared[1]) < poses:
             placements = pin.StdVec_SE3(2 * poses + _SPARE, pin.SE3.Identity())
             shared = _shared_by[user] = placements, packed_view(placements)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple, get_args
 
 from numpy import zeros
@@ -22,7 +23,7 @@ UNGUARDED, GUARDED, ABOVE_PRIMARY, BELOW_PRIMARY = range(4)
 _GUARDS = {
     False: UNGUARDED, True: GUARDED, "above_primary": ABOVE_PRIMARY, "below_primary": BELOW_PRIMARY
 }  # fmt: skip
-_VARIES = zeros(0)
+_VARIES, _name_in = zeros(0), attrgetter("name")
 
 Labels = tuple[str, bool, Sequence[Row]]
 """A task's name, whether its user gave it that, and its rows. They do not keep the task alive."""
@@ -104,7 +105,7 @@ class Block:
 
     @property
     def has_contact(self) -> bool:
-        return any(facts.contact for facts in self.facts)
+        return any(map(attrgetter("contact"), self.facts))
 
     def expire(self) -> None:
         """The task must be set up again."""
@@ -150,7 +151,8 @@ def _facts_of(owner: str, rows: list[Row], nv: int) -> tuple[Facts, ...]:
         if not isinstance(row, Row):
             raise TaskError(f"Task {owner!r}: setup must return a list of wbc.Row.", owner)
         facts.append(row._facts or _read(owner, row, len(facts), nv))
-    if len(rows) > 1 and len({str(row.name or k) for k, row in enumerate(rows)}) < len(rows):
+    may_clash = len(rows) > 1 and len({0, *map(_name_in, facts)}) <= len(rows)
+    if may_clash and len({str(row.name or k) for k, row in enumerate(rows)}) < len(rows):
         raise TaskError(f"Task {owner!r} gives two rows one name. Rename one.", owner)
     return tuple(facts)
 

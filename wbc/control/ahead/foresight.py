@@ -5,10 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wbc.arrays import Matrix, Vector
 from wbc.control.ahead.course import Course
 from wbc.control.ahead.home import Homing
 from wbc.control.ahead.planner import Planner
 from wbc.control.demands import Tick
+from wbc.kernel import entry
+from wbc.solvers.stack import Stack
 from wbc.tasks.table import RowTable
 
 _PERIOD = 0.05  # s, or a tick, over which the jobs of one step on the plan are spread.
@@ -40,12 +43,12 @@ class Foresight:
             self._tick, self._due, self._jobs = tick, 0.0, self._run(tick, period)
         self._due += stack.dt / period
         try:
-            with np.errstate(all="ignore"):
-                while self._due * self._planner.jobs > 1.0 - 1e-9:
+            while self._due * self._planner.jobs > 1.0 - 1e-9:
+                with np.errstate(all="ignore"):
                     is_renewed = next(self._jobs)
-                    self._due -= 1.0 / self._planner.jobs
-                    if is_renewed:
-                        self._jobs, self._age = self._run(tick, period), 0.0
+                self._due -= 1.0 / self._planner.jobs
+                if is_renewed:
+                    self._jobs, self._age = self._run(tick, period), 0.0
         except Exception:  # A task may be undefined where the plan leads. The tick needs no plan.
             self._planner.start_again(self._eased)
             self._jobs, self._age, self._due = self._run(tick, period), math.inf, 0.0
@@ -55,9 +58,7 @@ class Foresight:
             tick.history.foreseen[:] = np.inf
         change = 1.0 / _RISE if moves and not is_lost else -1.0 / _FALL
         self._belief = min(max(self._belief + change * stack.dt, 0.0), 1.0)
-        planned = self._planner.course.velocities[0]
-        self._eased -= math.expm1(-stack.dt / _EASING) * (planned - self._eased)
-        stack.memory.belief, stack.memory.planned[: stack.dofs] = self._belief, self._eased
+        _hand_over(stack, self._planner.course.velocities, self._eased, self._belief)
 
     def recall(self, table: RowTable) -> None:
         """Have the tasks write the present again, for whoever reads their rows after a tick."""
@@ -75,3 +76,11 @@ class Foresight:
         if tick is not self._planner.tick:
             self._planner = Planner(tick, self._planner.course, Homing(tick, self._planner.homing))
         yield from self._planner.run(period)
+
+
+@entry
+def _hand_over(stack: Stack, velocities: Matrix, eased: Vector, belief: float) -> None:
+    """Ease towards the plan's first velocity, and leave the result for the next tick."""
+    stack.memory.belief, share = belief, -math.expm1(-stack.dt / _EASING)
+    for k, planned in enumerate(velocities[0]):
+        eased[k] = stack.memory.planned[k] = eased[k] + share * (planned - eased[k])
