@@ -12,6 +12,7 @@ import numpy as np
 from wbc.arrays import Vector
 from wbc.control.demands import Tick
 from wbc.kernel import bundle, entry
+from wbc.robot.robot import Robot
 from wbc.tasks.blocks import GOAL
 
 _WEIGHT = 0.35  # Per rad or m: about that of a goal which holds a slot.
@@ -35,9 +36,8 @@ class Homing:
         joints = before.home.joints if before else state.joints.copy()
         self.home: Home = Home(joints, np.zeros(joints.size))
         self._calm: float = before._calm if before else math.inf
-        self._is_homed = 1.0 - state.robot.continuous
-        for dof in state.robot.base_dofs:
-            self._is_homed[dof] = 0.0
+        self._has_place: Vector = before._has_place if before else _with_places(state.robot)
+        self._is_homed = self._has_place.copy()
         _unhome(tick, self._is_homed)
 
     def follow(self, joints: Vector, is_threatened: bool, elapsed: float) -> None:
@@ -47,6 +47,13 @@ class Homing:
         share = -math.expm1(-elapsed / _FORGETTING) if is_away else 1.0
         self.home.joints[:] += share * (joints - self.home.joints)
         self.home.weight[:] = _WEIGHT * is_away * self._is_homed
+
+
+def _with_places(robot: Robot) -> Vector:
+    """1 for each DOF that is neither a base's nor a continuous joint's."""
+    has_place = 1.0 - robot.continuous
+    has_place[list(robot.base_dofs)] = 0.0
+    return has_place
 
 
 @entry

@@ -40,8 +40,8 @@ class Things:
 
     def __init__(self, obstacles: Obstacles) -> None:
         self._obstacles, self._age, count = obstacles, 0.0, len(obstacles)
-        stages = np.array([obstacles.velocities] * 3)
-        self._trends = _Trends._make([*stages, np.zeros((count, 3)), *np.zeros((3, count))])
+        now, each = obstacles.velocities, (np.zeros(count), np.zeros(count), np.zeros(count))
+        self._trends = _Trends(now.copy(), now.copy(), now.copy(), np.zeros((count, 3)), *each)
         self.unrest = self._trends.unrest
 
     def watch(self, elapsed: float) -> None:
