@@ -17,6 +17,7 @@ _DT = 0.001  # s.
 _TURN = 500  # Ticks: long enough that a turn's cold start is far rarer than a change of obstacles.
 _VISIT = range(250, 1750)  # The phases for which the elbow's ball is there: all its near ones.
 _BLINK = 100  # Ticks for which the far ball stays, and stays away: a detector's flicker at 10 Hz.
+_FEW = 1e-4  # Of the ticks: a tenth of those beyond p99.9.
 _CALLS = 100  # About as long as a tick, and so as likely to be interrupted.
 
 
@@ -53,11 +54,11 @@ class Sleeper:
         self.who, self._period = who, round(job.dt * 1e9)
         self.times, self.lateness = np.zeros((2, ticks))
         self.path: Matrix = np.zeros((ticks, job.robot.nq))
-        self.changed = np.zeros(ticks, bool)
+        self.changed, self.collections = np.zeros(ticks, bool), 0
         self._balls = tuple(ball.name for ball in job.balls)
 
     def take_turn(self, ticks: range) -> None:
-        who, due = self.who, perf_counter_ns()
+        who, before, due = self.who, _collections(), perf_counter_ns()
         for tick in ticks:
             phase = tick % PERIOD
             balls = balls_at(phase)
@@ -73,23 +74,26 @@ class Sleeper:
             self.changed[tick] = changed
             if (q := who.configuration()) is not None:
                 self.path[tick] = q
+        self.collections += _collections() - before
 
     def figures(self) -> dict[str, float]:
         times, steady = self.times[1:], self.times[1:][~self.changed[1:]]
+        quickest = [times[phase::PERIOD].min() for phase in range(min(PERIOD, times.size))]
         points = np.percentile(times, [50, 99, 99.9, 100]).tolist()
         return dict(zip(["median", "p99", "p99.9", "max"], points, strict=True)) | {
             "first": float(self.times[0]),
             "median with a change": float(np.median(self.times[self.changed])),
             "p99.9 without": float(np.percentile(steady, 99.9)),
-            "slowest phase": self._slowest_phase(),
+            "quiet median": float(np.median(quickest)),
+            "quiet p99.9": float(np.percentile(quickest, 99.9)),
+            "collections": self.collections,
             "woke late, p99.9": float(np.percentile(self.lateness, 99.9)),
             "over a period, %": 100 * float(np.mean(times > self._period / 1e3)),
         }
 
-    def _slowest_phase(self) -> float:
-        """By its median over the laps, which keeps the work of a phase and drops interruptions."""
-        phases = range(min(PERIOD, self.times.size - 1))
-        return max(float(np.median(self.times[1:][phase::PERIOD])) for phase in phases)
+
+def _collections() -> int:
+    return sum(generation["collections"] for generation in gc.get_stats())
 
 
 def run(job: Job, entered: Sequence[Contestant], ticks: int) -> list[Sleeper]:
@@ -115,22 +119,30 @@ def measure(quick: bool) -> Section:
         | check_tracking(job, each.path, each.who.label)
         for each in sleepers
     ]
-    ours, noise = sleepers[0].figures(), idle.figures()
-    rows.append({"contestant": idle.who.label, **noise})
-    pink = min((each.figures()["median"] for each in sleepers[1:]), default=None)
+    rows.append({"contestant": idle.who.label, **idle.figures()})
     notes = [
         f"{ticks} ticks each at {1 / _DT:g} Hz, in µs, in turns of {_TURN}, at normal priority. "
         "The collision job runs at twice its speed with one to three spheres. One is added or "
-        f"removed on {idle.changed.mean():.1%} of the ticks, inside their time. Every tick counts "
-        "but a controller's first. A tick's time starts when the loop wakes. The job goes round in "
-        f"laps of {PERIOD} ticks, and a phase's time is its median over them."
+        f"removed on {idle.changed.mean():.1%} of the ticks, inside their time, and keeps its "
+        "name. Every tick counts but a controller's first. A tick's time starts on waking.",
+        f"The job goes round in laps of {PERIOD} ticks. The quiet figures take each phase from its "
+        "quickest lap, which drops the machine's noise. It would drop garbage collections too, so "
+        "those are counted.",
     ]
-    if pink:
-        added = noise["p99.9"] - noise["median"]
-        verdict = "prevents" if added >= pink else "does not by itself prevent"
+    ours, *pinks = (each.figures() for each in sleepers)
+    raw, quiet = (
+        ours[f"{kind}p99.9"] / min(pink[f"{kind}median"] for pink in pinks) if pinks else None
+        for kind in ("", "quiet ")
+    )
+    if raw and quiet and raw > 1.0:
+        is_noise = quiet <= 1.0 and ours["collections"] <= _FEW * ticks
+        spread = idle.figures()["p99.9"] / idle.figures()["median"]
         notes.append(
-            f"wbc's p99.9 is {ours['p99.9']:.0f} µs, and Pink's best median {pink:.0f} µs. At "
-            f"p99.9 the machine adds {added:.0f} µs to fixed work, which {verdict} the target."
+            f"The machine's noise {'explains' if is_noise else 'does not explain'} the miss. Fixed "
+            f"work takes {spread:.1f} times its median at p99.9."
         )
-    target = Target("p99.9 / Pink's median", ours["p99.9"] / pink if pink else None, 1.0)
-    return Section("A loop that sleeps", rows, notes, [target])
+    targets = [
+        Target("p99.9 / Pink's median", raw, 1.0),
+        Target("quiet p99.9 / Pink's quiet median", quiet, 1.0),
+    ]
+    return Section("A loop that sleeps", rows, notes, targets)
