@@ -67,7 +67,7 @@ def auction(urgency: Vector, ranks: Indices, rows: Matrix, slots: int, seats: Ve
             if bids[j] != _OUT:  # One step of Gram-Schmidt.
                 add(rest[j], -dot(rest[j], rest[won]) / left[won], rest[won])
                 left[j] = dot(rest[j], rest[j])
-    for slot in range(1, slots + 1):
+    for slot in range(1, slots + 1 if count else 0):
         if min(seats) < 0.0 and slot not in seats:
             seats[seats.argmin()] = slot
-    return upset or max(held) > 0.0
+    return upset or (count > 0 and max(held) > 0.0)
