@@ -1,7 +1,6 @@
 """A controller's tasks by name and rank."""
 
 from collections.abc import Container, Iterable, Mapping
-from functools import cache
 from numbers import Integral
 from typing import Any
 
@@ -100,14 +99,8 @@ def _name_for(task: Task, taken: dict[str, Task], reserved: Container[Any]) -> s
     number = 1
     while name in taken or name in reserved:
         number += 1
-        name = _numbered(stem, number)
+        name = f"{stem}_{number}"
     return name
-
-
-@cache
-def _numbered(stem: str, number: int) -> str:
-    """Kept, because a control loop seldom formats text, and is slow at it."""
-    return f"{stem}_{number}"
 
 
 def _levels(primary: Any) -> list[list[Task]]:

@@ -47,7 +47,6 @@ Check = Callable[[Any], Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 _store = object.__setattr__
 _OF_CONTROLLERS = "_wbc_blocks", "_wbc_traits"  # What a task keeps for them. A copy goes without.
-_read_for_traits = attrgetter("name", "guard", *TUNING)
 
 # The units of every task's parameters. They hold where a plugin declares one of them again.
 _SHARED_UNITS = {
@@ -147,7 +146,6 @@ class Task:
         if (checks := _field_checks(type(self)).get(field)) is None:
             if not hasattr(self, field):
                 _refuse_misspelling(self, field, sys._getframe(1).f_locals.get("self"))
-            self.__dict__["_wbc_traits"] = None
             return _store(self, field, value)
         try:
             value = checks[0](value)
@@ -155,7 +153,6 @@ class Task:
             value = _read_in_full(self, field, value, checks[1])
         self.__dict__[field] = value
         if field not in self.live:
-            self.__dict__["_wbc_traits"] = None
             for block in blocks_of(self):
                 block.expire()
 
@@ -186,28 +183,28 @@ class Traits(NamedTuple):
     is_self_contained: bool
     begins: bool  # Whether it has work in `begin_tick`.
     tuning: Vector | None
-    read: tuple[Any, ...]  # The parameters behind these. A plugin may store one unnoticed.
+    read: tuple[Any, ...]  # All that these follow from.
 
 
 def traits_of(task: Task) -> Traits:
     """They are read when the task is built, and so off the control loop, and after a change."""
-    own, read = task.__dict__, _read_for_traits(task)
+    own, (is_free, is_contained, begins, needs, reader) = task.__dict__, _promises(type(task))
+    read: Any = own.get("update"), own.get("side_effect_free"), *reader(task)
     if (traits := own.get("_wbc_traits")) and all(map(is_, read, traits.read)):
         return traits
-    is_free, is_contained, begins, needs = _promises(type(task))
-    if "side_effect_free" in own or "update" in own:
-        is_free = own.get("side_effect_free") is True
-    for name in needs:
-        begins |= getattr(task, name) is not None or name in task.live
-    name, guard, *tuning = read
+    update, promise, name, guard, *tuning = read[: len(read) - len(needs)]
+    if update is not None or promise is not None:
+        is_free = promise is True
+    for need in needs:
+        begins |= getattr(task, need) is not None or need in task.live
     traits = Traits(bool(name), guard, is_free, is_contained, begins, shared_tuning(tuning), read)
     own["_wbc_traits"] = traits
     return traits
 
 
 @_per_class
-def _promises(task_class: type[Task]) -> tuple[bool, bool, bool, tuple[str, ...]]:
-    """A `begin_tick` may name the parameters without which it has no work. They come last."""
+def _promises(task_class: type[Task]) -> tuple[bool, bool, bool, tuple[str, ...], Check]:
+    """Last come the parameters that `begin_tick` needs for any work, and the traits' reader."""
 
     def sets(flag: str, method: str) -> bool:
         """Whether the class that wrote `method`, or one below it, sets `flag`."""
@@ -216,7 +213,8 @@ def _promises(task_class: type[Task]) -> tuple[bool, bool, bool, tuple[str, ...]
 
     needs = getattr(task_class.begin_tick, "only_with", ())
     begins = task_class.begin_tick is not Task.begin_tick and not needs
-    return sets("side_effect_free", "update"), sets("self_contained", "setup"), begins, needs
+    is_free, is_contained = sets("side_effect_free", "update"), sets("self_contained", "setup")
+    return is_free, is_contained, begins, needs, attrgetter("name", "guard", *TUNING, *needs)
 
 
 def _read_in_full(task: Task, field: str, value: Any, check: Check) -> Any:
