@@ -1,8 +1,6 @@
 """Keep the whole body away from obstacles."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from itertools import repeat
 from typing import Literal
 
 from pydantic import PositiveFloat
@@ -10,12 +8,6 @@ from pydantic import PositiveFloat
 from wbc import Marker, Row, Rows, State, Task
 from wbc.toolkit import Proximity
 from wbc_plugins._units import NonNegativeLength
-
-
-@lru_cache(maxsize=1024)
-def _row(name: str, kind: Literal["guard", "margin"]) -> Row:
-    """Most pairs outlast a change of the obstacles, and a row that is known is quicker to read."""
-    return Row(name, kind, "m", contact=True)
 
 
 class Obstacle(Task):
@@ -44,8 +36,7 @@ class Obstacle(Task):
         self._pairs = Proximity.to_obstacles(
             state, links=self.links, obstacles=self.obstacles, shapes=self.shapes
         )
-        kind = "guard" if self.guard_only else "margin"
-        return [*map(_row, self._pairs.names, repeat(kind))]
+        return self._pairs.rows("guard" if self.guard_only else "margin")
 
     def update(self, state: State, rows: Rows) -> None:
         self._pairs.measure(state, rows, self.clearance, self.activation, self.guard_rate)

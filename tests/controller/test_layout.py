@@ -1,5 +1,6 @@
 """Where the rows go, and which tasks are set up again after a change."""
 
+import copy
 import gc
 import pickle
 import weakref
@@ -15,6 +16,7 @@ import wbc
 from tests.controller.rig import PANDA_HOME, panda
 from tests.solvers.literal import seeds
 from wbc.solvers.stack import BELOW
+from wbc.toolkit import Proximity
 
 BALL = {"type": "sphere", "radius": 0.1}
 
@@ -122,6 +124,90 @@ def test_a_resized_shape_counts_from_the_next_change(shape, size, grown):
     setattr(shape, size, grown)
     controller.obstacles.add("far", BALL, [9, 0, 0])
     assert controller.step(PANDA_HOME, 0.01).margins.min() == pytest.approx(before - 0.2, abs=0.02)
+
+
+def test_a_shape_that_was_given_in_numbers_can_be_resized_too():
+    controller = wbc.Controller(panda(), [], wbc.create_task("obstacle"))
+    controller.obstacles.add("thing", {"type": "sphere", "radius": 0.1}, [0, 1.0, 0.2])
+    before = controller.step(PANDA_HOME, 0.01).margins.min()
+    controller.obstacles["thing"].geometry.radius = 0.3
+    controller.obstacles.add("far", BALL, [9, 0, 0])
+    assert controller.step(PANDA_HOME, 0.01).margins.min() == pytest.approx(before - 0.2, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_shapes_in_numbers_measure_as_coals_own(seed):
+    rng = np.random.default_rng(seed)
+    a, b, c = rng.uniform(0.03, 0.3, 3).tolist()
+    shapes = [
+        ({"type": "sphere", "radius": a}, coal.Sphere(a)),
+        ({"type": "capsule", "radius": a, "length": b}, coal.Capsule(a, b)),
+        ({"type": "cylinder", "radius": a, "length": b}, coal.Cylinder(a, b)),
+        ({"type": "box", "size": [a, b, c]}, coal.Box(a, b, c)),
+    ]
+    places, margins = rng.uniform(-0.7, 0.7, (len(shapes), 3)), []
+    for listed in zip(*shapes, strict=True):
+        obstacles = wbc.Obstacles()
+        for k, (shape, place) in enumerate(zip(listed, places, strict=True)):
+            obstacles.add(f"thing{k}", shape, place)
+        obstacles = pickle.loads(pickle.dumps(obstacles))
+        controller = wbc.Controller(panda(), [], wbc.create_task("obstacle"), obstacles=obstacles)
+        margins.append(controller.step(PANDA_HOME, 0.01).margins)
+    np.testing.assert_array_equal(*margins)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rows: rows,
+        lambda rows: rows + [],  # noqa: RUF005
+        lambda rows: [] + rows[:],  # noqa: RUF005
+        copy.copy,
+        copy.deepcopy,
+    ],
+)
+def test_a_proximitys_rows_are_as_a_list_of_them(change):
+    class Listed(wbc.Task):
+        def setup(self, state):
+            self._near = Proximity.to_obstacles(state)
+            return [wbc.Row(name, "margin", "m", contact=True) for name in self._near.names]
+
+        def update(self, state, rows):
+            self._near.measure(state, rows, 0.03)
+
+    class Quick(Listed):
+        def setup(self, state):
+            listed = super().setup(state)
+            assert self._near.rows() == listed
+            return change(self._near.rows())
+
+    found = []
+    for task in (Listed(name="near"), Quick(name="near")):
+        controller = wbc.Controller(panda(), [], task)
+        for name, place in (("first", [0.5, 0.1, 0.4]), ("second", [0.1, 0.3, 0.6])):
+            controller.obstacles.add(name, BALL, place)
+            command = controller.step(PANDA_HOME, 0.01)
+        found.append((command.subtask_names, command.holders, command.velocity.tolist()))
+    assert found[0] == found[1]
+    assert any(found[0][2])
+
+
+def test_a_row_that_is_appended_to_a_proximitys_counts():
+    class Extended(wbc.Task):
+        def setup(self, state):
+            rows = Proximity.to_obstacles(state, links=["panda_link3"]).rows("guard")
+            rows.append(wbc.Row("own"))
+            return rows
+
+        def update(self, state, rows):
+            pass
+
+    controller = wbc.Controller(panda(), [], Extended(name="near"))
+    controller.obstacles.add("ball", BALL, [2, 0, 0])
+    assert controller.subtask_names == ("near.own",)
+    assert controller.margin_names[0].startswith("near.panda_link3")
+    with pytest.raises(wbc.WbcError, match="margin"):
+        Proximity.to_obstacles(controller.state).rows("goal")
 
 
 def test_a_plugin_may_declare_its_tuning_as_a_tuple():

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, cast, get_args
 from weakref import WeakKeyDictionary
 
 import coal
 import numpy as np
 import pinocchio as pin
 
-from wbc.collision.capsules import AXIAL, Bound, enclose
+from wbc.collision.capsules import Bound, enclose
 from wbc.collision.cloud import Cloud
-from wbc.collision.shapes import convex, sizes_of
+from wbc.collision.shapes import convex, form_of, sizes_of
 from wbc.errors import WbcError, look_up
 from wbc.robot.meshes import swallowing
 from wbc.robot.notes import RobotWarning
@@ -30,6 +30,11 @@ SURFACES = 4
 """Rows for each body and cloud: enough for the floor of a bin and three of its walls."""
 
 ROUND, BOX, OTHER = range(3)  # The kinds of body that a kernel tells apart.
+_ALONG_Z = {  # The kind of each form whose capsule lies along its z axis.
+    **dict.fromkeys((coal.Sphere, coal.Capsule, Cloud), ROUND),
+    **dict.fromkeys((coal.Cylinder, coal.Cone), OTHER),
+}
+_UNMOVED = pin.SE3.Identity()
 
 _bodies_of: WeakKeyDictionary[Any, list["Body"]] = WeakKeyDictionary()
 
@@ -42,13 +47,15 @@ class Body:
     geometry: Any
     link: str = ""
     joint: int = 0
-    placement: Any = field(default_factory=pin.SE3.Identity)
+    placement: Any = field(default_factory=lambda: _UNMOVED)
     row: int = -1
 
+    is_lent = True  # Whether a user may have the shape, and so resize it.
+    _outline = cast(tuple[float, ...], ())
+    _paired = cast(tuple[list[str], list[str]], ([], []))
+
     def __post_init__(self) -> None:
-        self.sizes = sizes_of(self.geometry)
-        self._outline: tuple[float, ...] = ()
-        self._paired: tuple[list[str], list[str]] = [], []
+        self.form, self.sizes = form_of(self.geometry.__class__), sizes_of(self.geometry)
 
     @cached_property
     def bound(self) -> Bound:
@@ -68,7 +75,7 @@ class Body:
 
     @property
     def has_sides(self) -> bool:
-        return not isinstance(self.geometry, coal.Sphere)
+        return self.form is not coal.Sphere
 
     def pair_names(self, prefixes: list[str]) -> list[str]:
         """Its name after each prefix. They are kept for when other obstacles come and go."""
@@ -79,17 +86,16 @@ class Body:
     def renumbered(self, row: int) -> "Body":
         """The same obstacle in another row. It keeps its `bound`, which is slow to find."""
         twin = copy(self)
-        twin.row = row
+        twin.row, twin.geometry = row, self.geometry
         return twin
 
     def _find_outline(self) -> tuple[float, ...]:
         """Only the bound of a mesh or of a link is worth the search for a tight one."""
         swept, *sizes = self.sizes or (0.0, 0.0)  # A cloud is marked by a point.
-        if isinstance(self.geometry, (*AXIAL, Cloud)):
+        if (kind := _ALONG_Z.get(self.form)) is not None:
             radius, half = (*sizes, 0.0)[:2]
-            kind = OTHER if isinstance(self.geometry, coal.Cylinder | coal.Cone) else ROUND
             return 0.0, 0.0, -half, 0.0, 0.0, half, radius + swept, 0.0, 0.0, 0.0, kind
-        is_box = isinstance(self.geometry, coal.Box) and not swept
+        is_box = self.form is coal.Box and not swept
         if is_box and self.row >= 0:
             tip, (thin, wide, long) = [0.0, 0.0, 0.0], sorted(sizes)
             tip[sizes.index(long)] = long
@@ -100,7 +106,7 @@ class Body:
     @cached_property
     def capsule(self) -> "Body":
         """The body's enclosing capsule, as a body."""
-        if isinstance(self.geometry, coal.Sphere | coal.Capsule):
+        if self.form in (coal.Sphere, coal.Capsule):
             return self
         start, end, radius = self.bound
         length = float(np.linalg.norm(end - start))
@@ -108,6 +114,17 @@ class Body:
         turn = pin.Quaternion.FromTwoVectors(up, end - start if length > 1e-9 else up)
         placement = self.placement * pin.SE3(turn.matrix(), (start + end) / 2)
         return Body(self.name, coal.Capsule(radius, length), self.link, self.joint, placement)
+
+
+class PlainBody(Body):
+    """An obstacle that is a `plain_primitive`. Coal's shape is slow to make, and seldom needed."""
+
+    is_lent, placement = False, _UNMOVED
+
+    def __init__(self, name: str, row: int, plain: tuple[Any, list[float], list[float]]) -> None:
+        self.name, self.row, (self.form, self._arguments, self.sizes) = name, row, plain
+
+    geometry: Any = cached_property(lambda self: self.form(*self._arguments))
 
 
 class Pair(NamedTuple):

@@ -12,7 +12,7 @@ from wbc.kernel import kernel
 
 # A fixed table, so that a shape gets the same capsule in every run.
 _TRIAL_STEPS = np.random.RandomState(0).standard_normal((1200, 6))
-AXIAL = coal.Sphere, coal.Capsule, coal.Cylinder, coal.Cone
+_AXIAL = coal.Sphere, coal.Capsule, coal.Cylinder, coal.Cone
 
 
 class Bound(NamedTuple):
@@ -26,7 +26,7 @@ class Bound(NamedTuple):
 def enclose(geometry: Any) -> Bound:
     """A capsule that holds all of a convex coal shape. Spheres and capsules give themselves."""
     swept = geometry.getSweptSphereRadius()
-    if isinstance(geometry, AXIAL):
+    if isinstance(geometry, _AXIAL):
         half = 0.0 if isinstance(geometry, coal.Sphere) else geometry.halfLength
         return Bound(
             np.array([0.0, 0.0, -half]), np.array([0.0, 0.0, half]), geometry.radius + swept

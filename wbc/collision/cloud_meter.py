@@ -1,7 +1,6 @@
 """Measure bodies against clouds, with a fixed number of rows for each body and cloud."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -28,8 +27,8 @@ class CloudMeter:
         self._search, self._solids = new_search(bodies, SURFACES), describe_solids(bodies)
         self._buffers = np.zeros((SURFACES, 7)), np.zeros(SURFACES, np.int64)
 
-    def measure(self, clouds: Sequence[Any], poses: Matrix, near: float, is_ahead: bool) -> None:
-        """`clouds` and `poses` are by obstacle. The bodies must have been placed."""
+    def measure(self, bodies: list[Body], poses: Matrix, near: float, is_ahead: bool) -> None:
+        """`bodies` and `poses` are by obstacle. The robot's must have been placed."""
         found = self._tables.found[self._tables.convex :]
         # A look ahead may seat the surfaces otherwise. Afterwards they get their rows back.
         if is_ahead and self._saved is None:
@@ -37,7 +36,7 @@ class CloudMeter:
         elif not is_ahead and self._saved is not None:
             found[:], self._saved = self._saved, None
         for row, first in self._starts:
-            cloud = clouds[row]
+            cloud = bodies[row].geometry
             pose, points = cloud.index_pose(poses[row]), cloud.indexed
             self._search = search = self._search.for_tree(cloud.nodes)
             _measure(

@@ -103,7 +103,7 @@ class ContactJudge:
             poses = self._exposed.poses(self._placements)
             for row, likely in self._nearest_to_cloud.items():
                 self._nearest_to_cloud[row], named[row] = self._exposed.nearest(
-                    obstacles.geometries[row], obstacles.poses[row], poses, likely
+                    obstacles.bodies[row].geometry, obstacles.poses[row], poses, likely
                 )
         return named
 

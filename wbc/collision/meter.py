@@ -32,7 +32,7 @@ class Meter:
         bodies, clouds = side.bodies.copy(), {}
         outlines: list[float] = []
         for row, other in others.items():
-            if type(other.geometry) is Cloud:
+            if other.form is Cloud:
                 clouds[row] = other
             else:
                 self.names += other.pair_names(side.prefixes)
@@ -80,7 +80,7 @@ class Meter:
                 self._refine(k, clearance, near)
             kernels.write_queued(tables, count)
         if self._clouds:
-            self._clouds.measure(obstacles.geometries, poses, near, state.ahead > 0.0)
+            self._clouds.measure(obstacles.bodies, poses, near, state.ahead > 0.0)
         if self._leeway and not self._leeway.ease(state, self.distances, rows, horizon):
             self._leeway = None
 

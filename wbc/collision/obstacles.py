@@ -9,8 +9,9 @@ import numpy as np
 import pinocchio as pin
 
 from wbc.arrays import Matrix, Vector, as_array
+from wbc.collision.bodies import Body, PlainBody
 from wbc.collision.cloud import Cloud
-from wbc.collision.shapes import Obstacle, to_geometry
+from wbc.collision.shapes import Obstacle, plain_primitive, to_geometry
 from wbc.collision.track import Track
 from wbc.errors import WbcError, look_up
 
@@ -20,7 +21,7 @@ SELF = "self"
 _LARGEST = 1e12
 _ROTATION_TOLERANCE = 1e-4
 FIRST_DT = 0.001  # s: what a state holds until a tick has given it its own.
-_TRIPLE = Struct("3d")
+_TRIPLE, _POSE = Struct("3d"), Struct("12d")
 _UNTURNED = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 _AT_REST = (0.0, 0.0, 0.0)
 
@@ -38,21 +39,19 @@ class Obstacles:
         self.meters = 0  # For wbc itself: how many lists of pairs have been made among them.
         self._poses: Matrix = np.zeros((0, 12))
         self._velocities: Matrix = np.zeros((0, 3))
-        self._geometries: list[Any] = []
+        self._bodies: list[Body] = []
         self._index: dict[str, int] = {}
         self._holds: dict[str, Any] = {}
         self._handled: dict[str, Any] = {}
         self._tracks: dict[str, Track] = {}
-        self._bodies: dict[str, Any] = {}
 
     revision = property(attrgetter("_revision"))
     velocities = property(attrgetter("_velocities"))
-    # For wbc itself: each row's shape, the `Hold` of each held object, the latest one of each
-    # object that is held or ever was, and the `Body` of each that has been measured.
-    geometries = property(attrgetter("_geometries"))
+    # For wbc itself: each row's `Body`, the `Hold` of each held object, and the latest one of each
+    # object that is held or ever was.
+    bodies = property(attrgetter("_bodies"))
     holds = property(attrgetter("_holds"))
     handled = property(attrgetter("_handled"))
-    bodies = property(attrgetter("_bodies"))
 
     @property
     def poses(self) -> Matrix:
@@ -78,15 +77,21 @@ class Obstacles:
             raise WbcError(f"There already is an obstacle {name!r}. Move it, or use another name.")
         if name == SELF:
             raise WbcError(f"{SELF!r} stands for the robot itself. Give the obstacle another name.")
-        geometry = to_geometry(shape, f"Obstacle {name!r}")
+        row = len(self._bodies)
+        if plain := plain_primitive(shape):
+            body: Body = PlainBody(name, row, plain)
+        else:
+            _compile_for(body := Body(name, to_geometry(shape, f"Obstacle {name!r}"), row=row))
         axes = _UNTURNED if rotation is None else _axes(rotation, name)
-        pose = [*axes, *_triple(position, "position", name)]
+        origin = _triple(position, "position", name)
         speed = _AT_REST if velocity is None else _triple(velocity, "velocity", name)
-        _compile_for(geometry)
-        self._poses = np.concatenate((self._poses, [pose]))
-        self._velocities = np.concatenate((self._velocities, [speed]))
-        self._index[name] = len(self._geometries)
-        self._geometries.append(geometry)
+        poses: Any = np.zeros((row + 1, 12))
+        velocities: Any = np.zeros((row + 1, 3))
+        poses[:row], velocities[:row] = self._poses, self._velocities
+        _POSE.pack_into(poses, row * _POSE.size, *axes, *origin)
+        _TRIPLE.pack_into(velocities, row * _TRIPLE.size, *speed)
+        self._poses, self._velocities, self._index[name] = poses, velocities, row
+        self._bodies.append(body)
         self._revision += 1
 
     def move(
@@ -145,13 +150,13 @@ class Obstacles:
         row = self._row(name)
         if name in self._holds:
             raise self._is_held(name)
-        if not isinstance(self._geometries[row], Cloud):
+        if (body := self._bodies[row]).form is not Cloud:
             raise WbcError(f'Obstacle {name!r} is no cloud. Add it with the type "points".')
         padding = float(as_array(padding, (), "padding"))
         if padding < 0.0 or (padding and without is None):
             raise WbcError("padding is in m around the robot of `without`, and is not negative.")
         try:
-            cloud = Cloud(points, self._geometries[row].radius, self[name].rotation)
+            cloud = Cloud(points, body.geometry.radius, self[name].rotation)
         except WbcError as error:
             raise WbcError(f"Obstacle {name!r}: {error}") from None
         if without is not None:
@@ -161,8 +166,7 @@ class Obstacles:
                 raise WbcError("without must be a wbc.State, such as controller.state.")
             holds = self.holds_of(without.robot)
             cloud = without_robot(cloud, self._poses[row], without, holds, padding)
-        self._geometries[row] = cloud
-        self._bodies.pop(name, None)
+        self._bodies[row] = Body(name, cloud, row=row)
 
     def attach(
         self,
@@ -214,12 +218,9 @@ class Obstacles:
         self._holds.pop(name, None)
         self._handled.pop(name, None)
         self._tracks.pop(name, None)
-        self._bodies.pop(name, None)
-        names = self.names
-        del names[row], self._geometries[row]
-        self._index = {kept: index for index, kept in enumerate(names)}
-        self._poses = np.concatenate((self._poses[:row], self._poses[row + 1 :]))
-        self._velocities = np.concatenate((self._velocities[:row], self._velocities[row + 1 :]))
+        del self._bodies[row]
+        self._index = {body.name: index for index, body in enumerate(self._bodies)}
+        self._poses, self._velocities = _without(self._poses, row), _without(self._velocities, row)
         self._revision += 1
 
     def __getitem__(self, name: str) -> Obstacle:
@@ -227,7 +228,8 @@ class Obstacles:
         pose, velocity = self.poses[row].copy(), self._velocities[row].copy()
         rotation = pose[:9].reshape(3, 3).T.copy()
         frame = self._holds[name].frame if name in self._holds else None
-        return Obstacle(name, self._geometries[row], pose[9:], rotation, velocity, frame)
+        self._bodies[row].is_lent = True
+        return Obstacle(name, self._bodies[row].geometry, pose[9:], rotation, velocity, frame)
 
     def __iter__(self) -> Iterator[Obstacle]:
         return iter([self[name] for name in self._index])
@@ -238,13 +240,10 @@ class Obstacles:
     def __len__(self) -> int:
         return len(self._index)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_bodies": {}}
-
     def __setstate__(self, fields: dict[str, Any]) -> None:
         vars(self).update(fields)
-        for geometry in self._geometries:  # It may have been added in another process.
-            _compile_for(geometry)
+        for body in self._bodies:  # It may have been added in another process.
+            _compile_for(body)
 
     def _row(self, name: str) -> int:
         try:
@@ -267,10 +266,16 @@ class Obstacles:
         )
 
 
-def _compile_for(geometry: Any) -> None:
+def _compile_for(body: Body) -> None:
     """Load the kernels that measure a cloud now, so that no tick waits for them."""
-    if isinstance(geometry, Cloud):
+    if body.form is Cloud:
         import wbc.collision.cloud_meter  # noqa: F401
+
+
+def _without(table: Matrix, row: int) -> Matrix:
+    rest = table[:-1].copy()
+    rest[row:] = table[row + 1 :]
+    return rest
 
 
 def _is_untouched(state: Any) -> bool:

@@ -34,7 +34,6 @@ LinkPairs = Sequence[tuple[str, str]]
 
 _SNUG = 0.08  # m. A pair that is mostly nearer than this is built to move close by.
 _UNCHANGING = 1e-6  # m. Coal's own noise.
-_UNMOVED = pin.SE3.Identity()
 
 _automatic_of: WeakKeyDictionary[Any, list[Pair]] = WeakKeyDictionary()
 
@@ -139,12 +138,11 @@ def watched(obstacles: Obstacles, names: Sequence[str] | None, holds: list[Any])
     """The same by row, less `holds`. A body's own `row` is the one that it had at first."""
     if names:
         _warn_of_slips(obstacles, names)
-    known, found, held = obstacles.bodies, {}, holds and [hold.body.name for hold in holds]
-    for row, name in enumerate(obstacles.names):
-        if (names is None or name in names) and name not in held:
-            body, geometry = known.get(name), obstacles.geometries[row]
-            if body is None or body.sizes != sizes_of(geometry):  # A user may resize a shape.
-                body = known[name] = Body(name, geometry, "", 0, _UNMOVED, row)
+    bodies, found, held = obstacles.bodies, {}, holds and [hold.body.name for hold in holds]
+    for row, body in enumerate(bodies):
+        if (names is None or body.name in names) and body.name not in held:
+            if body.is_lent and body.sizes != sizes_of(body.geometry):
+                body = bodies[row] = Body(body.name, body.geometry, row=row)
             found[row] = body
     return found
 

@@ -157,12 +157,13 @@ _SHAPES: dict[str, Any] = {
     "mesh": Mesh,
     "points": Points,
 }
-_PLAIN = {
-    "sphere": (coal.Sphere, ("radius",)),
-    "capsule": (coal.Capsule, ("radius", "length")),
-    "cylinder": (coal.Cylinder, ("radius", "length")),
-    "box": (coal.Box, ("size",)),
+_PLAIN = {  # Coal's class, the keys of its arguments, and the share of each that it keeps.
+    "sphere": (coal.Sphere, ("radius",), (1.0,)),
+    "capsule": (coal.Capsule, ("radius", "length"), (1.0, 0.5)),
+    "cylinder": (coal.Cylinder, ("radius", "length"), (1.0, 0.5)),
+    "box": (coal.Box, ("size",), (0.5, 0.5, 0.5)),
 }
+_LISTS = list, tuple
 _SIZES = {
     coal.Sphere: ("radius",),
     coal.Box: ("halfSide",),
@@ -176,8 +177,9 @@ def to_geometry(shape: Any, owner: str) -> Any:
 
     `owner` is for errors.
     """
-    if type(shape) is dict and (plain := _plain_primitive(shape)) is not None:
-        return plain
+    if plain := plain_primitive(shape):
+        form, arguments, _ = plain
+        return form(*arguments)
     points = None
     if isinstance(shape, Mapping):
         kind = look_up(shape.get("type"), _SHAPES, "shape type")
@@ -196,29 +198,35 @@ def to_geometry(shape: Any, owner: str) -> Any:
     return geometry
 
 
-def _plain_primitive(shape: dict[Any, Any]) -> Any:
-    """One in plain floats, as a loop gives it, or else None. Its model takes five times as long."""
-    kind = shape.get("type")
-    if type(kind) is not str or kind not in _PLAIN or len(shape) != len(_PLAIN[kind][1]) + 1:
+def plain_primitive(shape: Any) -> tuple[Any, list[float], list[float]] | None:
+    """Coal's class, its arguments and `sizes_of` it, for a shape in plain floats, or else None.
+
+    That is how a loop gives one, and its model takes five times as long to check.
+    """
+    if type(shape) is not dict or type(kind := shape.get("type")) is not str or kind not in _PLAIN:
         return None
-    sizes = [shape.get(key) for key in _PLAIN[kind][1]]
-    if kind == "box":
-        sizes = sizes[0] if type(sizes[0]) in (list, tuple) and len(sizes[0]) == 3 else [None]  # type: ignore[arg-type,assignment]
-    for size in sizes:
+    form, keys, shares = _PLAIN[kind]
+    given: Any = shape.get("size") if kind == "box" else [*map(shape.get, keys)]
+    if len(shape) != len(keys) + 1 or type(given) not in _LISTS or len(given) != len(shares):
+        return None
+    sizes = [0.0]
+    for size in given:
         if type(size) is not float or not 0.0 < size < math.inf:
             return None
-    return _PLAIN[kind][0](*sizes)
+        sizes.append(size * shares[len(sizes) - 1])
+    return form, [*given], sizes
 
 
 @cache
-def _size_names(shape: type) -> tuple[str, ...]:
-    return next((names for kind, names in _SIZES.items() if issubclass(shape, kind)), ())
+def form_of(shape: type) -> Any:
+    """The primitive of coal's that a class is or extends, or else the class itself."""
+    return next((form for form in _SIZES if issubclass(shape, form)), shape)
 
 
 def sizes_of(geometry: Any) -> list[float]:
     """All of a convex coal shape's lengths that can be set, in m. A cloud has none."""
     sizes = [] if type(geometry) is Cloud else [geometry.getSweptSphereRadius()]
-    for name in _size_names(geometry.__class__):
+    for name in _SIZES.get(form_of(geometry.__class__), ()):
         size = getattr(geometry, name)
         sizes += [size] if type(size) is float else size.tolist()
     return sizes

@@ -53,14 +53,13 @@ Fields = TypeVar("Fields", bound=type)
 _FIRST = object.__basicsize__
 _SHAPE = _FIRST + 2 * WORD_BYTES
 _CONTENTS = _FIRST + 3 * WORD_BYTES  # Of a bytearray, after its size, room and allocation.
-_FIELD_TYPES: dict[Any, Any] = {slice: types.slice2_type}
 
 
 def bundle(cls: Fields) -> Fields:
     """Mark a `NamedTuple`, or a class with slots. A kernel can use one, but not make it.
 
-    It sees the fields that are arrays, numbers, slices, bundles or tuples of bundles, and may set
-    the numbers in slots. A checked call checks only a tuple's own arrays and floats.
+    It sees the fields that are arrays, numbers, slices, bundles, or tuples of bundles or of ints,
+    and may set the numbers in slots. A checked call checks only a tuple's own arrays and floats.
     """
     return _register(cls, get_type_hints(cls, include_extras=True))
 
@@ -79,7 +78,7 @@ def _register(cls: Fields, hints: dict[str, Any]) -> Fields:
     known = NUMBA_TYPES | _FIELD_TYPES
     seen = {name: known[hint] for name, hint in hints.items() if hint in known}
     NUMBA_TYPES[cls] = kind = Bundle(cls, seen)
-    _FIELD_TYPES[tuple[cls, ...]] = Bundles(kind)  # type: ignore[valid-type]
+    _FIELD_TYPES[tuple[cls, ...]] = Items(kind)  # type: ignore[valid-type]
     typeof_impl.register(cls)(lambda value, _: kind if kind.fits(value) else types.pyobject)
     return cls
 
@@ -100,16 +99,18 @@ class Bundle(types.Type):
         )
 
 
-class Bundles(types.Type):
+class Items(types.Type):
     """A tuple of any length. A kernel may take its `len`, and index it from zero."""
 
-    def __init__(self, item: Bundle) -> None:
+    def __init__(self, item: types.Type) -> None:
         self.item = item
         super().__init__(f"tuple of {item}")
 
 
+_FIELD_TYPES: dict[Any, Any] = {slice: types.slice2_type, tuple[int, ...]: Items(types.int64)}
+
 register_model(Bundle)(models.OpaqueModel)
-register_model(Bundles)(models.OpaqueModel)
+register_model(Items)(models.OpaqueModel)
 
 
 @unbox(Bundle)
@@ -139,25 +140,26 @@ def _total(builder: Any, block: Any, terms: tuple[Shape, ...]) -> Any:
 @infer_global(len)
 class _Length(AbstractTemplate):
     def generic(self, given: Any, _: Any) -> Any:
-        return signature(types.intp, *given) if isinstance(given[0], Bundles) else None
+        return signature(types.intp, *given) if isinstance(given[0], Items) else None
 
 
 @infer_global(operator.getitem)
 class _Item(AbstractTemplate):
     def generic(self, given: Any, _: Any) -> Any:
         items = given[0]
-        return signature(items.item, items, types.intp) if isinstance(items, Bundles) else None
+        return signature(items.item, items, types.intp) if isinstance(items, Items) else None
 
 
-@lower_builtin(len, Bundles)
+@lower_builtin(len, Items)
 def _length(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
     return _load(builder, arguments[0], _FIRST, WORD)
 
 
-@lower_builtin(operator.getitem, Bundles, types.intp)
-def _item(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-    items, index = arguments
-    return _load(builder, builder.gep(items, [builder.mul(index, WORD(WORD_BYTES))]), ITEMS)
+@lower_builtin(operator.getitem, Items, types.intp)
+def _item(context: Any, builder: Any, whole: Any, arguments: Any) -> Any:
+    (items, index), kind = arguments, whole.return_type
+    item = _load(builder, builder.gep(items, [builder.mul(index, WORD(WORD_BYTES))]), ITEMS)
+    return item if isinstance(kind, Bundle) else from_python(context, builder, kind, item)
 
 
 @lower_getattr_generic(Bundle)
@@ -168,7 +170,7 @@ def _read(context: Any, builder: Any, kind: Bundle, fields: Any, name: str) -> A
     if isinstance(member, types.Number | types.Boolean):
         return from_python(context, builder, member, builder.load(place(builder, fields, offset)))
     field = load(fields, offset)
-    if isinstance(member, Bundle | Bundles):
+    if isinstance(member, Bundle | Items):
         return field
     if isinstance(member, types.SliceType):
         span = context.make_helper(builder, member)

@@ -10,7 +10,7 @@ from numpy import zeros
 from wbc.arrays import Matrix, Vector, as_array, is_real
 from wbc.errors import TaskError, WbcError
 from wbc.kernel import bundle, entry
-from wbc.tasks.rows import Kind, Row, Rows
+from wbc.tasks.rows import Kind, Row, Rows, RowsAlike
 from wbc.tasks.state import State
 from wbc.tasks.task import Task, traits_of, watch
 from wbc.tasks.tuning import tuning_by_row
@@ -23,7 +23,7 @@ UNGUARDED, GUARDED, ABOVE_PRIMARY, BELOW_PRIMARY = range(4)
 _GUARDS = {
     False: UNGUARDED, True: GUARDED, "above_primary": ABOVE_PRIMARY, "below_primary": BELOW_PRIMARY
 }  # fmt: skip
-_VARIES, _name_in = zeros(0), attrgetter("name")
+_VARIES = zeros(0)
 
 Labels = tuple[str, bool, Sequence[Row]]
 """A task's name, whether its user gave it that, and its rows. They do not keep the task alive."""
@@ -44,8 +44,7 @@ class Facts(NamedTuple):
     kind: int
     contact: int
     waits: bool
-    unit: int  # This and the next are hashes. That of no text is zero.
-    name: int
+    unit: int  # A hash.
     jacobian: Vector  # Empty unless it is constant.
 
 
@@ -58,9 +57,9 @@ class Block:
 
     __slots__ = (
         "__weakref__", "beginning", "clearance", "count", "declared", "drift", "edits", "facts",
-        "guard", "identity", "is_asked", "is_lasting", "is_primary", "is_seen", "is_stale",
-        "jacobian", "labels", "level", "owner", "rows", "state", "task", "tuning", "updates",
-        "value",
+        "guard", "hashes", "identity", "is_asked", "is_lasting", "is_primary", "is_seen",
+        "is_stale", "jacobian", "labels", "level", "names", "owner", "rows", "state", "task",
+        "tuning", "updates", "value",
     )  # fmt: skip
     jacobian: Matrix
     value: Vector
@@ -68,6 +67,7 @@ class Block:
     clearance: Vector
     count: int
     facts: tuple[Facts, ...]
+    hashes: tuple[int, ...]  # Of the rows' `names`. That of no text is zero.
     tuning: Vector  # The numbers of TUNING for each row, or once for all.
     identity: int  # A hash of the task's name.
     level: int  # Subtasks come after the last primary level.
@@ -86,10 +86,12 @@ class Block:
         # Distances to obstacles are never self-contained, whatever a task says.
         self.is_lasting = is_self_contained and meters == state.obstacles.meters
         self.guard, self.edits, self.is_stale, self.is_seen = _GUARDS[guard], edits, False, True
-        self.count = count = len(declared)
+        self.names, self.facts = _facts_of(owner, declared, nv)
+        self.hashes, self.count = tuple(map(hash, self.names)), (count := len(self.names))
+        if count > 1 and len({0, *self.hashes}) <= count:
+            _require_distinct(owner, self.names)
         self.jacobian, self.value = zeros((count, nv)), zeros(count)
         self.drift, self.clearance = zeros(count), zeros(count)
-        self.facts = _facts_of(owner, declared, nv)
         if (unfit := _write_constants(self)) >= 0:
             _constant_jacobian(owner, declared[unfit], unfit, nv)
         self.tuning = tuning_by_row(owner, task, declared) if tuning is None else tuning
@@ -133,9 +135,11 @@ def task_failure(owner: str, method: str, error: Exception) -> TaskError:
     return TaskError(f"Task {owner!r} failed in {method}: {type(error).__name__}: {error}", owner)
 
 
-def _declared_rows(owner: str, task: Task, state: State) -> list[Row]:
+def _declared_rows(owner: str, task: Task, state: State) -> Sequence[Row]:
     try:
         rows: Any = task.setup(state)
+        if type(rows) is RowsAlike and "data" not in rows.__dict__:
+            return RowsAlike.of(rows.pattern, rows.names)
         # A setup that only looks up names, and returns nothing, means the default single row.
         return list(Task.setup(task, state) if rows is None else rows)
     except WbcError as error:
@@ -145,16 +149,23 @@ def _declared_rows(owner: str, task: Task, state: State) -> list[Row]:
         raise task_failure(owner, "setup", error) from error
 
 
-def _facts_of(owner: str, rows: list[Row], nv: int) -> tuple[Facts, ...]:
-    facts: list[Facts] = []
-    for row in rows:
+def _facts_of(owner: str, rows: Sequence[Row], nv: int) -> tuple[list[str], tuple[Facts, ...]]:
+    """The rows' names, and the rest."""
+    if type(rows) is RowsAlike:
+        names, row = rows.names, rows.pattern
+        return names, (row._facts or _read(owner, row, 0, nv),) * len(names)
+    names, facts = [], []
+    for k, row in enumerate(rows):
         if not isinstance(row, Row):
             raise TaskError(f"Task {owner!r}: setup must return a list of wbc.Row.", owner)
-        facts.append(row._facts or _read(owner, row, len(facts), nv))
-    may_clash = len(rows) > 1 and len({0, *map(_name_in, facts)}) <= len(rows)
-    if may_clash and len({str(row.name or k) for k, row in enumerate(rows)}) < len(rows):
+        names.append(str(row.name or ""))
+        facts.append(row._facts or _read(owner, row, k, nv))
+    return names, tuple(facts)
+
+
+def _require_distinct(owner: str, names: list[str]) -> None:
+    if len({name or str(k) for k, name in enumerate(names)}) < len(names):
         raise TaskError(f"Task {owner!r} gives two rows one name. Rename one.", owner)
-    return tuple(facts)
 
 
 def _read(owner: str, row: Row, k: int, nv: int) -> Facts:
@@ -169,8 +180,7 @@ def _read(owner: str, row: Row, k: int, nv: int) -> Facts:
     else:
         line = _constant_jacobian(owner, row, k, nv)
     contact = ROUGH if row.contact == "rough" else bool(row.contact)
-    hashes = hash(row.unit), hash(str(row.name or ""))
-    facts = Facts(KINDS.index(kind), contact, bool(row.waits), *hashes, line)
+    facts = Facts(KINDS.index(kind), contact, bool(row.waits), hash(row.unit), line)
     vars(row)["_facts"] = facts if is_live else None
     return facts
 

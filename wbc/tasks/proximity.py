@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, get_args
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,14 +17,16 @@ from wbc.collision.meter import Meter
 from wbc.collision.pairs import LinkPairs, self_pairs, watched
 from wbc.collision.shapes import to_geometry
 from wbc.collision.side import Side, exposed_side
-from wbc.errors import WbcError
+from wbc.errors import WbcError, look_up
 from wbc.tasks.markers import Marker
-from wbc.tasks.rows import Rows
+from wbc.tasks.rows import Row, Rows, RowsAlike
 
 if TYPE_CHECKING:
     from wbc.tasks.state import State
 
+_Kind = Literal["margin", "guard"]
 _MOST_MARKERS = 24
+_PATTERNS = {kind: Row("", kind, "m", contact=True) for kind in get_args(_Kind)}
 
 
 class Proximity:
@@ -117,6 +119,14 @@ class Proximity:
     def normals(self) -> Matrix:
         """The latest unit directions from each first body to the second (pairs x 3, world)."""
         return self._latest.normals.copy()
+
+    def rows(self, kind: _Kind = "margin") -> Sequence[Row]:
+        """For `setup` to return: a row in metres, with `contact`, for each of `names`.
+
+        They are read more quickly than a list of one's own, when an obstacle comes or goes.
+        """
+        pattern = _PATTERNS.get(kind) or _PATTERNS[look_up(kind, _PATTERNS, "kind of distance")]
+        return RowsAlike.of(pattern, self._latest.names)
 
     def centers(self, state: "State") -> Matrix:
         """Where each pair's obstacle is (pairs x 3; m, world): of a cloud, the pair's point."""

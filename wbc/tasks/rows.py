@@ -1,6 +1,8 @@
 """What a task declares about its rows, and the buffers that it fills on each tick."""
 
-from dataclasses import dataclass
+from collections import UserList
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -46,13 +48,36 @@ class Row:
         contact: bool | Literal["rough"] = False,
         waits: bool = False,
     ) -> None:
-        # A frozen dataclass's own takes three times as long, and an obstacle brings dozens of rows.
+        # A frozen dataclass's own takes three times as long, and a running loop may add tasks.
         own = self.__dict__
         own["name"], own["kind"], own["unit"] = name, kind, unit
         own["jacobian"], own["contact"], own["waits"] = jacobian, contact, waits
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_facts": None}  # They hold hashes, which differ between processes.
+
+
+class RowsAlike(UserList[Row]):
+    """A list of rows that are one `pattern` under several `names`.
+
+    They are made only when someone looks at them. Until then a controller reads just the pattern.
+    """
+
+    pattern: Row
+    names: list[str]
+
+    @classmethod
+    def of(cls, pattern: Row, names: list[str]) -> "RowsAlike":
+        rows = object.__new__(cls)
+        rows.pattern, rows.names = pattern, names
+        return rows
+
+    @cached_property
+    def data(self) -> list[Row]:  # type: ignore[override]
+        return [replace(self.pattern, name=name) for name in self.names]
+
+    def __copy__(self) -> "RowsAlike":
+        return RowsAlike(self.data)
 
 
 class Rows:

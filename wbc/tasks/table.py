@@ -201,7 +201,7 @@ def _fill(table: RowTable) -> None:
         gain, max_speed = PRIMARY_DEFAULTS if is_primary else SUBTASK_DEFAULTS
         for k in range(block.count):
             facts, given, first = block.facts[k], block.tuning[_TUNED * k % block.tuning.size :], 0
-            kind, name = facts.kind, facts.name or k
+            kind, name = facts.kind, block.hashes[k] or k
             table.gain[row] = gain if math.isnan(given[0]) else given[0]
             table.max_speed[row] = max_speed if math.isnan(given[1]) else given[1]
             table.status_slope[row], table.status_range[row] = given[2], given[3]

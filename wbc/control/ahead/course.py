@@ -5,6 +5,8 @@ each free DOF), and 1. Its cost is the squared norm of a matrix times that state
 """
 
 import math
+from functools import partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +29,8 @@ class _Recursion(NamedTuple):
     velocities: Matrix
     start: Vector  # The velocity that the first follows.
     spans: Vector
+    expand: Matrix
+    moves: Matrix  # Over all DOFs: the one to the start, and then each that leads to a knot.
     to_go: Matrix  # The cost of the later knots, as a quadratic form of the state.
     step: Matrix  # The state, for each entry of the input.
     steps: Matrix  # For each knot, one below the other: its best state, from the state before.
@@ -37,41 +41,36 @@ class _Recursion(NamedTuple):
 class Course:
     """`velocities[k]` (free DOFs) leads to `poses[k + 1]` in `spans[k]`, of `duration` seconds.
 
-    `cost` is that of the knots taken in so far, before the step.
+    It is there at `ends[k]`. `cost` is that of the knots taken in so far, before the step.
     """
 
     def __init__(self, model: pin.Model, expand: Matrix, duration: float, velocity: Vector) -> None:
-        self._model, self._expand, self._duration = model, expand, duration
-        self.spans = _SHARES * duration
+        self._model, self._duration = model, duration
+        self.spans, self._integrate = _SHARES * duration, partial(pin.integrate, model)
+        self.ends: list[float] = self.spans.cumsum().tolist()
         (dofs, free), self.size = expand.shape, sum(expand.shape) + 1
         self.velocities, self.cost = np.zeros((KNOTS, free)) + velocity, 0.0
         size, inputs = self.size, free + self.size
         shapes = (size, size), (inputs, size), (KNOTS * size, size), (inputs + size, inputs)
         buffers = map(np.zeros, [*shapes, (size, inputs)])
-        self._own = _Recursion(self.velocities, np.zeros(free), self.spans, *buffers)
+        moves, start = np.zeros((KNOTS + 1, dofs)), np.zeros(free)
+        self._own = _Recursion(self.velocities, start, self.spans, expand, moves, *buffers)
+        self._moves = [*moves]
         self._own.step[:free, dofs:-1], self._own.step[-1, -1] = np.eye(free), 1.0
 
     def like(self, velocities: Vector | Matrix) -> "Course":
         """Another course with the same knots, at one velocity or at one for each."""
-        return Course(self._model, self._expand, self._duration, velocities)
+        return Course(self._model, self._own.expand, self._duration, velocities)
 
     def begin(self, q: Vector, velocity: Vector, delay: float) -> None:
         """Move the plan on by `delay` seconds, to start where the robot will then be."""
-        spans, velocities = self.spans[:, None], self.velocities
-        velocities[:-1] += np.minimum(delay / spans[:-1], 1.0) * (velocities[1:] - velocities[:-1])
-        self._moves, self._own.start[:] = (spans * velocities).dot(self._expand.T), velocity
-        self.poses = [pin.integrate(self._model, q, delay * self._expand.dot(velocity))]
-        for move in self._moves:
-            self.poses.append(pin.integrate(self._model, self.poses[-1], move))
-        self._own.to_go[:], self.cost = 0.0, 0.0
+        _move_on(self._own, velocity, delay)
+        self.poses, self.cost = [*accumulate(self._moves, self._integrate, initial=q)][1:], 0.0
 
     def add(self, knot: int, residuals: Matrix) -> None:
         """Take in the cost of `poses[knot + 1]`. Knots come from the last to the first."""
-        (dofs, free), step = self._expand.shape, self._own.step
-        by_pose, by_move = pin.dIntegrate(self._model, self.poses[knot], self._moves[knot])
-        step[:free, :dofs] = self.spans[knot] * self._expand.T.dot(by_move.reshape(dofs, dofs).T)
-        step[free : free + dofs, :dofs] = by_pose.T
-        self.cost += _take_in(self._own, knot, residuals)
+        by_pose, by_move = pin.dIntegrate(self._model, self.poses[knot], self._moves[knot + 1])
+        self.cost += _take_in(self._own, knot, residuals, by_pose.ravel("F"), by_move.ravel("F"))
 
     def finish(self, velocity: Vector, furthest: float) -> None:
         """Take the step, for a robot that now moves at `velocity`. Refuses one with NaN.
@@ -82,10 +81,30 @@ class Course:
 
 
 @entry
-def _take_in(own: _Recursion, knot: int, residuals: Matrix) -> float:
-    """Carry the cost back over a knot, whose own cost it returns."""
-    to_go, table, step, free = own.to_go, own.table, own.step, own.start.size
+def _move_on(own: _Recursion, velocity: Vector, delay: float) -> None:
+    own.to_go[:], velocities = 0.0, own.velocities
+    assign(own.start, 1.0, velocity)
+    for knot in range(KNOTS - 1):
+        share = min(delay / own.spans[knot], 1.0)
+        for k, later in enumerate(velocities[knot + 1]):
+            velocities[knot, k] += share * (later - velocities[knot, k])
+    for knot in range(KNOTS + 1):
+        project(own.expand, velocities[knot - 1] if knot else velocity, own.moves[knot])
+        assign(own.moves[knot], own.spans[knot - 1] if knot else delay, own.moves[knot])
+
+
+@entry
+def _take_in(
+    own: _Recursion, knot: int, residuals: Matrix, by_pose: Vector, by_move: Vector
+) -> float:
+    """Carry the cost back over a knot, whose own cost it returns. The slopes come by column."""
+    to_go, table, step, (dofs, free) = own.to_go, own.table, own.step, own.expand.shape
     (inputs, size), mean_span, later = step.shape, sum(own.spans) / KNOTS, to_go[-1, -1]
+    step[:free, :dofs] = 0.0
+    for dof in range(dofs):
+        assign(step[free + dof], 1.0, by_pose[dof * dofs :][:dofs])
+        for k in range(free):
+            add(step[k, :dofs], own.spans[knot] * own.expand[dof, k], by_move[dof * dofs :])
     for row in range(len(residuals)):
         for i in range(size):
             add(to_go[i], own.spans[knot] / mean_span * residuals[row, i], residuals[row])

@@ -31,7 +31,8 @@ class Foresight:
     def advance(self, tick: Tick) -> None:
         """Do this tick's share of the planning. The tick must have been accepted."""
         stack = tick.stack
-        moves = stack.has_drift and self._span and stack.slots and tick.subtasks.size
+        has_subtasks = stack.subtasks.start < stack.subtasks.stop
+        moves = stack.has_drift and self._span and stack.slots and has_subtasks
         if not moves and not self._belief:
             if self._tick is not None:
                 self._tick, tick.history.foreseen[:] = None, np.inf

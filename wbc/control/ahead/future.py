@@ -5,16 +5,30 @@ import math
 import numpy as np
 import pinocchio as pin
 
-from wbc.arrays import Indices, Matrix, Vector
+from wbc.arrays import Vector
 from wbc.control.ahead.costs import Knot
 from wbc.control.ahead.things import Things
 from wbc.control.demands import Tick
-from wbc.kernel import entry
+from wbc.kernel import Packed, entry, kernel, packed, shaped
+from wbc.kernel.vectors import dot
 from wbc.tasks.blocks import GOAL, PUSH, RATE
 from wbc.tasks.table import RowTable, collect
 
 # s by which a rate is taken to have fallen by e: a thing may turn, and a hand turns sooner.
 _DRIFTS_COAST, _TARGETS_COAST = 2.0, 1.0
+_ROUNDING = 1e-12  # In a row's unit. One that changes less with time does not know of it.
+_NOWHERE = np.zeros(0)
+
+
+@packed
+class _Goings(Packed):
+    """How the world alone changes each row, per second."""
+
+    extents = ("rows",)
+    last: Vector = shaped("rows")  # The value when it was last watched.
+    seen: Vector = shaped("rows")  # A goal's change before that, and what is believed of it.
+    trend: Vector = shaped("rows")
+    rate: Vector = shaped("rows")  # What must be added to a row that does not know its future.
 
 
 class Future:
@@ -24,43 +38,31 @@ class Future:
     """
 
     def __init__(self, tick: Tick) -> None:
-        table = tick.table
-        self._table, self._history, self._updates = table, tick.history, table.askable.every
-        count = table.kind.size
-        self._kinds, self._is_value = np.empty((2, count)), np.empty(count)
-        unasked = np.empty(count, np.int64)
-        self._unasked = unasked[: _classify(table, self._kinds, self._is_value, unasked)]
-        # How fast the world was seen to change each goal. `_rates` are added: to goals, to others.
-        self._seen, self._trend = np.zeros(count), np.zeros(count)
-        self._rates = np.zeros((2, count))
-        self.things = Things(table.state.obstacles)
-        self._last: tuple[Vector, float, Vector] | None = None
+        self._tick, self._table, self._updates = tick, tick.table, tick.table.askable.every
+        self._asks_all = all(block.is_asked for block in tick.table.blocks)
+        self._goings = _Goings(tick.table.lengths[:1])
+        self.things = Things(tick.table.state.obstacles)
+        self._last: tuple[Vector, float] | None = None
 
     def watch(self) -> None:
         """Follow the obstacles, and the targets too, by asking again at the last call's pose."""
-        state, last = self._table.state, self._last
-        self._last = state.q.copy(), state.time, self._history.value.copy()
-        if last is not None and state.time > last[1]:
-            self.things.watch(state.time - last[1])
-            self.ask(last[0], 0.0)
-            seen = self._kinds[0] * (self._values(last[0]) - last[2]) / (state.time - last[1])
-            # A jump is no trend, so it takes two changes in a row, and the smaller counts.
-            self._trend = np.clip(seen, np.minimum(self._seen, 0.0), np.maximum(self._seen, 0.0))
-            self._seen = seen
+        state = self._table.state
+        now = state.q.copy(), state.time
+        (q, then), self._last = self._last or now, now
+        if state.time > then:
+            self.things.watch(state.time - then)
+            self.ask(q, 0.0)
+        _follow_goals(self._tick, self._goings, self._moved(q), state.time - then)
 
     def probe(self, time: float) -> None:
         """Extrapolate the rows that do not know their future, as a path's or an obstacle's do."""
-        history = self._history
         self.ask(self._table.state.q.copy(), time)
-        is_timeless = self._is_value * (np.abs(self._table.value - history.value) < 1e-12)
-        rates = is_timeless * np.where(history.drift != 0.0, history.drift, self._trend)
-        self._rates = rates * self._kinds
+        _find_rates(self._tick, self._goings)
 
-    def knot(self, q: Vector, time: float, velocity: Vector) -> Knot:
-        """The rows at `q`, in `time` seconds."""
+    def knot(self, q: Vector, time: float, velocity: Vector, value: Vector) -> Knot:
+        """The rows at `q`, in `time` seconds. Their `value` is written in place."""
         joints = self.ask(q, time)
-        value = np.dot((_coasted(time, _TARGETS_COAST), _coasted(time, _DRIFTS_COAST)), self._rates)
-        value += self._values(q)
+        _write_values(self._table, self._goings, self._moved(q), time, value)
         return Knot(value, self._table.jacobian, self._table.drift, joints, velocity)
 
     def ask(self, q: Vector, time: float) -> Vector:
@@ -81,24 +83,41 @@ class Future:
             vars(state).update(time=now, ahead=0.0)
             state.update(home)
 
-    def _values(self, q: Vector) -> Vector:
-        value, state = self._table.value, self._table.state
-        if self._unasked.size:
-            value, moved = value.copy(), pin.difference(state.robot.model, state.q, q)
-            value[self._unasked] += self._table.jacobian[self._unasked] @ moved
-        return value
+    def _moved(self, q: Vector) -> Vector:
+        """The way to `q`, if any row needs it."""
+        state = self._table.state
+        return _NOWHERE if self._asks_all else pin.difference(state.robot.model, state.q, q)
+
+
+@kernel
+def _value_of(table: RowTable, row: int, moved: Vector) -> float:
+    if table.is_asked[row] or table.kind[row] in (RATE, PUSH):
+        return table.value[row]
+    return table.value[row] + dot(moved, table.jacobian[row])
 
 
 @entry
-def _classify(table: RowTable, kinds: Matrix, is_value: Vector, unasked: Indices) -> int:
-    """Mark the goals and the other rows, and those with a value. Returns how many are `unasked`."""
-    count = 0
-    for row, kind in enumerate(table.kind):
-        kinds[0, row], kinds[1, row] = kind == GOAL, kind != GOAL
-        is_value[row], unasked[count] = kind not in (RATE, PUSH), row
-        count += is_value[row] > 0.0 and not table.is_asked[row]
-    return count
+def _follow_goals(tick: Tick, own: _Goings, moved: Vector, elapsed: float) -> None:
+    """A jump is no trend, so it takes two changes in a row, and the smaller counts."""
+    for row, before in enumerate(own.seen):
+        if elapsed > 0.0 and tick.table.kind[row] == GOAL:
+            own.seen[row] = (_value_of(tick.table, row, moved) - own.last[row]) / elapsed
+            own.trend[row] = min(max(own.seen[row], min(before, 0.0)), max(before, 0.0))
+        own.last[row] = tick.history.value[row]
 
 
-def _coasted(time: float, lasting: float) -> float:
-    return -lasting * math.expm1(-time / lasting)
+@entry
+def _find_rates(tick: Tick, own: _Goings) -> None:
+    for row, drift in enumerate(tick.history.drift):
+        is_timeless = abs(tick.table.value[row] - tick.history.value[row]) < _ROUNDING
+        counts = is_timeless and tick.table.kind[row] not in (RATE, PUSH)
+        own.rate[row] = (drift or own.trend[row]) if counts else 0.0
+
+
+@entry
+def _write_values(table: RowTable, own: _Goings, moved: Vector, time: float, out: Vector) -> None:
+    of_goals = -_TARGETS_COAST * math.expm1(-time / _TARGETS_COAST)
+    of_others = -_DRIFTS_COAST * math.expm1(-time / _DRIFTS_COAST)
+    for row, rate in enumerate(own.rate):
+        coasted = of_goals if table.kind[row] == GOAL else of_others
+        out[row] = coasted * rate + _value_of(table, row, moved)

@@ -42,17 +42,22 @@ class Exposure(NamedTuple):
 def things_of(table: RowTable) -> Indices:
     """`Exposure.thing`. A pair of bodies is named "link/obstacle", or "link/cloud[0]"."""
     places = {name: row for row, name in enumerate(table.state.obstacles.names)}
-    ends = [row.name.partition("/")[2] for block in table.blocks for row in block.declared]
+    ends = [name.partition("/")[2] for block in table.blocks for name in block.names]
     for end in {*ends} - places.keys():
         whole = re.sub(r"\[\d+]$", "", end) if end.endswith("]") else end
         places[end] = places.get(whole, len(table.state.obstacles))
     return np.array([places[end] for end in ends], np.int64)
 
 
+@entry
 def peril(exposure: Exposure) -> float:
     """The seconds that a course spends near a hit, by their depth."""
-    spans = exposure.spans
-    return float(spans * np.exp(-DOUBT * spans.cumsum()) @ exposure.depth.sum(axis=1))
+    total, time = 0.0, 0.0
+    for knot, span in enumerate(exposure.spans):
+        time += span
+        for depth in exposure.depth[knot]:
+            total += span * math.exp(-DOUBT * time) * depth
+    return total
 
 
 @kernel

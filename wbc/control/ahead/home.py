@@ -45,8 +45,7 @@ class Homing:
         self._calm = 0.0 if is_threatened else self._calm + elapsed
         is_away = self._calm < _RETURN
         share = -math.expm1(-elapsed / _FORGETTING) if is_away else 1.0
-        self.home.joints[:] += share * (joints - self.home.joints)
-        self.home.weight[:] = _WEIGHT * is_away * self._is_homed
+        _follow(self.home, joints, share, self._is_homed, _WEIGHT * is_away)
 
 
 def _with_places(robot: Robot) -> Vector:
@@ -54,6 +53,13 @@ def _with_places(robot: Robot) -> Vector:
     has_place = 1.0 - robot.continuous
     has_place[list(robot.base_dofs)] = 0.0
     return has_place
+
+
+@entry
+def _follow(home: Home, joints: Vector, share: float, is_homed: Vector, weight: float) -> None:
+    for dof, joint in enumerate(joints):
+        home.joints[dof] += share * (joint - home.joints[dof])
+        home.weight[dof] = weight * is_homed[dof]
 
 
 @entry

@@ -12,6 +12,8 @@ from wbc.control.ahead.future import Future
 from wbc.control.ahead.hazard import Exposure, peril, things_of, write_hazards
 from wbc.control.ahead.home import Homing
 from wbc.control.demands import Tick
+from wbc.control.history import History
+from wbc.kernel import entry
 from wbc.solvers.program import SETTLED
 
 _FURTHEST, _SCOUTS_FURTHEST = 0.3, 0.5  # rad or m that a step may move a knot.
@@ -40,7 +42,7 @@ class Planner:
         self._best, self.jobs = _Candidate(course, *self._sources), KNOTS + 2
         self._scout: _Candidate | None = None
         self.homing, self._is_threatened = homing, False
-        self._residuals = np.zeros((tick.table.kind.size + 2 * tick.stack.dofs, course.size))
+        self._residuals = np.zeros((self._sources[0].size + 2 * tick.stack.dofs, course.size))
 
     @cached_property
     def _random(self) -> np.random.Generator:
@@ -64,30 +66,28 @@ class Planner:
         self.homing.follow(state.joints, self._is_threatened, period)
         self._is_threatened = False
         yield False
-        self.future.probe(self.course.spans[0])
+        self.future.probe(self.course.ends[0])
         for each in candidates:
             each.course.begin(state.q, velocity, period)
-        times = state.time + period + self.course.spans.cumsum()
+        start = state.time + period
         for k in reversed(range(KNOTS)):
             for each in candidates:
                 yield False
-                self._visit(each, k, times[k] - state.time)
+                self._visit(each, k, start + self.course.ends[k] - state.time)
         for each in candidates:
             each.course.finish(velocity, _FURTHEST if each is self._best else _SCOUTS_FURTHEST)
             each.steps += 1
         self._choose()
-        history, values = self.tick.history, self._best.values
-        history.foreseen[:], history.soon[:] = values.min(axis=0), values[0]
+        _foresee(self.tick.history, self._best.values)
         yield True
 
     def _visit(self, each: _Candidate, k: int, time: float) -> None:
         course, tick, out = each.course, self.tick, self._residuals
-        knot = self.future.knot(course.poses[k + 1], time, course.velocities[k])
+        knot = self.future.knot(course.poses[k + 1], time, course.velocities[k], each.values[k])
         count = write_residuals(tick, knot, time, self.homing.home, out)
         threats = write_hazards(tick, knot, k, time, each.exposure, out[count:])
         self._is_threatened |= threats > 0
         course.add(k, out[: count + threats])
-        each.values[k] = knot.value
 
     def _choose(self) -> None:
         scout = self._scout  # Its first cost is that of the bare detour.
@@ -104,5 +104,13 @@ class Planner:
         free = program.axes[program.counts[SETTLED] :, :dofs]
         legs = self._random.normal(size=(2, len(free))) @ free
         legs *= _DETOUR / (np.linalg.norm(legs, axis=1, keepdims=True) + 1e-300)
-        leg = self.course.spans.cumsum()[:, None] // _LEG
+        leg = np.array(self.course.ends)[:, None] // _LEG
         return program.origin[:dofs] + (leg == 0) * legs[0] + (leg == 1) * legs[1] / 2
+
+
+@entry
+def _foresee(history: History, values: Matrix) -> None:
+    for row, soon in enumerate(values[0]):
+        history.soon[row] = history.foreseen[row] = soon
+        for knot in range(1, KNOTS):
+            history.foreseen[row] = min(history.foreseen[row], values[knot, row])
