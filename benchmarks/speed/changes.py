@@ -32,8 +32,9 @@ class Changing(Wbc):
             "remove a subtask": lambda: controller.remove_subtask(self._task),
         }
         if job.balls:
-            self._changes["add an obstacle"] = partial(controller.obstacles.add, "guest", *_VISITOR)
-            self._changes["remove an obstacle"] = partial(controller.obstacles.remove, "guest")
+            obstacles = controller.obstacles
+            self._changes["add an obstacle"] = lambda: obstacles.add(self._guest, *_VISITOR)
+            self._changes["remove an obstacle"] = lambda: obstacles.remove(self._guest)
         self.ticks: dict[str, list[int]] = {what: [] for what in self._changes}
         self._due: Callable[[], None] | None = None
 
@@ -42,7 +43,7 @@ class Changing(Wbc):
         if tick % _EVERY == _EVERY // 2:
             turn = tick // _EVERY % len(self._changes)
             if turn == 0:
-                self._task = self._create()
+                self._task, self._guest = self._create(), f"guest{tick}"
             what = list(self._changes)[turn]
             self._due = self._changes[what]
             self.ticks[what].append(tick)
@@ -72,7 +73,7 @@ def measure(quick: bool) -> Section:
     notes = [
         f"The call and the next tick together, in µs, with a change every {_EVERY} ticks. The "
         "subtask is a new `joint_target`, built outside that time: it is added last, moved above "
-        "the other goals, and removed. The obstacle is a still sphere. Pink runs the job "
-        "unchanged, and its tick is the median of its fastest formulation."
+        "the other goals, and removed. The obstacle is a still sphere with a new name. Pink runs "
+        "the job unchanged, and its tick is the median of its fastest formulation."
     ]
     return Section("Changing subtasks and obstacles", rows, notes, targets)

@@ -20,6 +20,7 @@ from benchmarks.scheduling.released import (
 from benchmarks.speed.section import Section, Target
 
 _MOST = 0.5  # Of the release's time.
+_EAGER = "this version, `Controller` first"  # That leaves the helper processes less to do.
 # The first release's README program, to its first tick. Both versions run it as it is.
 _PROGRAM = """
 import sys, wbc
@@ -36,7 +37,10 @@ print(wbc.__file__, sys.modules["wbc_plugins"].__file__, sep="\\t", flush=True)
 
 
 def measure(quick: bool) -> Section:
-    trees = {"this version": REPOSITORY}
+    versions = {
+        "this version": (REPOSITORY, _PROGRAM),
+        _EAGER: (REPOSITORY, f"from wbc import Controller{_PROGRAM}"),
+    }
     notes = [
         "From starting Python to the first command of the README's program, with an empty "
         "`NUMBA_CACHE_DIR`, and then again with what that left. Python's own bytecode is "
@@ -44,35 +48,44 @@ def measure(quick: bool) -> Section:
     ]
     try:
         extract()
-        trees[COMMIT] = CHECKOUT
+        versions[COMMIT] = CHECKOUT, _PROGRAM
     except (OSError, subprocess.CalledProcessError):
         notes.append(f"Commit {COMMIT} is not in this copy. Run `git fetch --unshallow`.")
-    for tree in trees.values():
+    for tree in {tree for tree, _ in versions.values()}:
         for folder in FOLDERS:
             compileall.compile_dir(tree / folder, quiet=2)
-    rounds = [[_cold_and_warm(tree) for tree in trees.values()] for _ in range(1 if quick else 3)]
+    turns = range(1 if quick else 3)
+    rounds = [[_cold_and_warm(*start) for start in versions.values()] for _ in turns]
     rows, colds = [], {}
-    for version, runs in zip(trees, zip(*rounds, strict=True), strict=True):
+    for version, runs in zip(versions, zip(*rounds, strict=True), strict=True):
         cold, warm, kernels = map(median, zip(*runs, strict=True))
         colds[version] = cold
         rows.append(
             {"version": version, "runs": len(runs), "empty cache, s": cold, "warm, s": warm}
             | {"kernels compiled": kernels}
         )
-    ratio = colds["this version"] / colds[COMMIT] if COMMIT in colds else None
-    target = Target(f"empty cache to first tick / {COMMIT}'s", ratio, _MOST)
-    return Section("The first tick after an install", rows, notes, [target])
+    released = colds.pop(COMMIT, None)
+    targets = [
+        Target(
+            f"{version}: empty cache to first tick / {COMMIT}'s",
+            released and cold / released,
+            _MOST,
+        )
+        for version, cold in colds.items()
+    ]
+    return Section("The first tick after an install", rows, notes, targets)
 
 
-def _cold_and_warm(tree: Path) -> tuple[float, float, int]:
+def _cold_and_warm(tree: Path, source: str) -> tuple[float, float, int]:
     """Seconds for each start, and the number of kernels that they left in the cache."""
     with tempfile.TemporaryDirectory() as cache:
-        return _seconds(tree, cache), _seconds(tree, cache), len([*Path(cache).rglob("*.nbc")])
+        cold, warm = _seconds(tree, source, cache), _seconds(tree, source, cache)
+        return cold, warm, len([*Path(cache).rglob("*.nbc")])
 
 
-def _seconds(tree: Path, cache: str) -> float:
+def _seconds(tree: Path, source: str, cache: str) -> float:
     environment = os.environ | {"PYTHONPATH": python_path(tree), "NUMBA_CACHE_DIR": cache}
-    command, start = [sys.executable, "-P", "-c", _PROGRAM], perf_counter()
+    command, start = [sys.executable, "-P", "-c", source], perf_counter()
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as program:
         files = program.stdout.readline().strip().split("\t")
         seconds = perf_counter() - start

@@ -114,29 +114,29 @@ def measure(quick: bool) -> Section:
     libraries = ["wbc", *installed_peers()]
     entered = [who for library in libraries for who in enter(library, job)]
     *sleepers, idle = run(job, [*entered, FixedWork()], ticks)
+    *figures, noise = (each.figures() for each in (*sleepers, idle))
     rows = [
-        {"contestant": each.who.label, **each.figures()}
-        | check_tracking(job, each.path, each.who.label)
-        for each in sleepers
+        {"contestant": each.who.label, **own} | check_tracking(job, each.path, each.who.label)
+        for each, own in zip(sleepers, figures, strict=True)
     ]
-    rows.append({"contestant": idle.who.label, **idle.figures()})
+    rows.append({"contestant": idle.who.label, **noise})
     notes = [
         f"{ticks} ticks each at {1 / _DT:g} Hz, in µs, in turns of {_TURN}, at normal priority. "
         "The collision job runs at twice its speed with one to three spheres. One is added or "
-        f"removed on {idle.changed.mean():.1%} of the ticks, inside their time, and keeps its "
+        f"removed on {idle.changed.mean():.1%} of the ticks, inside their time, under a new "
         "name. Every tick counts but a controller's first. A tick's time starts on waking.",
         f"The job goes round in laps of {PERIOD} ticks. The quiet figures take each phase from its "
         "quickest lap, which drops the machine's noise. It would drop garbage collections too, so "
         "those are counted.",
     ]
-    ours, *pinks = (each.figures() for each in sleepers)
+    ours, *pinks = figures
     raw, quiet = (
         ours[f"{kind}p99.9"] / min(pink[f"{kind}median"] for pink in pinks) if pinks else None
         for kind in ("", "quiet ")
     )
     if raw and quiet and raw > 1.0:
         is_noise = quiet <= 1.0 and ours["collections"] <= _FEW * ticks
-        spread = idle.figures()["p99.9"] / idle.figures()["median"]
+        spread = noise["p99.9"] / noise["median"]
         notes.append(
             f"The machine's noise {'explains' if is_noise else 'does not explain'} the miss. Fixed "
             f"work takes {spread:.1f} times its median at p99.9."

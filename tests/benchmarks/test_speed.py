@@ -118,7 +118,8 @@ def test_both_sleepers_see_the_same_obstacles(monkeypatch):
     for sleeper in sleeping.run(job, [ours, pink], 100):
         assert np.flatnonzero(sleeper.changed).tolist() == [0, 75]
         assert check_tracking(job, sleeper.path, "sleeper")["error"] < 1e-4
-    assert ours.controller.obstacles.names == [shape.name for shape, _ in pink._balls] == ["ball0"]
+    assert ours.controller.obstacles.names == ["ball0.0"]
+    assert [shape.name for shape, _ in pink._balls] == ["ball0"]
 
 
 def test_endurance_names_the_tick_of_each_fault(monkeypatch):

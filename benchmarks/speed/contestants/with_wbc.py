@@ -1,7 +1,9 @@
 """wbc through its public API, with its defaults."""
 
 from collections.abc import Collection, Sequence
+from itertools import count
 from time import perf_counter_ns
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +59,9 @@ class Wbc(Contestant):
         self._rivals = [next(g for g in goals if g.joint == joint) for joint in job.rivals]
         thresholds = [Ceiling(joint=joint, upper=upper) for joint, upper in job.ceilings.items()]
         avoidance = [wbc.create_task("obstacle")] if job.balls else []
-        self._paths = [(b.name, b.positions.tolist(), b.velocities.tolist()) for b in job.balls]
+        self._paths = {b.name: (b.positions.tolist(), b.velocities.tolist()) for b in job.balls}
+        self._balls: dict[str, tuple[str, list[Any], list[Any]]] = {}
+        self._sightings = count()
         self._obstacles = obstacles = Obstacles()
         self.keep_balls([ball.name for ball in job.balls], 0)
         subtasks = [*avoidance, *goals, *thresholds, *extra]
@@ -71,20 +75,21 @@ class Wbc(Contestant):
             self.rank_times.append((perf_counter_ns() - start) / 1e3)
 
     def keep_balls(self, names: Collection[str], phase: int) -> None:
+        """A ball that returns has a new name, as a tracker would give it."""
         for ball in self._job.balls:
-            if ball.name in names and ball.name not in self._obstacles:
-                shape = {"type": "sphere", "radius": ball.radius}
-                self._obstacles.add(ball.name, shape, ball.positions[phase])
-            elif ball.name not in names and ball.name in self._obstacles:
-                self._obstacles.remove(ball.name)
-        self._balls = [path for path in self._paths if path[0] in names]
+            if ball.name in names and ball.name not in self._balls:
+                name, path = f"{ball.name}.{next(self._sightings)}", self._paths[ball.name]
+                self._obstacles.add(name, {"type": "sphere", "radius": ball.radius}, path[0][phase])
+                self._balls[ball.name] = name, *path
+            elif ball.name not in names and ball.name in self._balls:
+                self._obstacles.remove(self._balls.pop(ball.name)[0])
 
     def tick(self, phase: int) -> None:
         controller = self.controller
         for task, targets, velocities in self._moving:
             task.target = targets[phase]
             task.target_velocity = velocities[phase]
-        for name, positions, velocities in self._balls:
+        for name, positions, velocities in self._balls.values():
             controller.obstacles.move(name, positions[phase], velocity=velocities[phase])
         self.command = command = controller.step(self.q, self._dt)
         self.q = self._robot.integrate(self.q, command.velocity, self._dt)
