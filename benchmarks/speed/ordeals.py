@@ -43,9 +43,10 @@ class Ordeal:
     job: Job | None = None
 
     def move_obstacles(self, tick: int) -> None:
-        for ball in self.job.balls if self.job else ():
+        obstacles = self.controller.obstacles
+        for name, ball in zip(obstacles.names, self.job.balls, strict=True) if self.job else ():
             place, velocity = ball.positions[tick % PERIOD], ball.velocities[tick % PERIOD]
-            self.controller.obstacles.move(ball.name, place, velocity=velocity)
+            obstacles.move(name, place, velocity=velocity)
 
     def surprise(self) -> None:
         """Make the lowest level's target and the joint goals jump, and re-rank the last subtask."""

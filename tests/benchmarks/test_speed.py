@@ -15,7 +15,7 @@ from benchmarks.speed import conditions, faults, sleeping
 from benchmarks.speed.changes import Changing
 from benchmarks.speed.contestants import PEERS, Contestant, Wbc, enter
 from benchmarks.speed.jobs import JOBS
-from benchmarks.speed.ordeals import ordeal
+from benchmarks.speed.ordeals import KINDS, ordeal
 from benchmarks.speed.race import race
 from benchmarks.speed.report import write_report
 from benchmarks.speed.section import Section, Target
@@ -120,6 +120,15 @@ def test_both_sleepers_see_the_same_obstacles(monkeypatch):
         assert check_tracking(job, sleeper.path, "sleeper")["error"] < 1e-4
     assert ours.controller.obstacles.names == ["ball0.0"]
     assert [shape.name for shape, _ in pink._balls] == ["ball0"]
+
+
+@pytest.mark.parametrize("seed", range(len(KINDS)), ids=KINDS)
+def test_every_kind_of_ordeal_runs(seed, monkeypatch):
+    monkeypatch.setattr(faults, "memory_in_use", lambda: (0, 0.0))  # Collecting is slow.
+    trial = ordeal(seed)
+    start = trial.q.copy()
+    assert faults.endure(trial, 5).faults == []
+    assert not np.array_equal(trial.q, start)
 
 
 def test_endurance_names_the_tick_of_each_fault(monkeypatch):
