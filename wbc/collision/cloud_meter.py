@@ -10,7 +10,7 @@ from wbc.collision.closest import dot, point_at
 from wbc.collision.cloud_search import Search, find_surfaces, new_search
 from wbc.collision.kernels import SCALE, Tables, write_rows
 from wbc.collision.solids import Solids, describe_solids
-from wbc.kernel import kernel
+from wbc.kernel import entry, kernel
 
 _NOTHING = 10.0  # m. The distance in a row that has no surface: beyond any guard, yet finite.
 _ACTIVE = 0.6  # Of `near`, which is twice the activation. Beyond it a margin asks for nothing.
@@ -66,7 +66,7 @@ def _seat(surfaces: Matrix, found: Matrix, first: int, seats: Indices) -> None:
         taken |= 1 << choice[1]
 
 
-@kernel
+@entry
 def _measure(
     tables: Tables,
     start: int,
