@@ -79,6 +79,7 @@ def test_a_program_that_embeds_python_is_not_started_again(started, monkeypatch)
     assert started(4) == []
 
 
-def test_a_helper_can_import_the_controller_with_nothing_compiled(tmp_path):
-    program = helpers._PROGRAM.format(10**6, 1) + "; print(len(own.postponed))"
-    assert int(run_python(tmp_path, "-c", program)) > 30
+def test_a_helper_meets_the_controllers_kernels_and_then_those_of_distances(tmp_path):
+    shown = "; print(*(build.args[0].__name__ for build in own.postponed[::-1]))"
+    order = run_python(tmp_path, "-c", helpers._PROGRAM.format(10**6, 1) + shown).split()
+    assert order.index("gather") < order.index("minimise") < order.index("measure_bounds")

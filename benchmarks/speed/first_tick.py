@@ -20,7 +20,7 @@ from benchmarks.scheduling.released import (
 from benchmarks.speed.section import Section, Target
 
 _MOST = 0.5  # Of the release's time.
-_EAGER = "this version, `Controller` first"  # That leaves the helper processes less to do.
+_EAGER = "this version, `Controller` first"  # It meets the kernels in another order.
 # The first release's README program, to its first tick. Both versions run it as it is.
 _PROGRAM = """
 import sys, wbc

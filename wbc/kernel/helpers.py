@@ -17,7 +17,9 @@ from typing import Any
 from numba.core import config
 
 _MOST = 3  # Each takes 300 MB, and a few seconds to get going.
-_PROGRAM = "import wbc, wbc.kernel.helpers as own; own.work(lambda: wbc.Controller, {}, {})"
+# They reach the distances last, when a program that began with the controller is at its tasks.
+_LOAD = "lambda: [*map(importlib.import_module, ['wbc.collision.meter', 'wbc.control.controller'])]"
+_PROGRAM = f"import importlib, wbc.kernel.helpers as own; own.work({_LOAD}, {{}}, {{}})"
 
 postponed: list[Callable[[], object]] | None = None
 """In a helper, what compiles each of the kernels that it has met. Otherwise None."""
