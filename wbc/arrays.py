@@ -43,7 +43,9 @@ def as_array(
 
 def is_real(given: Any, shape: tuple[int | None, ...]) -> bool:
     """Whether it is an array of float64, of that shape."""
-    return type(given) is np.ndarray and given.shape == shape and given.dtype == _FLOAT
+    if type(given) is not np.ndarray or given.shape != shape:
+        return False
+    return given.dtype is _FLOAT or given.dtype == _FLOAT  # The first is usual, and quicker.
 
 
 def as_time_step(dt: Any) -> float:

@@ -56,7 +56,7 @@ class Changing(Wbc):
 
 def measure(quick: bool) -> Section:
     rows, targets = [], []
-    for name in ("arm", "g1", "collision-20"):
+    for name in ("arm", "g1", "collision-20", "collision-200"):
         job = JOBS[name]()
         ours, peers = Changing(job), enter("Pink", job) if "Pink" in installed_peers() else []
         best = fastest(race([(job, who) for who in [ours, *peers]], 400 if quick else 6000))

@@ -56,12 +56,13 @@ class Sleeper:
         self.path: Matrix = np.zeros((ticks, job.robot.nq))
         self.changed, self.collections = np.zeros(ticks, bool), 0
         self._balls = tuple(ball.name for ball in job.balls)
+        self._lap = [*map(balls_at, range(PERIOD))]  # Made in the loop, they set off collections.
 
     def take_turn(self, ticks: range) -> None:
         who, before, due = self.who, _collections(), perf_counter_ns()
         for tick in ticks:
             phase = tick % PERIOD
-            balls = balls_at(phase)
+            balls = self._lap[phase]
             changed, self._balls = balls != self._balls, balls
             due = max(due + self._period, now := perf_counter_ns())  # A late tick is not made up.
             sleep((due - now) / 1e9)
@@ -78,14 +79,14 @@ class Sleeper:
 
     def figures(self) -> dict[str, float]:
         times, steady = self.times[1:], self.times[1:][~self.changed[1:]]
-        quickest = [times[phase::PERIOD].min() for phase in range(min(PERIOD, times.size))]
+        usual = [np.median(times[phase::PERIOD]) for phase in range(min(PERIOD, times.size))]
         points = np.percentile(times, [50, 99, 99.9, 100]).tolist()
         return dict(zip(["median", "p99", "p99.9", "max"], points, strict=True)) | {
             "first": float(self.times[0]),
             "median with a change": float(np.median(self.times[self.changed])),
             "p99.9 without": float(np.percentile(steady, 99.9)),
-            "quiet median": float(np.median(quickest)),
-            "quiet p99.9": float(np.percentile(quickest, 99.9)),
+            "quiet median": float(np.median(usual)),
+            "quiet p99.9": float(np.percentile(usual, 99.9)),
             "collections": self.collections,
             "woke late, p99.9": float(np.percentile(self.lateness, 99.9)),
             "over a period, %": 100 * float(np.mean(times > self._period / 1e3)),
@@ -126,8 +127,8 @@ def measure(quick: bool) -> Section:
         f"removed on {idle.changed.mean():.1%} of the ticks, inside their time, under a new "
         "name. Every tick counts but a controller's first. A tick's time starts on waking.",
         f"The job goes round in laps of {PERIOD} ticks. The quiet figures take each phase from its "
-        "quickest lap, which drops the machine's noise. It would drop garbage collections too, so "
-        "those are counted.",
+        "median lap, which drops the machine's interruptions. It would drop garbage collections "
+        "too, so those are counted.",
     ]
     ours, *pinks = figures
     raw, quiet = (

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Annotated
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
@@ -15,6 +16,9 @@ from wbc_plugins._units import NonNegativeLength, PositiveLength, Share
 _SLOW = 0.1  # m/s: an obstacle counts as moving above about this speed.
 _LANE = 0.1  # m to one side of an obstacle's line, at which the side to step to is settled.
 _BIAS = _LANE / 3  # A smooth choice of side has a tipping point. Keep it off dead ahead.
+
+Outline = tuple[Sequence[float], Sequence[float]]
+_outlines_of: WeakKeyDictionary[Robot, dict[str, Outline]] = WeakKeyDictionary()
 
 
 class BaseAvoidance(Task):
@@ -88,7 +92,15 @@ def _guards(rows: Rows) -> Rows:
     return Rows(rows.jacobian[3:], rows.value[3:], rows.drift[3:], rows.clearance[3:])
 
 
-def _outline(robot: Robot, name: str) -> tuple[Sequence[float], Sequence[float]]:
+def _outline(robot: Robot, name: str) -> Outline:
+    """It is kept, because each change of the obstacles asks again."""
+    known = _outlines_of.setdefault(robot, {})
+    if name not in known:
+        known[name] = _find_outline(robot, name)
+    return known[name]
+
+
+def _find_outline(robot: Robot, name: str) -> Outline:
     """The centre and size of the rectangle around the shapes that move with a frame."""
     frame, corners = robot.frame(name), []
     for shape in robot.collision_model().geometryObjects:

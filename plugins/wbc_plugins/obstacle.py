@@ -30,7 +30,7 @@ class Obstacle(Task):
     activation: PositiveFloat | list[PositiveFloat] = 0.12
 
     live = ("clearance",)
-    side_effect_free = True
+    side_effect_free = self_contained = True
 
     def setup(self, state: State) -> Sequence[Row]:
         self._pairs = Proximity.to_obstacles(

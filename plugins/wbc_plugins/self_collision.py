@@ -34,7 +34,7 @@ class SelfCollision(Task):
     activation: PositiveFloat | list[PositiveFloat] = 0.04
 
     live = ("clearance",)
-    side_effect_free = True
+    side_effect_free = self_contained = True
 
     def setup(self, state: State) -> Sequence[Row]:
         self._own = Proximity.to_itself(

@@ -14,7 +14,7 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from wbc.collision.capsules import Bound, enclose
+from wbc.collision.capsules import AXIAL, Bound, enclose
 from wbc.collision.cloud import Cloud
 from wbc.collision.shapes import convex, form_of, sizes_of
 from wbc.errors import WbcError, look_up
@@ -30,10 +30,7 @@ SURFACES = 4
 """Rows for each body and cloud: enough for the floor of a bin and three of its walls."""
 
 ROUND, BOX, OTHER = range(3)  # The kinds of body that a kernel tells apart.
-_ALONG_Z = {  # The kind of each form whose capsule lies along its z axis.
-    **dict.fromkeys((coal.Sphere, coal.Capsule, Cloud), ROUND),
-    **dict.fromkeys((coal.Cylinder, coal.Cone), OTHER),
-}
+_ROUND = coal.Sphere, coal.Capsule, Cloud
 _UNMOVED = pin.SE3.Identity()
 
 _bodies_of: WeakKeyDictionary[Any, list["Body"]] = WeakKeyDictionary()
@@ -92,8 +89,8 @@ class Body:
     def _find_outline(self) -> tuple[float, ...]:
         """Only the bound of a mesh or of a link is worth the search for a tight one."""
         swept, *sizes = self.sizes or (0.0, 0.0)  # A cloud is marked by a point.
-        if (kind := _ALONG_Z.get(self.form)) is not None:
-            radius, half = (*sizes, 0.0)[:2]
+        if (is_round := self.form in _ROUND) or self.form in AXIAL:
+            (radius, half), kind = (*sizes, 0.0)[:2], ROUND if is_round else OTHER
             return 0.0, 0.0, -half, 0.0, 0.0, half, radius + swept, 0.0, 0.0, 0.0, kind
         is_box = self.form is coal.Box and not swept
         if is_box and self.row >= 0:

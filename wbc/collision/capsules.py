@@ -1,6 +1,7 @@
 """The tight capsule around a convex shape."""
 
 import math
+from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from wbc.kernel import kernel
 
 # A fixed table, so that a shape gets the same capsule in every run.
 _TRIAL_STEPS = np.random.RandomState(0).standard_normal((1200, 6))
-_AXIAL = coal.Sphere, coal.Capsule, coal.Cylinder, coal.Cone
+AXIAL = coal.Sphere, coal.Capsule, coal.Cylinder, coal.Cone  # Their capsules lie along z.
 
 
 class Bound(NamedTuple):
@@ -26,16 +27,23 @@ class Bound(NamedTuple):
 def enclose(geometry: Any) -> Bound:
     """A capsule that holds all of a convex coal shape. Spheres and capsules give themselves."""
     swept = geometry.getSweptSphereRadius()
-    if isinstance(geometry, _AXIAL):
+    if isinstance(geometry, AXIAL):
         half = 0.0 if isinstance(geometry, coal.Sphere) else geometry.halfLength
         return Bound(
             np.array([0.0, 0.0, -half]), np.array([0.0, 0.0, half]), geometry.radius + swept
         )
     if isinstance(geometry, coal.ConvexBase):
-        points = np.array(geometry.points(), order="C")
-    else:
-        half = geometry.halfSide if isinstance(geometry, coal.Box) else geometry.radii
-        points = np.array(list(product((-1.0, 1.0), repeat=3))) * half
+        return _around(np.array(geometry.points(), order="C"), swept)
+    half = geometry.halfSide if isinstance(geometry, coal.Box) else geometry.radii
+    return _around_box(tuple(half.tolist()), swept)
+
+
+@lru_cache  # A task may make the same box again on each change of the obstacles.
+def _around_box(half: tuple[float, ...], swept: float) -> Bound:
+    return _around(np.array(list(product((-1.0, 1.0), repeat=3))) * half, swept)
+
+
+def _around(points: Matrix, swept: float) -> Bound:
     center = (points.min(axis=0) + points.max(axis=0)) / 2
     axis = np.linalg.eigh((points - center).T @ (points - center))[1][:, -1]
     reach = np.abs((points - center) @ axis).max()

@@ -49,6 +49,7 @@ class Tables(Packed):
     """A meter's arrays. Its own come first, then those of a state and of a task's rows."""
 
     convex: int  # The first pairs, which are not with a cloud.
+    outlines: tuple[float, ...]  # The columns from START to ROW of each obstacle; clouds come last.
     extents = "pairs", "bodies", "dofs"
     pairs: IndexMatrix = shaped("pairs", 2)
     bodies: Matrix = shaped("bodies", COLUMNS)
@@ -71,8 +72,7 @@ class Tables(Packed):
 
 
 @entry
-def pair_up(tables: Tables, side: Side, others: Vector, surfaces: int) -> None:
-    """`others` has the columns from START to ROW for each obstacle, and the clouds come last."""
+def pair_up(tables: Tables, side: Side, surfaces: int) -> None:
     own, width, k = len(side.lines), ROW + 1 - START, len(side.ends)
     tables.found[:, SCALE] = 1.0
     for pair in range(k):
@@ -82,7 +82,8 @@ def pair_up(tables: Tables, side: Side, others: Vector, surfaces: int) -> None:
         assign(tables.bodies[body], 1.0, side.lines[body])
         assign(tables.supports[body], 1.0, side.supports[body])
     for other in range(len(tables.bodies) - own):
-        assign(tables.bodies[own + other, START:], 1.0, others[other * width :][:width])
+        for column in range(width):
+            tables.bodies[own + other, START + column] = tables.outlines[other * width + column]
         for body in range(side.facing):
             for _ in range(1 if k < tables.convex else surfaces):
                 tables.pairs[k, 0], tables.pairs[k, 1], k = body, own + other, k + 1

@@ -23,11 +23,15 @@ class Meter:
     """For a side's own pairs, then those with the convex `others`, then those with the clouds.
 
     `others` are obstacles of the `wbc.State`, by their row. The latest results are in `distances`,
-    `points` and `normals`.
+    `points` and `normals`. It holds while the obstacles' `revision`, or else their count of
+    `grasps`, is its own. The pairs that it shares with the state's meter `before` stay prepared.
     """
 
-    def __init__(self, side: Side, state: Any, others: dict[int, Body]) -> None:
+    def __init__(
+        self, side: Side, state: Any, others: dict[int, Body], before: "Meter | None"
+    ) -> None:
         self.state, self.revision, self._side = ref(state), state.obstacles.revision, side
+        self.grasps = None if side.facing else state.obstacles.grasps
         self.names, self._bound_to = side.names.copy(), None
         bodies, clouds = side.bodies.copy(), {}
         outlines: list[float] = []
@@ -44,9 +48,10 @@ class Meter:
             outlines += *other.outline, 0.0, row
 
         lengths = len(self.names), len(side.bodies) + len(others), state.robot.nv
-        self._tables = tables = kernels.Tables(lengths, self.convex_count)
-        kernels.pair_up(tables, side, np.array(outlines), SURFACES)
-        self._scene = LazyScene(bodies, tables, lengths[1], state)
+        self._tables = tables = kernels.Tables(lengths, self.convex_count, (*outlines,))
+        kernels.pair_up(tables, side, SURFACES)
+        earlier = before._scene if before else None
+        self._scene: LazyScene = LazyScene(bodies, tables, lengths[1], state, earlier)
         self._traits: dict[int, tuple[float, bool, float]] = {}
         for k in range(0 if state.time else self.convex_count):  # A running loop has no time.
             self._prepare(k)

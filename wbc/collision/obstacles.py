@@ -11,7 +11,7 @@ import pinocchio as pin
 from wbc.arrays import Matrix, Vector, as_array
 from wbc.collision.bodies import Body, PlainBody
 from wbc.collision.cloud import Cloud
-from wbc.collision.shapes import Obstacle, plain_primitive, to_geometry
+from wbc.collision.shapes import Obstacle, plain_primitive, read_geometry
 from wbc.collision.track import Track
 from wbc.errors import WbcError, look_up
 
@@ -36,7 +36,9 @@ class Obstacles:
 
     def __init__(self) -> None:
         self._revision = 0
-        self.meters = 0  # For wbc itself: how many lists of pairs have been made among them.
+        # For wbc itself: how often what is held has changed, and how many lists of pairs have been
+        # made with the obstacles, and with the held ones alone.
+        self.grasps = self.meters = self.own_meters = 0
         self._poses: Matrix = np.zeros((0, 12))
         self._velocities: Matrix = np.zeros((0, 3))
         self._bodies: list[Body] = []
@@ -81,7 +83,7 @@ class Obstacles:
         if plain := plain_primitive(shape):
             body: Body = PlainBody(name, row, plain)
         else:
-            _compile_for(body := Body(name, to_geometry(shape, f"Obstacle {name!r}"), row=row))
+            _compile_for(body := Body(name, read_geometry(shape, f"Obstacle {name!r}"), row=row))
         axes = _UNTURNED if rotation is None else _axes(rotation, name)
         origin = _triple(position, "position", name)
         speed = _AT_REST if velocity is None else _triple(velocity, "velocity", name)
@@ -199,7 +201,7 @@ class Obstacles:
             raise
         self._velocities[self._row(name)] = 0.0
         self._tracks.pop(name, None)
-        self._revision += 1
+        self._revision, self.grasps = self._revision + 1, self.grasps + 1
 
     def detach(self, name: str) -> None:
         """Make a held object an obstacle again, at rest where it was on the latest tick."""
@@ -207,7 +209,7 @@ class Obstacles:
         if name not in self._holds:
             raise WbcError(f"Obstacle {name!r} is not held. Attach it first.")
         self._holds.pop(name).write_pose(self._poses[row])
-        self._revision += 1
+        self._revision, self.grasps = self._revision + 1, self.grasps + 1
 
     def holds_of(self, robot: Any) -> list[Any]:
         """For wbc itself: what `robot` holds. To any other robot those are obstacles still."""
@@ -215,7 +217,7 @@ class Obstacles:
 
     def remove(self, name: str) -> None:
         row = self._row(name)
-        self._holds.pop(name, None)
+        self.grasps += self._holds.pop(name, None) is not None
         self._handled.pop(name, None)
         self._tracks.pop(name, None)
         del self._bodies[row]

@@ -82,18 +82,25 @@ class CoalScene(Scene):
 class LazyScene(Scene):
     """Quick to make, for a running loop: a pair is asked about only once it is prepared.
 
-    The scenes of one `user` share their `poses`, so each places its bodies before it asks.
+    The scenes of one `user` share their `poses`, so each places its bodies before it asks. One
+    that follows a scene `before` takes over coal's solvers, which are slow to make.
     """
 
     pairs: Any = cached_property(lambda self: self._tables.pairs)
 
-    def __init__(self, bodies: list[Body], tables: Any, poses: int, user: object) -> None:
-        self.bodies, self._tables, shared = bodies, tables, _shared_by.get(user)
-        if shared is None or len(shared[1]) < poses:
+    def __init__(
+        self, bodies: list[Body], tables: Any, poses: int, user: object, before: "LazyScene | None"
+    ) -> None:
+        self.bodies, self._tables = bodies, tables
+        self._shared: Any = before._shared if before else _shared_by.get(user)
+        self._earlier: dict[Any, Any] = before._solvers if before else {}
+        if self._shared is None or len(self._shared[1]) < poses:
             placements = pin.StdVec_SE3(2 * poses + _SPARE, pin.SE3.Identity())
-            shared = _shared_by[user] = placements, packed_view(placements)
-        self._placements, self.poses = shared
+            self._shared = _shared_by[user] = placements, packed_view(placements)
+            self._earlier = {}
+        self._placements, self.poses = self._shared
         self._prepared: dict[int, tuple[Any, Any]] = {}
+        self._solvers: dict[Any, tuple[Any, Any]] = {}  # By the two places and bodies.
 
     def query(self, k: int) -> Any:  # type: ignore[override]
         measure, result = self._prepared[k]
@@ -104,10 +111,15 @@ class LazyScene(Scene):
     def prepare(self, k: int) -> tuple[Body, Body]:
         """Get ready to measure pair `k`, and return its bodies."""
         first, second = self.pairs[k].tolist()
+        ends = self.bodies[first], self.bodies[second]
+        key = first, second, *ends
+        self._prepared[k] = self._solvers[key] = self._earlier.get(key) or self._new(first, second)
+        return ends
+
+    def _new(self, first: int, second: int) -> tuple[Any, Any]:
         request, result = coal.DistanceRequest(), coal.DistanceResult()
         request.gjk_tolerance = _TOLERANCE
         request.gjk_initial_guess = coal.GJKInitialGuess.CachedGuess
         solver = coal.ComputeDistance(self.bodies[first].geometry, self.bodies[second].geometry)
         ends = self._placements[first], self._placements[second]
-        self._prepared[k] = partial(solver, *ends, request, result), result
-        return self.bodies[first], self.bodies[second]
+        return partial(solver, *ends, request, result), result

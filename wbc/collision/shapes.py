@@ -180,6 +180,11 @@ def to_geometry(shape: Any, owner: str) -> Any:
     if plain := plain_primitive(shape):
         form, arguments, _ = plain
         return form(*arguments)
+    return read_geometry(shape, owner)
+
+
+def read_geometry(shape: Any, owner: str) -> Any:
+    """As `to_geometry`, but always through the shape's model."""
     points = None
     if isinstance(shape, Mapping):
         kind = look_up(shape.get("type"), _SHAPES, "shape type")

@@ -69,7 +69,8 @@ def _sort(tick: Tick) -> None:
         if table.kind[row] != GUARD and level < last:
             tick.primary[stack.edges[last] - stack.edges[0]] = row
             stack.edges[level + 1 :] = stack.edges[last] + 1
-        elif table.kind[row] != GUARD:
+        elif table.kind[row] != GUARD:  # The solver frees one margin a turn, so each starts free.
+            stack.program.zone[stack.subtasks.start + below] = -int(table.kind[row] == MARGIN)
             tick.subtasks[below], table.place[row], below = row, below, below + 1
     for level in range(-1, last + 1 if tick.guards.size else -1):
         latest, above = -1, BELOW if level == last else max(level, 0)
@@ -90,6 +91,7 @@ def carry_over(old: Tick, new: Tick, previous: Indices, is_running: bool) -> boo
     past, history, before, stack, at = old.history, new.history, old.stack, new.stack, 0
     history.absence[:], history.foreseen[:], stack.memory.quiet = is_running, math.inf, 0.0
     keeps_rank, is_same = new.primary.size == old.primary.size, previous.size == old.subtasks.size
+    out, first, zones = before.demands, before.subtasks.start, stack.program.zone[stack.subtasks]
     for row, identity in enumerate(new.table.identity):
         at, place = find_row(old.table, identity, at), new.table.place[row]
         keeps_rank &= at >= 0 or place >= 0 or new.table.kind[row] == GUARD
@@ -98,14 +100,14 @@ def carry_over(old: Tick, new: Tick, previous: Indices, is_running: bool) -> boo
             for line in range(len(past.lines)):
                 history.lines[line, row] = past.lines[line, at]
         if place >= 0:
-            previous[place] = old.table.place[at] if at >= 0 else -1
-            is_same &= previous[place] == place
+            previous[place] = was = old.table.place[at] if at >= 0 else -1
+            is_same &= was == place
+            zones[place] = before.program.zone[first + was] if was >= 0 else zones[place]
     if keeps_rank:
         stack.slots, stack.full_rank = before.slots, before.full_rank
         assign(stack.program.ease, 1.0, before.program.ease)
     assign(stack.program.origin, 1.0, before.program.origin)
     stack.is_shared, stack.is_scaled, stack.gamma = before.is_shared, before.is_scaled, before.gamma
-    out, first = before.demands, before.subtasks.start
     jumps = stack.slots != before.slots or not (is_same or stack.is_shared)
     for k in range(-old.guards.size, old.subtasks.size):  # Or one that shaped the command is gone.
         shapes = out.wanted[first + k] - out.rate[first + k] > -_SLACK

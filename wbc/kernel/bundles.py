@@ -58,7 +58,7 @@ _CONTENTS = _FIRST + 3 * WORD_BYTES  # Of a bytearray, after its size, room and 
 def bundle(cls: Fields) -> Fields:
     """Mark a `NamedTuple`, or a class with slots. A kernel can use one, but not make it.
 
-    It sees the fields that are arrays, numbers, slices, bundles, or tuples of bundles or of ints,
+    It sees the fields that are arrays, numbers, slices, bundles, or tuples of bundles or numbers,
     and may set the numbers in slots. A checked call checks only a tuple's own arrays and floats.
     """
     return _register(cls, get_type_hints(cls, include_extras=True))
@@ -107,7 +107,11 @@ class Items(types.Type):
         super().__init__(f"tuple of {item}")
 
 
-_FIELD_TYPES: dict[Any, Any] = {slice: types.slice2_type, tuple[int, ...]: Items(types.int64)}
+_FIELD_TYPES: dict[Any, Any] = {
+    slice: types.slice2_type,
+    tuple[int, ...]: Items(types.int64),
+    tuple[float, ...]: Items(types.float64),
+}
 
 register_model(Bundle)(models.OpaqueModel)
 register_model(Items)(models.OpaqueModel)

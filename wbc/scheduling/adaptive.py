@@ -14,7 +14,7 @@ from wbc.kernel.vectors import assign
 from wbc.scheduling.auction import auction
 from wbc.scheduling.base import BaseScheduler
 from wbc.solvers.laws import Blend
-from wbc.solvers.stack import Demands, Stack
+from wbc.solvers.stack import Memory, Stack, stack_of
 
 # Shares of shift_time. A hand-over takes at most 3.3 _FILTER + _REST + _RAMP, plus two ticks.
 _FILTER = 0.04  # Time constant of the filter on urgency.
@@ -73,15 +73,14 @@ class AdaptiveScheduler(BaseScheduler):
         (subtasks x any) are the subtasks' rows, scaled to length 1 and then projected into the
         primary task's null space. With them, no slot goes to a row that cannot use it.
         """
-        need, count = self._checked(status), self._merging.shape[1]
+        need, ranks = self._checked(status), np.arange(count := self._merging.shape[1])
         rows = as_array(np.zeros((count, 0)) if rows is None else rows, (count, None), "rows")
-        asked, step = Demands((0, 0, count)), as_time_step(dt) / self.shift_time
-        asked.urgency[:], asked.rank[:] = need, np.arange(count)
-        _turn(self._rota, asked, rows, step, self.gamma)
-        return self._merging.copy()
+        stack = stack_of(Memory((rows.shape[1], 0, 0)), 0, 0, 0, 0, count)  # Of subtasks alone.
+        stack.demands.urgency[:], stack.demands.rank[:], stack.projected[:] = need, ranks, rows
+        return self.schedule(stack, as_time_step(dt))
 
     def schedule(self, stack: Stack, dt: float) -> Matrix:
-        _turn(self._rota, stack.demands, stack.projected, dt / self.shift_time, self.gamma)
+        _turn(self._rota, stack, dt / self.shift_time, self.gamma)
         return self._merging.copy()
 
 
@@ -93,8 +92,8 @@ def _move(old: Matrix, previous: Indices, new: Matrix) -> None:
 
 
 @entry
-def _turn(rota: _Rota, asked: Demands, rows: Matrix, step: float, full: float) -> None:
-    need, rank = asked.urgency, asked.rank
+def _turn(rota: _Rota, stack: Stack, step: float, full: float) -> None:
+    need, rank, rows = stack.demands.urgency, stack.demands.rank, stack.projected
     then, urgency, seats, merging = rota.clock, rota.lines[0], rota.lines[1:], rota.merging
     if need.size != urgency.size:
         raise WbcError("Another controller has changed this scheduler. Give each its own.")

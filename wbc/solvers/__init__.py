@@ -78,8 +78,7 @@ def resolve(
     rows, demands = stack.program.rows[:, :dofs], stack.demands
     stack.edges[:] = stack.primary.start, stack.primary.stop
     # Bounds are all the geometry that there is here, so the primary task makes the best of them.
-    demands.lower[:] = demands.lower_wall[:] = low
-    demands.upper[:] = demands.upper_wall[:] = high
+    demands.lower[:], demands.upper[:] = demands.lower_wall[:], demands.upper_wall[:] = low, high
     rows[stack.primary], demands.wanted[stack.primary] = primary, _within_reason(primary, demand)
     rows[stack.subtasks], demands.wanted[stack.subtasks] = subtasks, wanted
     demands.length[stack.subtasks] = np.maximum(np.linalg.norm(subtasks, axis=1), 1e-9)

@@ -10,15 +10,17 @@ from numpy import zeros
 from wbc.arrays import Matrix, Vector, as_array, is_real
 from wbc.errors import TaskError, WbcError
 from wbc.kernel import bundle, entry
-from wbc.tasks.rows import Kind, Row, Rows, RowsAlike
+from wbc.tasks.rows import Kind, Row, Rows, RowsAlike, Source
 from wbc.tasks.state import State
-from wbc.tasks.task import Task, traits_of, watch
+from wbc.tasks.task import Task, Traits, traits_of, watch
 from wbc.tasks.tuning import tuning_by_row
 
 KINDS: tuple[str, ...] = get_args(Kind)
 GOAL, MARGIN, GUARD, RATE, PUSH = map(KINDS.index, ("goal", "margin", "guard", "rate", "push"))
 EXACT, ROUGH = 1, 2  # A row's contact, if it has any.
 UNGUARDED, GUARDED, ABOVE_PRIMARY, BELOW_PRIMARY = range(4)
+# What a `setup` may read, besides the robot and its task's parameters.
+NOTHING, HELD, ANYTHING = range(3)
 
 _GUARDS = {
     False: UNGUARDED, True: GUARDED, "above_primary": ABOVE_PRIMARY, "below_primary": BELOW_PRIMARY
@@ -52,14 +54,15 @@ class Facts(NamedTuple):
 class Block:
     """One task's rows, from one `setup` to the next. The task writes them through `rows`.
 
-    `edits` counts the parameters that were changed, in all the tasks of a controller.
+    `edits` counts the parameters that were changed, in all the tasks of a controller. A block
+    `before` of the same task has a `source`, which then names the rows in place of `setup`.
     """
 
     __slots__ = (
         "__weakref__", "beginning", "clearance", "count", "declared", "drift", "edits", "facts",
-        "guard", "hashes", "identity", "is_asked", "is_lasting", "is_primary", "is_seen",
-        "is_stale", "jacobian", "labels", "level", "names", "owner", "rows", "state", "task",
-        "tuning", "updates", "value",
+        "guard", "hashes", "identity", "is_asked", "is_primary", "is_seen", "is_stale",
+        "jacobian", "labels", "level", "names", "owner", "reads", "rows", "source", "state",
+        "task", "traits", "tuning", "updates", "value",
     )  # fmt: skip
     jacobian: Matrix
     value: Vector
@@ -76,15 +79,26 @@ class Block:
     is_seen: bool  # Whether its rows are known for those, by asking or because they are constant.
 
     def __init__(
-        self, state: State, owner: str, task: Task, level: int, is_primary: bool, edits: list[int]
+        self,
+        state: State,
+        owner: str,
+        task: Task,
+        level: int,
+        is_primary: bool,
+        edits: list[int],
+        before: "Block | None",
     ) -> None:
-        meters, nv = state.obstacles.meters, state.robot.nv
-        self.declared = declared = _declared_rows(owner, task, state) if task.enabled else []
         self.state, self.task, self.level, self.is_primary = state, task, level, is_primary
-        is_named, guard, self.is_asked, is_self_contained, begins, tuning, _ = traits_of(task)
-        self.owner, self.identity, self.labels = owner, hash(owner), (owner, is_named, declared)
-        # Distances to obstacles are never self-contained, whatever a task says.
-        self.is_lasting = is_self_contained and meters == state.obstacles.meters
+        self.owner, self.identity, nv = owner, hash(owner), state.robot.nv
+        try:
+            self.declared = declared = self._follow(before) if before else self._set_up()
+        except WbcError as error:
+            error.task = owner
+            raise
+        except Exception as error:
+            raise task_failure(owner, "setup", error) from error
+        is_named, guard, self.is_asked, _, begins, tuning, _ = self.traits
+        self.labels: Labels = owner, is_named, declared
         self.guard, self.edits, self.is_stale, self.is_seen = _GUARDS[guard], edits, False, True
         self.names, self.facts = _facts_of(owner, declared, nv)
         self.hashes, self.count = tuple(map(hash, self.names)), (count := len(self.names))
@@ -119,6 +133,28 @@ class Block:
         self.value[:] = self.drift[:] = self.clearance[:] = self.jacobian[:] = 0.0
         _write_constants(self)
 
+    def _set_up(self) -> Sequence[Row]:
+        task, obstacles = self.task, self.state.obstacles
+        meters, own_meters = obstacles.meters, obstacles.own_meters
+        rows: Any = task.setup(self.state) if task.enabled else []
+        self.traits: Traits = traits_of(task)
+        self.source: Source | None = None
+        # Distances depend on the obstacles, whatever a task says.
+        if not self.traits.is_self_contained or obstacles.meters != meters:
+            self.reads = ANYTHING
+        else:
+            self.reads = NOTHING if obstacles.own_meters == own_meters else HELD
+        if type(rows) is RowsAlike and "data" not in rows.__dict__:
+            is_sole = obstacles.meters + obstacles.own_meters == meters + own_meters + 1
+            self.source = rows.source if is_sole and self.traits.is_self_contained else None
+            return RowsAlike.of(rows.pattern, rows.names)
+        # A setup that only looks up names, and returns nothing, means the default single row.
+        return list(Task.setup(task, self.state) if rows is None else rows)
+
+    def _follow(self, before: Any) -> Sequence[Row]:
+        self.traits, self.reads, self.source = before.traits, before.reads, before.source
+        return RowsAlike.of(before.declared.pattern, before.source(self.state))
+
 
 def entries_of(labels: Iterable[Labels]) -> list[Entry]:
     """A sole row goes by its task's name, unless only the row has one of its own."""
@@ -133,20 +169,6 @@ def entries_of(labels: Iterable[Labels]) -> list[Entry]:
 def task_failure(owner: str, method: str, error: Exception) -> TaskError:
     """The error for a task whose `method` raised."""
     return TaskError(f"Task {owner!r} failed in {method}: {type(error).__name__}: {error}", owner)
-
-
-def _declared_rows(owner: str, task: Task, state: State) -> Sequence[Row]:
-    try:
-        rows: Any = task.setup(state)
-        if type(rows) is RowsAlike and "data" not in rows.__dict__:
-            return RowsAlike.of(rows.pattern, rows.names)
-        # A setup that only looks up names, and returns nothing, means the default single row.
-        return list(Task.setup(task, state) if rows is None else rows)
-    except WbcError as error:
-        error.task = owner
-        raise
-    except Exception as error:
-        raise task_failure(owner, "setup", error) from error
 
 
 def _facts_of(owner: str, rows: Sequence[Row], nv: int) -> tuple[list[str], tuple[Facts, ...]]:

@@ -99,7 +99,7 @@ class Proximity:
         held: Callable[[list[Hold]], list[Pair]] | None = None,
     ) -> None:
         self._recipe = side, obstacles, carried, held
-        self._latest = self._new_meter(state)
+        self._latest = self._new_meter(state, None)
 
     @property
     def names(self) -> list[str]:
@@ -123,10 +123,11 @@ class Proximity:
     def rows(self, kind: _Kind = "margin") -> Sequence[Row]:
         """For `setup` to return: a row in metres, with `contact`, for each of `names`.
 
-        They are read more quickly than a list of one's own, when an obstacle comes or goes.
+        They are read more quickly than a list of one's own, when an obstacle comes or goes. Those
+        of a `self_contained` task then follow with no new `setup`.
         """
         pattern = _PATTERNS.get(kind) or _PATTERNS[look_up(kind, _PATTERNS, "kind of distance")]
-        return RowsAlike.of(pattern, self._latest.names)
+        return RowsAlike.of(pattern, self._latest.names, self._names_in)
 
     def centers(self, state: "State") -> Matrix:
         """Where each pair's obstacle is (pairs x 3; m, world): of a cloud, the pair's point."""
@@ -174,6 +175,10 @@ class Proximity:
     def __setstate__(self, recipe: Any) -> None:
         self._recipe = recipe
 
+    def _names_in(self, state: "State") -> list[str]:
+        self._latest = meter = self._meter(state)
+        return meter.names
+
     def _meter(self, state: "State") -> Meter:
         meter: Meter | None = self._latest
         if meter and (owner := meter.state()) is not state:
@@ -181,14 +186,18 @@ class Proximity:
             if owner is not None:
                 self._others[owner] = meter
             meter = self._others.get(state)
-        if meter and meter.revision == state.obstacles.revision:
+        obstacles = state.obstacles
+        if meter and (meter.revision == obstacles.revision or meter.grasps == obstacles.grasps):
             return meter
-        return self._new_meter(state)
+        return self._new_meter(state, meter)
 
-    def _new_meter(self, state: "State") -> Meter:
+    def _new_meter(self, state: "State", before: Meter | None) -> Meter:
         (side, names, carried, held), obstacles = self._recipe, state.obstacles
-        obstacles.meters += 1
-        if holds := obstacles.holds_of(state.robot):
+        if side.facing:
+            obstacles.meters += 1
+        else:
+            obstacles.own_meters += 1
+        if holds := obstacles.holds_of(state.robot) if obstacles.holds else []:
             pairs, exposed = held(holds) if held else [], carried(holds) if carried else []
             side = Side(side.model, side.pairs + pairs, side.exposed + exposed)
-        return Meter(side, state, watched(obstacles, names, holds) if side.facing else {})
+        return Meter(side, state, watched(obstacles, names, holds) if side.facing else {}, before)

@@ -1,6 +1,7 @@
 """What a task declares about its rows, and the buffers that it fills on each tick."""
 
 from collections import UserList
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
@@ -10,6 +11,7 @@ import numpy as np
 from wbc.arrays import Matrix, Vector
 
 Kind = Literal["goal", "margin", "guard", "rate", "push"]
+Source = Callable[[Any], list[str]]
 
 
 @dataclass(frozen=True, init=False)
@@ -60,16 +62,18 @@ class Row:
 class RowsAlike(UserList[Row]):
     """A list of rows that are one `pattern` under several `names`.
 
-    They are made only when someone looks at them. Until then a controller reads just the pattern.
+    They are made only when someone looks at them. Until then a controller reads just the pattern,
+    and may ask the `source` for the names that a state's present obstacles give.
     """
 
     pattern: Row
     names: list[str]
+    source: Source | None
 
     @classmethod
-    def of(cls, pattern: Row, names: list[str]) -> "RowsAlike":
+    def of(cls, pattern: Row, names: list[str], source: Source | None = None) -> "RowsAlike":
         rows = object.__new__(cls)
-        rows.pattern, rows.names = pattern, names
+        rows.pattern, rows.names, rows.source = pattern, names, source
         return rows
 
     @cached_property

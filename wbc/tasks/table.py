@@ -11,7 +11,17 @@ import numpy as np
 from wbc.arrays import Indices, Matrix
 from wbc.errors import TaskError
 from wbc.kernel import Packed, entry, kernel, packed, several, shaped, unchecked
-from wbc.tasks.blocks import GUARD, MARGIN, Block, Entry, entries_of, task_failure
+from wbc.tasks.blocks import (
+    ANYTHING,
+    GUARD,
+    HELD,
+    MARGIN,
+    NOTHING,
+    Block,
+    Entry,
+    entries_of,
+    task_failure,
+)
 from wbc.tasks.markers import Marker
 from wbc.tasks.rows import Row, Rows
 from wbc.tasks.state import State
@@ -39,8 +49,9 @@ class RowTable(Packed):
     state: State = field(init=False)
     named: dict[str, Block] = field(init=False)
     edits: list[int] = field(init=False)  # See `Block`.
-    edited: int = 0  # The edits, and the obstacles' revision, that it was laid out for.
+    edited: int = 0  # The edits, and the obstacles' counts, that it was laid out for.
     revision: int = 0
+    grasps: int = 0
     whole_tick: Updates = field(init=False)
 
     extents = "rows", "dofs"
@@ -132,15 +143,18 @@ def table_of(
 ) -> RowTable:
     """A task of the table `before` keeps its set-up and buffers, unless they are out of date."""
     kept, edits = (before.named, before.edits) if before else ({}, [0])
-    named, count, last, revision = {}, 0, max(len(levels), 1), state.obstacles.revision
-    is_current = before is not None and before.is_current
+    named, count, last, obstacles = {}, 0, max(len(levels), 1), state.obstacles
+    revision, grasps, unchanged = obstacles.revision, obstacles.grasps, NOTHING
+    if before and before.grasps == grasps:
+        unchanged = ANYTHING if before.is_current else HELD
     beginnings: Updates = []
     updates: Updates = []
     for level, tasks in (*enumerate(levels), (last, subtasks)):
         for owner, task in tasks.items():
             block = kept.get(owner)
-            if block is None or block.is_stale or not (is_current or block.is_lasting):
-                block = Block(state, owner, task, level, level < last, edits)
+            if block is None or block.is_stale or block.reads > unchanged:
+                followed = block if block and block.source and not block.is_stale else None
+                block = Block(state, owner, task, level, level < last, edits, followed)
             named[owner] = block
             count += block.count
             beginnings += block.beginning
@@ -148,6 +162,7 @@ def table_of(
     table = _allocate(count, state.robot.nv, last)
     table.blocks, table.named, table.whole_tick = (*named.values(),), named, beginnings + updates
     table.state, table.edits, table.edited, table.revision = state, edits, edits[0], revision
+    table.grasps = grasps
     _fill(table)
     return table
 

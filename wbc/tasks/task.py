@@ -183,7 +183,7 @@ class Traits(NamedTuple):
     is_self_contained: bool
     begins: bool  # Whether it has work in `begin_tick`.
     tuning: Vector | None
-    read: tuple[Any, ...]  # All that these follow from.
+    read: tuple[Any, ...]  # What they follow from, besides the task's class and its `live`.
 
 
 def traits_of(task: Task) -> Traits:

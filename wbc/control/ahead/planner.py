@@ -39,10 +39,11 @@ class Planner:
     def __init__(self, tick: Tick, course: Course, homing: Homing) -> None:
         self.tick, self.future = tick, Future(tick)
         self._sources = things_of(tick.table), self.future.things.unrest
+        most = tick.table.lengths[0] + 2 * tick.stack.dofs
         self._best, self.jobs = _Candidate(course, *self._sources), KNOTS + 2
         self._scout: _Candidate | None = None
         self.homing, self._is_threatened = homing, False
-        self._residuals = np.zeros((self._sources[0].size + 2 * tick.stack.dofs, course.size))
+        self._residuals = np.zeros((most, course.size))
 
     @cached_property
     def _random(self) -> np.random.Generator:
