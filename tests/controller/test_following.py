@@ -61,8 +61,15 @@ def test_following_gives_what_setting_up_again_does(seed):
         controller = wbc.Controller(panda(), [], tasks)
         obstacles = controller.obstacles
         for tick in range(40):
-            if len(obstacles) > 1:  # So that another shape takes its place.
-                obstacles.remove(obstacles.names[rng.integers(2)])
+            things = [name for name in obstacles.names if name.startswith("thing")]
+            if len(things) > 1:  # So that another shape takes its place.
+                obstacles.remove(things[rng.integers(2)])
+            if tick == 10 and seed % 2:
+                points = rng.uniform([0.0, -0.3, 0.2], [0.5, -0.2, 0.7], (300, 3))
+                obstacles.add("wall", {"type": "points", "points": points}, [0, 0, 0])
+            if tick in (5, 20) and seed > 1:
+                obstacles.add(f"cup{tick}", BALL, [0.45, 0.0, 0.015 * tick + 0.1])
+                controller.attach(f"cup{tick}", "panda_hand")
             if rng.random() < 0.8:
                 place = rng.uniform([0.0, 0.2, 0.3], [0.4, 0.25, 0.7])
                 obstacles.add(f"thing{tick}", random_shape(rng), place)

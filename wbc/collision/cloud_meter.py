@@ -18,13 +18,19 @@ _SAME_SIDE = 0.5  # The cosine between two normals below which a surface prefers
 
 
 class CloudMeter:
-    """For the last pairs of `tables`: by cloud, then body, then surface. `clouds` are rows."""
+    """For the last pairs of `tables`: by cloud, then body, then surface. `clouds` are rows.
 
-    def __init__(self, bodies: list[Body], clouds: Sequence[int], tables: Tables) -> None:
+    A meter `before`, of the same bodies, hands on what it has worked out about them.
+    """
+
+    def __init__(
+        self, bodies: list[Body], clouds: Sequence[int], tables: Tables, before: "CloudMeter | None"
+    ) -> None:
         self._tables, each = tables, len(bodies) * SURFACES
         self._starts = [(row, tables.convex + each * number) for number, row in enumerate(clouds)]
         self._saved: Matrix | None = None
-        self._search, self._solids = new_search(bodies, SURFACES), describe_solids(bodies)
+        self._search: Search = before._search if before else new_search(bodies, SURFACES)
+        self._solids: Solids = before._solids if before else describe_solids(bodies)
         self._buffers = np.zeros((SURFACES, 7)), np.zeros(SURFACES, np.int64)
 
     def measure(self, bodies: list[Body], poses: Matrix, near: float, is_ahead: bool) -> None:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from wbc.arrays import Indices, Matrix, Vector
-from wbc.robot.size import size_of
 from wbc.solvers.barrier import stop_rate
 
 THINNEST = 1e-3  # Of the robot's size: the least gap at which the controller lets a contact rest.
@@ -19,11 +18,11 @@ THINNEST = 1e-3  # Of the robot's size: the least gap at which the controller le
 class Leeway:
     """For some `rows` of a task. Those with one number in `groups` are surfaces of one pair.
 
-    `gripped` says which are of a released object and a link that gripped it.
+    `gripped` says which are of a released object and a link that gripped it. `size` is the robot's.
     """
 
-    def __init__(self, model: Any, rows: Indices, groups: Indices, gripped: list[bool]) -> None:
-        self._rows, self._gripped, self._skin = rows, np.array(gripped), THINNEST * size_of(model)
+    def __init__(self, size: float, rows: Indices, groups: Indices, gripped: list[bool]) -> None:
+        self._rows, self._gripped, self._skin = rows, np.array(gripped), THINNEST * size
         _, self._starts, self._group = np.unique(groups, return_index=True, return_inverse=True)
         # The widest gaps so far, less the room to brake: for the contact, and for the clearance.
         self._widest: Matrix = np.full((2, len(rows)), -math.inf)

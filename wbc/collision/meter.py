@@ -23,16 +23,15 @@ class Meter:
     """For a side's own pairs, then those with the convex `others`, then those with the clouds.
 
     `others` are obstacles of the `wbc.State`, by their row. The latest results are in `distances`,
-    `points` and `normals`. It holds while the obstacles' `revision`, or else their count of
-    `grasps`, is its own. The pairs that it shares with the state's meter `before` stay prepared.
+    `points` and `normals`. `revision` and `grasps` are the obstacles' counts that it was made for.
+    What it has in common with the state's meter `before` stays prepared.
     """
 
     def __init__(
         self, side: Side, state: Any, others: dict[int, Body], before: "Meter | None"
     ) -> None:
-        self.state, self.revision, self._side = ref(state), state.obstacles.revision, side
-        self.grasps = None if side.facing else state.obstacles.grasps
-        self.names, self._bound_to = side.names.copy(), None
+        self.state, self.revision, self.side = ref(state), state.obstacles.revision, side
+        self.grasps, self.names, self._bound_to = state.obstacles.grasps, side.names.copy(), None
         bodies, clouds = side.bodies.copy(), {}
         outlines: list[float] = []
         for row, other in others.items():
@@ -55,11 +54,13 @@ class Meter:
         self._traits: dict[int, tuple[float, bool, float]] = {}
         for k in range(0 if state.time else self.convex_count):  # A running loop has no time.
             self._prepare(k)
-        self._leeway, self._clouds = self._find_leeway(state), None
+        self._leeway = self._find_leeway(state)
+        self._clouds: Any = None
         if clouds:
             from wbc.collision.cloud_meter import CloudMeter  # Loaded when a cloud is added.
 
-            self._clouds = CloudMeter(side.exposed, [*clouds], tables)
+            alike = before._clouds if before and before.side is side else None
+            self._clouds = CloudMeter(side.exposed, [*clouds], tables, alike)
 
     distances = cached_property(lambda self: self._tables.found[:, 0])
     points = cached_property(lambda self: self._tables.found[:, 1:4])
@@ -67,7 +68,7 @@ class Meter:
 
     @property
     def snug(self) -> list[bool]:
-        own = [pair.snug for pair in self._side.pairs]
+        own = [pair.snug for pair in self.side.pairs]
         return own + [False] * (len(self.names) - len(own))
 
     @cached_property
@@ -95,7 +96,7 @@ class Meter:
         is_sound = is_real(rows.jacobian, (count, state.robot.nv)) and rows.jacobian.flags.carray
         for written in (rows.value, rows.drift, rows.clearance):
             is_sound &= is_real(written, (count,)) and written.flags.carray
-        if not is_sound or state.robot.model is not self._side.model:
+        if not is_sound or state.robot.model is not self.side.model:
             raise WbcError(
                 f"There are {count} pairs and {len(rows.value)} rows, or the robot is another. "
                 "Make the Proximity in the task's setup, and declare a row for each name."
@@ -135,7 +136,7 @@ class Meter:
 
     def _find_leeway(self, state: Any) -> Leeway | None:
         """For the pairs with an object that this state's controller has picked up or put down."""
-        obstacles, bodies = state.obstacles, self._side.bodies
+        obstacles, bodies = state.obstacles, self.side.bodies
         if not obstacles.handled:
             return None
         handled = obstacles.handled.items()
@@ -143,7 +144,9 @@ class Meter:
         held = [bodies.index(hold.body) for hold in own.values() if hold.body in bodies]
         grips = {obstacles.names.index(name): hold.grip for name, hold in own.items()}
         ends, others = self._tables.pairs, self.obstacle_rows
-        rows = np.flatnonzero(np.isin(ends, held).any(axis=1) | np.isin(others, [*grips]))
+        rows_of = self._tables.bodies[:, kernels.ROW].tolist()
+        is_handled = np.array([k in held or row in grips for k, row in enumerate(rows_of)], bool)
+        rows = np.flatnonzero(is_handled[ends].any(axis=1))
         groups = rows - np.maximum(rows - self.convex_count, 0) % SURFACES
         gripped = [bodies[ends[k, 0]].link in grips.get(others[k], ()) for k in rows]
-        return Leeway(state.robot.model, rows, groups, gripped) if rows.size else None
+        return Leeway(self.side.size, rows, groups, gripped) if rows.size else None

@@ -10,6 +10,7 @@ from wbc.arrays import IndexMatrix, Matrix, Vector
 from wbc.collision.bodies import Body, Pair, Shapes, moving_bodies
 from wbc.collision.scenes import index_bodies
 from wbc.kernel import bundle
+from wbc.robot.size import size_of
 
 if TYPE_CHECKING:
     from wbc.robot.robot import Robot
@@ -22,8 +23,8 @@ class Side:
     """The robot's own `pairs`, and the bodies that are `exposed` to every obstacle."""
 
     __slots__ = (
-        "bodies", "ends", "exposed", "facing", "lines", "model", "names", "pairs", "prefixes",
-        "scales", "supports",
+        "_size", "bodies", "ends", "exposed", "facing", "lines", "model", "names", "pairs",
+        "prefixes", "scales", "supports",
     )  # fmt: skip
     ends: IndexMatrix  # Of each pair, as indices into `bodies`.
     facing: int  # The first bodies, which are those exposed.
@@ -36,12 +37,18 @@ class Side:
         self.bodies, self.ends = index_bodies(pairs, exposed)
         self.facing, self.scales = len(exposed), np.array([p.scale for p in pairs])
         self.names = [f"{first.name}/{second.name}" for first, second, _ in pairs]
-        self.prefixes = [f"{body.name}/" for body in exposed]
+        self.prefixes, self._size = [f"{body.name}/" for body in exposed], 0.0
         self.lines = np.array([_line(body) for body in self.bodies] or np.zeros((0, 0)))
         self.supports = np.zeros((len(self.bodies), model.nv))
         for support, body in zip(self.supports, self.bodies, strict=True):
             for joint in list(model.supports[body.joint])[1:] if body.joint else ():
                 support[model.idx_vs[joint] :][: model.nvs[joint]] = 1.0
+
+    @property
+    def size(self) -> float:
+        """The robot's, in m."""
+        self._size = self._size or size_of(self.model)
+        return self._size
 
 
 def exposed_side(robot: "Robot", shapes: Shapes, links: Sequence[str] | None) -> Side:

@@ -187,7 +187,9 @@ class Proximity:
                 self._others[owner] = meter
             meter = self._others.get(state)
         obstacles = state.obstacles
-        if meter and (meter.revision == obstacles.revision or meter.grasps == obstacles.grasps):
+        if meter and meter.revision == obstacles.revision:
+            return meter
+        if meter and meter.grasps == obstacles.grasps and not meter.side.facing:
             return meter
         return self._new_meter(state, meter)
 
@@ -197,7 +199,10 @@ class Proximity:
             obstacles.meters += 1
         else:
             obstacles.own_meters += 1
-        if holds := obstacles.holds_of(state.robot) if obstacles.holds else []:
+        holds = obstacles.holds_of(state.robot) if obstacles.holds else []
+        if before and before.grasps == obstacles.grasps:
+            side = before.side
+        elif holds:
             pairs, exposed = held(holds) if held else [], carried(holds) if carried else []
             side = Side(side.model, side.pairs + pairs, side.exposed + exposed)
         return Meter(side, state, watched(obstacles, names, holds) if side.facing else {}, before)
